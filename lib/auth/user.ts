@@ -1,0 +1,45 @@
+import { isDeepStrictEqual } from 'node:util';
+
+/** Who a request or a socket speaks for. */
+export interface User {
+  readonly id?: string;
+  readonly roles: readonly string[];
+  readonly claims: Readonly<Record<string, unknown>>;
+  /** When the user's sockets and streams end, in milliseconds since 1970. */
+  readonly expiresAt?: number;
+}
+
+/**
+ * Turns a token (without `Bearer`) into a user, or throws to refuse it. To say that the token could not be
+ * checked, so that clients retry, throw a `GraphQLError` with the code `AUTH_UNAVAILABLE`.
+ */
+export type Authenticate = (token: string) => User | Promise<User>;
+
+/** Checks a user that the application made. A malformed one could pass a role check or never expire. */
+export function checkUser(value: unknown): User {
+  if (typeof value !== 'object' || value === null || 'then' in value) {
+    throw new TypeError('A user must be an object: { id?, roles, claims, expiresAt? }.');
+  }
+  const { id, roles, claims, expiresAt } = value as Record<string, unknown>;
+  if (id !== undefined && typeof id !== 'string') throw new TypeError('A user\'s "id" must be a string.');
+  if (roles !== undefined && !Array.isArray(roles))
+    throw new TypeError('A user\'s "roles" must be an array.');
+  if (expiresAt !== undefined && (typeof expiresAt !== 'number' || Number.isNaN(expiresAt))) {
+    throw new TypeError('A user\'s "expiresAt" must be a number of milliseconds since 1970.');
+  }
+  return (roles && claims ? value : { ...value, roles: roles ?? [], claims: claims ?? {} }) as User;
+}
+
+export function hasExpired(user: User | null): boolean {
+  return user?.expiresAt !== undefined && Date.now() >= user.expiresAt;
+}
+
+/** Whether two users differ in nothing that a decision about access could rest on. */
+export function haveSameRights(a: User | null, b: User | null): boolean {
+  return a === null || b === null ? a === b : isDeepStrictEqual(rightsOf(a), rightsOf(b));
+}
+
+function rightsOf(user: User): object {
+  const claims = { ...user.claims, iat: 0, nbf: 0, exp: 0, auth_time: 0, jti: 0 };
+  return { ...user, roles: new Set(user.roles), claims, expiresAt: 0 };
+}

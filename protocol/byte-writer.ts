@@ -1,0 +1,113 @@
+const INITIAL_CAPACITY = 2048;
+/** A buffer that grew past this is left to the garbage collector. */
+const MAX_POOLED_CAPACITY = 2 * 1024 * 1024;
+const MAX_POOL_BYTES = 16 * 1024 * 1024;
+/** Below this length a loop beats a call into native code. */
+const SHORT_COPY = 24;
+
+const pool: ByteWriter[] = [];
+let poolBytes = 0;
+
+/**
+ * A growable buffer that is used again and again. Whoever acquires a writer owns it alone until `release`, so
+ * code that re-enters (a resolver that publishes, a `toJSON` that serializes) gets another.
+ */
+export class ByteWriter {
+  /** Replaced when the writer grows, as is `view`: read both again after `reserve`. */
+  bytes = Buffer.allocUnsafeSlow(INITIAL_CAPACITY);
+  view = new DataView(this.bytes.buffer);
+  capacity = INITIAL_CAPACITY;
+  length = 0;
+  #written = new Uint8Array(0);
+
+  static acquire(): ByteWriter {
+    const writer = pool.pop();
+    if (writer === undefined) return new ByteWriter();
+    poolBytes -= writer.capacity;
+    return writer;
+  }
+
+  release(): void {
+    if (this.capacity > MAX_POOLED_CAPACITY || poolBytes + this.capacity > MAX_POOL_BYTES) return;
+    this.length = 0;
+    poolBytes += this.capacity;
+    pool.push(this);
+  }
+
+  /** Makes room for `count` more bytes, and returns the position they start at. */
+  reserve(count: number): number {
+    if (this.length + count > this.capacity) this.#grow(this.length + count);
+    return this.length;
+  }
+
+  byte(value: number): void {
+    const at = this.reserve(1);
+    this.bytes[at] = value;
+    this.length = at + 1;
+  }
+
+  raw(source: Uint8Array): void {
+    const count = source.length;
+    const at = this.reserve(count);
+    this.bytes.set(source, at);
+    this.length = at + count;
+  }
+
+  /** Appends part of what another writer holds. */
+  range(source: ByteWriter, start: number, end: number): void {
+    const count = end - start;
+    let at = this.reserve(count + 3);
+    this.length = at + count;
+    if (count > SHORT_COPY * 8 || end + 3 > source.capacity) {
+      this.bytes.set(new Uint8Array(source.view.buffer, start, count), at);
+      return;
+    }
+    const from = source.view;
+    const to = this.view;
+    for (let i = start; i < end; i += 4, at += 4) to.setInt32(at, from.getInt32(i, true), true);
+  }
+
+  /** Appends text that is known to be ASCII, as it is. */
+  ascii(text: string): void {
+    const count = text.length;
+    const at = this.reserve(count);
+    const { bytes } = this;
+    if (count > SHORT_COPY * 2) bytes.write(text, at, 'latin1');
+    else for (let i = 0; i < count; i++) bytes[at + i] = text.charCodeAt(i);
+    this.length = at + count;
+  }
+
+  /** What has been written, valid until the next write or `release`. */
+  written(): Uint8Array {
+    // Messages of one fan-out mostly have one length, so the last view often serves again.
+    if (this.#written.length !== this.length)
+      this.#written = new Uint8Array(this.view.buffer, 0, this.length);
+    return this.#written;
+  }
+
+  #grow(needed: number): void {
+    const capacity = Math.max(needed, this.capacity * 2);
+    const bytes = Buffer.allocUnsafeSlow(capacity);
+    this.bytes.copy(bytes, 0, 0, this.length);
+    this.bytes = bytes;
+    this.view = new DataView(bytes.buffer);
+    this.capacity = capacity;
+    this.#written = new Uint8Array(0);
+  }
+}
+
+/** Runs `write` on a pooled writer, and returns the bytes as the caller's own. */
+export function collectBytes(write: (writer: ByteWriter) => void): Uint8Array {
+  const writer = ByteWriter.acquire();
+  try {
+    write(writer);
+    return writer.written().slice();
+  } finally {
+    writer.release();
+  }
+}
+
+/** Encodes constant text, once. */
+export function constant(text: string): Uint8Array {
+  return new TextEncoder().encode(text);
+}
