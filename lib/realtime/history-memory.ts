@@ -1,0 +1,88 @@
+import type { HistoryLimits } from './broker.js';
+import { estimateSize } from './event-size.js';
+
+/** What an entry costs besides its event. */
+const ENTRY_BYTES = 96;
+
+/** One kept event. It is on two lists: its topic's, and that of all topics by age. */
+interface Entry {
+  readonly event: unknown;
+  readonly offset: number;
+  readonly bytes: number;
+  readonly expiresAt: number;
+  readonly log: TopicLog;
+  next: Entry | undefined;
+  older: Entry | undefined;
+  newer: Entry | undefined;
+}
+
+/** One topic's kept events. They only ever leave from the front, so their offsets have no holes. */
+export class TopicLog {
+  first: Entry | undefined;
+  last: Entry | undefined;
+}
+
+/** The recent events of all topics, under their limits. Adding or dropping one takes constant time. */
+export class MemoryHistory {
+  readonly #limits: HistoryLimits;
+  #oldest: Entry | undefined;
+  #newest: Entry | undefined;
+  #bytes = 0;
+
+  constructor(limits: HistoryLimits) {
+    this.#limits = limits;
+  }
+
+  get isEmpty(): boolean {
+    return this.#oldest === undefined;
+  }
+
+  append(log: TopicLog, offset: number, event: unknown, now: number): void {
+    const { size, ttl, maxBytes } = this.#limits;
+    const bytes = ENTRY_BYTES + estimateSize(event);
+    if (bytes > maxBytes) {
+      // It can never fit, so other topics need not make room. No replay can pass the hole it leaves.
+      while (log.first) this.#drop(log.first);
+      return;
+    }
+
+    const older = this.#newest;
+    const expiresAt = now + ttl;
+    const entry: Entry = { event, offset, bytes, expiresAt, log, next: undefined, older, newer: undefined };
+    if (older) older.newer = entry;
+    else this.#oldest = entry;
+    this.#newest = entry;
+    if (log.last) log.last.next = entry;
+    else log.first = entry;
+    log.last = entry;
+    this.#bytes += bytes;
+
+    while (log.first && offset - log.first.offset >= size) this.#drop(log.first);
+    while (this.#oldest && this.#bytes > maxBytes) this.#drop(this.#oldest);
+  }
+
+  /** The events in (`after`, `until`], or undefined if any is missing. */
+  read(log: TopicLog, after: number, until: number): unknown[] | undefined {
+    const events: unknown[] = [];
+    for (let entry = log.first; entry && entry.offset <= until; entry = entry.next) {
+      if (entry.offset > after) events.push(entry.event);
+    }
+    return events.length === until - after ? events : undefined;
+  }
+
+  expire(now: number): void {
+    while (this.#oldest && this.#oldest.expiresAt <= now) this.#drop(this.#oldest);
+  }
+
+  /** Takes the first entry of a topic off both lists. */
+  #drop(entry: Entry): void {
+    const { log, older, newer } = entry;
+    log.first = entry.next;
+    if (!log.first) log.last = undefined;
+    if (older) older.newer = newer;
+    else this.#oldest = newer;
+    if (newer) newer.older = older;
+    else this.#newest = older;
+    this.#bytes -= entry.bytes;
+  }
+}
