@@ -1,0 +1,55 @@
+import { WireError } from './wire-error.js';
+
+/** At least one of `query` and `documentId` is set. No string is empty. */
+export interface RequestParams {
+  query: string | undefined;
+  documentId: string | undefined;
+  operationName: string | undefined;
+  variables: Record<string, unknown> | undefined;
+  extensions: Record<string, unknown> | undefined;
+}
+
+/** Reads one POST body, batch item or `subscribe` payload. Null and empty text count as absent. */
+export function readParams(value: unknown): RequestParams {
+  if (!isRecord(value)) throw new WireError('A GraphQL request must be an object.');
+  const query = optionalString(value.query, 'query');
+  const operationName = optionalString(value.operationName, 'operationName');
+  const variables = optionalRecord(value.variables, 'variables');
+  const extensions = optionalRecord(value.extensions, 'extensions');
+  const hash = readPersistedQueryHash(extensions?.persistedQuery);
+  const documentId = optionalString(value.documentId, 'documentId') ?? optionalString(value.id, 'id') ?? hash;
+  if (query === undefined && documentId === undefined)
+    throw new WireError('The request has no "query", and no id of a persisted document.');
+  return { query, documentId, operationName, variables, extensions };
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+function readPersistedQueryHash(value: unknown): string | undefined {
+  const persisted = optionalRecord(value, 'extensions.persistedQuery');
+  if (persisted === undefined) return undefined;
+  if (persisted.version !== 1) throw mustBe('extensions.persistedQuery.version', '1');
+  // Apollo's manifests may put any id here, so it need not look like a hash.
+  const hash = persisted.sha256Hash;
+  if (typeof hash !== 'string' || hash === '')
+    throw mustBe('extensions.persistedQuery.sha256Hash', 'a string that is not empty');
+  return hash;
+}
+
+function optionalString(value: unknown, name: string): string | undefined {
+  if (value === undefined || value === null || value === '') return undefined;
+  if (typeof value !== 'string') throw mustBe(name, 'a string');
+  return value;
+}
+
+function optionalRecord(value: unknown, name: string): Record<string, unknown> | undefined {
+  if (value === undefined || value === null) return undefined;
+  if (!isRecord(value)) throw mustBe(name, 'an object');
+  return value;
+}
+
+function mustBe(name: string, expected: string): WireError {
+  return new WireError(`The "${name}" parameter must be ${expected}.`);
+}
