@@ -73,7 +73,7 @@ function findExceededLimit(text: string, limits: InputLimits): keyof InputLimits
 /** Reads `type` and `id` wherever they stand in the outer object. As in JSON.parse, a repeated key's last value wins. */
 function findSubscribeId(text: string): string | undefined {
   let depth = 0;
-  let lastString = 0;
+  let lastString = -1;
   let typeAt = -1;
   let idAt = -1;
   for (let at = 0; at < text.length; at++) {
@@ -85,11 +85,10 @@ function findSubscribeId(text: string): string | undefined {
       depth++;
     } else if (code === CLOSE_LIST || code === CLOSE_OBJECT) {
       depth--;
-    } else if (code === COLON && depth === 1) {
+    } else if (code === COLON && depth === 1 && lastString !== -1) {
       if (text.startsWith('"id"', lastString)) idAt = at + 1;
       else if (text.startsWith('"type"', lastString)) typeAt = at + 1;
-      // Ends the search in a run of colons, which is not JSON.
-      if (text.charCodeAt(at + 1) === COLON) return undefined;
+      lastString = -1;
     }
   }
   return readStringAt(text, typeAt) === 'subscribe' ? readStringAt(text, idAt) : undefined;
