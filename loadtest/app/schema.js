@@ -1,0 +1,61 @@
+import { makeExecutableSchema } from '@graphql-tools/schema';
+import DataLoader from 'dataloader';
+import { articles, authors, products } from './data.js';
+
+export const ROLE = 'member';
+
+// Molinillo declares its own directives. The peers only have to parse them.
+const DIRECTIVES = `
+  directive @shared on FIELD_DEFINITION
+  directive @authorize(roles: [String!]) on FIELD_DEFINITION`;
+
+const TYPES = `
+  type Author { id: ID!, name: String!, verified: Boolean! }
+  type Review { id: ID!, stars: Int!, body: String!, helpful: Boolean! }
+  type Product {
+    id: ID!, name: String!, description: String, price: Float!, stock: Int!, available: Boolean!
+    tags: [String!]!, reviews: [Review!]!, maker: Author!
+  }
+  enum Script { ASCII, UNICODE }
+  type Article { id: ID!, body: String! }
+  type Message { id: ID!, sequence: Int!, text: String!, sentAt: String!, author: Author! }
+  type Query {
+    product(id: ID!): Product
+    products(first: Int!): [Product!]!
+    articles(script: Script!): [Article!]!
+  }
+  type Subscription {
+    shared(room: ID!): Message! @shared
+    unshared(room: ID!): Message!
+  }`;
+
+const GUARDED = `extend type Subscription { guarded(room: ID!): Message! @shared @authorize(roles: ["${ROLE}"]) }`;
+
+export const loaderContext = () => ({ authors: new DataLoader(async (ids) => ids.map((id) => authors[id])) });
+
+/**
+ * The schema and resolvers of every server. `listen(room, context)` opens the server's own pub/sub;
+ * `guarded` adds a field that needs a role.
+ */
+export function defineApp({ listen, guarded = false } = {}) {
+  const subscription = () => ({ subscribe: (_, { room }, context) => listen(room, context) });
+  return {
+    typeDefs: guarded ? TYPES + GUARDED : TYPES,
+    resolvers: {
+      Query: {
+        product: async (_, { id }) => products[id],
+        products: async (_, { first }) => products.slice(0, first),
+        articles: async (_, { script }) => articles[script],
+      },
+      Product: { maker: (product, _, context) => context.authors.load(product.makerId) },
+      Subscription: {
+        shared: subscription(),
+        unshared: subscription(),
+        ...(guarded && { guarded: subscription() }),
+      },
+    },
+  };
+}
+
+export const toPeerSchema = ({ typeDefs, resolvers } = defineApp()) =>
+  makeExecutableSchema({ typeDefs: [DIRECTIVES, typeDefs], resolvers });

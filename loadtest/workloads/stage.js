@@ -1,0 +1,112 @@
+import { randomBytes } from 'node:crypto';
+import { Audience } from '../clients/audience.js';
+import { startRedis } from '../process/redis.js';
+import { ServerProcess } from '../process/server-process.js';
+import { serverModule } from '../servers/index.js';
+import { sum } from '../statistics.js';
+
+const SLICE_MS = 200;
+const STEADY_SLICES = 3;
+const IMPROVEMENT = 0.95;
+
+/** One server, with whatever the workloads of a scene have opened to it. */
+export class Stage {
+  nodes = [];
+  /** Figures that a later workload of the scene may reuse. */
+  figures = new Map();
+  /** Where to write a profile of the next measured window, if anywhere. */
+  profilePath;
+  /** The profile last written. */
+  profile;
+  secret;
+  #redis;
+  #connections = [];
+  #audience;
+  #audienceField;
+
+  /** `settings` holds `core`, `windowMs` and `maxWarmUpMs`. */
+  constructor(server, settings) {
+    this.server = server;
+    this.settings = settings;
+  }
+
+  get port() {
+    return this.nodes[0].port;
+  }
+
+  async start({ tokens, loaders, redis }) {
+    if (tokens) this.secret = randomBytes(32).toString('hex');
+    if (redis) this.#redis = await startRedis();
+    const options = { secret: this.secret, loaders, redisUrl: this.#redis?.url };
+    this.nodes = Array.from({ length: redis ? 2 : 1 }, () => new ServerProcess(this.settings));
+    await Promise.all(this.nodes.map((node) => node.start(serverModule(this.server), options)));
+  }
+
+  /** Opens connections in place of those opened before. */
+  connect(Client, count) {
+    this.#disconnect();
+    return (this.#connections = Array.from({ length: count }, () => new Client(this.port)));
+  }
+
+  /** The audience of a field, kept from the last workload if it is the same and grown if it is smaller. */
+  async audience(field, size, initPayload) {
+    if (this.#audienceField !== field || this.#audience.size > size) {
+      this.#disconnect();
+      this.#audience = new Audience(this.nodes, field);
+      this.#audienceField = field;
+    }
+    if (this.#audience.size < size) await this.#audience.join(size - this.#audience.size, initPayload);
+    return this.#audience;
+  }
+
+  /**
+   * Warms up, then gives the server's CPU time in µs per unit of work.
+   * `drive(deadline)` works until then, waits for every answer and resolves to the units done.
+   */
+  async cpuPerUnit(drive) {
+    await this.warmUp(drive);
+    return this.profiled(() => this.#sample(drive, this.settings.windowMs));
+  }
+
+  async profiled(measure) {
+    if (!this.profilePath) return measure();
+    await this.nodes[0].call('startProfile');
+    const result = await measure();
+    await this.nodes[0].call('stopProfile', this.profilePath);
+    this.profile = this.profilePath;
+    return result;
+  }
+
+  async stop() {
+    this.#disconnect();
+    await Promise.all(this.nodes.map((node) => node.stop()));
+    await this.#redis?.stop();
+  }
+
+  /** Servers take very different times to be optimized, so this goes on until the cost has stopped falling. */
+  async warmUp(drive) {
+    const deadline = performance.now() + this.settings.maxWarmUpMs;
+    let best = Infinity;
+    for (let steady = 0; steady < STEADY_SLICES && performance.now() < deadline;) {
+      const cost = await this.#sample(drive, SLICE_MS);
+      steady = cost < best * IMPROVEMENT ? 0 : steady + 1;
+      best = Math.min(best, cost);
+    }
+  }
+
+  async #sample(drive, duration) {
+    const before = await this.#cpu();
+    const units = await drive(performance.now() + duration);
+    return ((await this.#cpu()) - before) / units;
+  }
+
+  async #cpu() {
+    return sum(await Promise.all(this.nodes.map((node) => node.call('cpuMicroseconds'))));
+  }
+
+  #disconnect() {
+    for (const connection of this.#connections.splice(0)) connection.close();
+    this.#audience?.close();
+    this.#audienceField = undefined;
+  }
+}
