@@ -1,0 +1,173 @@
+import type { Redis } from 'ioredis';
+import type { Endpoint } from './endpoint.js';
+import type { Warn } from './warn.js';
+
+/** Silence is counted in ticks, not by the clock, so that a stalled event loop is not blamed on Redis. */
+const TICK = 500;
+const TICKS_BEFORE_PING = 2;
+const TICKS_BEFORE_DROP = 8;
+const FIRST_CONNECTION_WAIT = 5000;
+const MIN_BACKOFF = 50;
+const MAX_BACKOFF = 2000;
+/** A connection that lasted this long starts the backoff afresh. */
+const STABLE_AFTER = 1000;
+
+/** There was no connection, or it ended before the reply. In the second case the command may have run. */
+export class LinkDownError extends Error {}
+
+interface LinkOwner {
+  /** Readies each new connection, before the link counts as up. */
+  prepare(client: Redis): Promise<void>;
+  up(): void;
+  /** The connection was lost, or the wait for the first one is over. */
+  down(): void;
+}
+
+/** One connection to Redis, watched with pings and replaced whenever it fails. It never queues or resends. */
+export class Link {
+  /** Resolves when the first connection is up, or is no longer waited for. */
+  readonly started: Promise<void>;
+  readonly #role: string;
+  readonly #endpoint: Endpoint;
+  readonly #warn: Warn;
+  readonly #owner: LinkOwner;
+  #state: 'starting' | 'up' | 'down' | 'closed' = 'starting';
+  #client: Redis | undefined;
+  #reason = 'no connection yet';
+  #silentTicks = 0;
+  #failures = 0;
+  #upSince = 0;
+  #resolveStarted!: () => void;
+  #startTimer: NodeJS.Timeout | undefined;
+  #retryTimer: NodeJS.Timeout | undefined;
+  #watchdog: NodeJS.Timeout | undefined;
+
+  constructor(role: string, endpoint: Endpoint, warn: Warn, owner: LinkOwner) {
+    this.#role = role;
+    this.#endpoint = endpoint;
+    this.#warn = warn;
+    this.#owner = owner;
+    this.started = new Promise((resolve) => (this.#resolveStarted = resolve));
+  }
+
+  get isUp(): boolean {
+    return this.#state === 'up';
+  }
+
+  get isStarting(): boolean {
+    return this.#state === 'starting';
+  }
+
+  open(): void {
+    this.#startTimer = setTimeout(() => {
+      this.#enter('down');
+      this.#owner.down();
+    }, FIRST_CONNECTION_WAIT);
+    this.#watchdog = setInterval(() => this.#tick(), TICK);
+    void this.#connect();
+  }
+
+  /** Sends at once, so commands run in call order. It resolves only while the same connection is still up. */
+  async run<T>(command: (client: Redis) => Promise<T>): Promise<T> {
+    const client = this.#client;
+    if (!client || !this.isUp) throw this.downError();
+    try {
+      const reply = await command(client);
+      if (client === this.#client) {
+        this.#silentTicks = 0;
+        return reply;
+      }
+    } catch (error) {
+      const reason = this.#endpoint.describe(error);
+      // READONLY comes from a demoted primary. A new connection finds its successor.
+      if (isRefusal(error) && !reason.includes('READONLY')) {
+        if (client === this.#client) this.#silentTicks = 0;
+        // eslint-disable-next-line preserve-caught-error -- the cause holds the command's arguments
+        throw new Error(`Redis refused a command: ${reason}`);
+      }
+      this.#drop(client, reason);
+    }
+    throw this.downError();
+  }
+
+  /** Everything that Redis sent on this connection before it saw the ping has arrived when this resolves. */
+  async ping(): Promise<void> {
+    await this.run((client) => client.ping());
+  }
+
+  downError(): LinkDownError {
+    return new LinkDownError(`Redis is unavailable: ${this.#reason}`);
+  }
+
+  close(): void {
+    this.#enter('closed');
+    this.#reason = 'the broker is closed';
+    clearTimeout(this.#retryTimer);
+    clearInterval(this.#watchdog);
+    this.#disconnect();
+  }
+
+  #enter(state: 'up' | 'down' | 'closed'): void {
+    this.#state = state;
+    clearTimeout(this.#startTimer);
+    this.#resolveStarted();
+  }
+
+  async #connect(): Promise<void> {
+    const client = this.#endpoint.createClient();
+    this.#client = client;
+    this.#silentTicks = 0;
+    // Any error ends the connection: after a failed SELECT, ioredis would carry on in database 0.
+    client.on('error', (error) => this.#drop(client, this.#endpoint.describe(error)));
+    client.on('close', () => this.#drop(client, 'the connection closed'));
+    try {
+      await client.connect();
+      await this.#owner.prepare(client);
+    } catch (error) {
+      this.#drop(client, this.#endpoint.describe(error));
+    }
+    if (client !== this.#client) return;
+
+    this.#silentTicks = 0;
+    this.#upSince = performance.now();
+    this.#enter('up');
+    this.#owner.up();
+  }
+
+  #tick(): void {
+    if (!this.#client) return;
+    this.#silentTicks++;
+    if (this.#silentTicks >= TICKS_BEFORE_DROP) this.#drop(this.#client, 'no reply in time');
+    // A failed ping has already dropped the connection, and a refused one is still a sign of life.
+    else if (this.#silentTicks === TICKS_BEFORE_PING && this.isUp) this.ping().catch(() => {});
+  }
+
+  #drop(client: Redis, reason: string): void {
+    if (client !== this.#client) return;
+    this.#disconnect();
+    const wasUp = this.isUp;
+    const isNews = wasUp || reason !== this.#reason;
+    this.#reason = reason;
+
+    if (wasUp && performance.now() - this.#upSince > STABLE_AFTER) this.#failures = 0;
+    const backoff = Math.min(MIN_BACKOFF * 2 ** this.#failures++, MAX_BACKOFF);
+    this.#retryTimer = setTimeout(() => void this.#connect(), backoff * (0.5 + Math.random() / 2));
+    if (wasUp) {
+      this.#enter('down');
+      this.#owner.down();
+    }
+    if (isNews) this.#warn({ reason }, `The ${this.#role} connection to Redis is down; reconnecting.`);
+  }
+
+  #disconnect(): void {
+    const client = this.#client;
+    this.#client = undefined;
+    // This also rejects the commands that are waiting for a reply.
+    client?.removeAllListeners('messageBuffer').disconnect();
+  }
+}
+
+/** Whether Redis itself answered with this error. */
+export function isRefusal(error: unknown): boolean {
+  return error instanceof Error && error.name === 'ReplyError';
+}

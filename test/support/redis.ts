@@ -1,0 +1,114 @@
+import { spawn, spawnSync, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { createServer, type AddressInfo } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import test, { type TestFn } from 'ava';
+import { Redis } from 'ioredis';
+
+export const hasRedis = spawnSync('redis-server', ['--version']).status === 0;
+
+if (!hasRedis && process.env.MOLINILLO_REQUIRE_ALL === '1') {
+  throw new Error('MOLINILLO_REQUIRE_ALL=1, but redis-server is not on PATH.');
+}
+
+function skip(title: string) {
+  test.skip(`${title} (skipped: redis-server is not on PATH)`, (t) => t.fail());
+}
+
+/** ava's `test` (and `test.serial`) where redis-server is installed. Elsewhere the test is reported as skipped. */
+export const redisTest = hasRedis ? test : (Object.assign(skip, { serial: skip }) as unknown as TestFn);
+
+export interface RedisServer {
+  readonly port: number;
+  readonly url: string;
+  /** Runs one command on a connection of its own. */
+  call(command: string, ...args: (string | number | Buffer)[]): Promise<unknown>;
+  /** Kills the server. Its data is gone, unless the test called SAVE. */
+  stop(): Promise<void>;
+  /** Starts a stopped server again, on the same port. */
+  start(): Promise<void>;
+  restart(): Promise<void>;
+}
+
+const running = new Set<ChildProcess>();
+let root: string | undefined;
+
+process.on('exit', () => {
+  for (const child of running) child.kill('SIGKILL');
+  if (root) rmSync(root, { recursive: true, force: true });
+});
+
+/** Starts an empty Redis on a free loopback port. Stop it with `t.teardown(() => redis.stop())`. */
+export async function startRedis({ password }: { password?: string } = {}): Promise<RedisServer> {
+  root ??= mkdtempSync(join(tmpdir(), 'molinillo-redis-'));
+  const args = ['--bind', '127.0.0.1', '--save', '', '--dir', mkdtempSync(join(root, 'data-'))];
+  if (password) args.push('--requirepass', password);
+
+  let port = 0;
+  let child: ChildProcess | undefined;
+  // Another process can take the port between our look and Redis's bind.
+  for (let attempt = 1; !child; attempt++) {
+    port = await freePort();
+    try {
+      child = await launch(port, args);
+    } catch (error) {
+      if (attempt === 5) throw error;
+    }
+  }
+
+  const server: RedisServer = {
+    port,
+    url: `redis://${password ? `:${encodeURIComponent(password)}@` : ''}127.0.0.1:${port}`,
+    async call(command, ...rest) {
+      const client = new Redis(server.url, { retryStrategy: () => null, disconnectTimeout: 0 });
+      try {
+        return await client.call(command, ...rest);
+      } finally {
+        client.disconnect();
+      }
+    },
+    async stop() {
+      if (!child || !running.has(child)) return;
+      const exited = once(child, 'exit');
+      child.kill('SIGKILL');
+      await exited;
+    },
+    async start() {
+      child = await launch(port, args);
+    },
+    async restart() {
+      await server.stop();
+      await server.start();
+    },
+  };
+  return server;
+}
+
+async function freePort(): Promise<number> {
+  const probe = createServer().listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const { port } = probe.address() as AddressInfo;
+  await once(probe.close(), 'close');
+  return port;
+}
+
+function launch(port: number, args: string[]): Promise<ChildProcess> {
+  const child = spawn('redis-server', ['--port', String(port), ...args], {
+    stdio: ['ignore', 'pipe', 'ignore'],
+  });
+  running.add(child);
+  return new Promise((resolve, reject) => {
+    let output = '';
+    child.stdout.on('data', (chunk) => {
+      output += chunk;
+      if (output.includes('Ready to accept connections')) resolve(child);
+    });
+    child.on('error', reject);
+    child.on('exit', () => {
+      running.delete(child);
+      reject(new Error(`redis-server did not start:\n${output}`));
+    });
+  });
+}
