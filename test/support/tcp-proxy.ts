@@ -72,6 +72,12 @@ export class ProxiedConnection {
     return Buffer.concat(this.#lanes[direction].held).toString('latin1');
   }
 
+  /** Changes what is being held. */
+  rewrite(direction: Direction, change: (text: string) => string) {
+    const text = change(this.held(direction));
+    this.#lanes[direction].held.splice(0, Infinity, Buffer.from(text, 'latin1'));
+  }
+
   cut() {
     for (const socket of this.#sockets) socket.destroy();
   }
