@@ -73,7 +73,9 @@ async function main({ only, servers, runs, windowMs, maxWarmUpMs, complete, prof
   mkdirSync(RESULTS, { recursive: true });
   const core = divideCores();
   const profilePath = (server, workload) =>
-    profile && server === 'molinillo' ? join(RESULTS, `${NODE}-${workload.name}.cpuprofile`) : undefined;
+    profile && server === 'molinillo' && !workload.idle
+      ? join(RESULTS, `${NODE}-${workload.name}.cpuprofile`)
+      : undefined;
   const outcomes = await measure(visits, { core, windowMs, maxWarmUpMs, profilePath });
 
   const rows = toRows(workloads, outcomes);

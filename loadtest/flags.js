@@ -33,7 +33,7 @@ export function readFlags() {
     servers: choose('servers', servers ?? (profile ? 'molinillo' : undefined), SERVERS),
     runs: Number(runs ?? (quick || profile ? 1 : DEFAULT_RUNS)),
     windowMs: quick ? 150 : 1000,
-    maxWarmUpMs: quick ? 100 : 2500,
+    maxWarmUpMs: quick ? 100 : 3000,
     complete: !only && !servers && !quick && !profile && Number(runs ?? DEFAULT_RUNS) >= DEFAULT_RUNS,
     profile,
     help,

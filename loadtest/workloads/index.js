@@ -13,7 +13,7 @@ const PER_BYTE = 'ns per byte';
 
 /**
  * The workloads of a scene share a server process, started with its `setup`. A workload's `run(stage)`
- * resolves to one figure for each of its `units`.
+ * resolves to one figure for each of its `units`. An `idle` one has no measured window to profile.
  */
 export const scenes = [
   {
@@ -101,6 +101,7 @@ export const scenes = [
         title: 'Idle subscribed sockets, at 10,000',
         units: ['resident KiB per socket'],
         servers: ON_SOCKETS,
+        idle: true,
         run: idleMemory({ subscribers: 10_000 }),
       },
       {

@@ -40,7 +40,7 @@ export async function* runVisit({ run, server, setup, workloads }, settings) {
         if (!stage) await withTimeout((stage = new Stage(server, settings)).start(setup));
         stage.profilePath = settings.profilePath(server, workload);
         outcome.figures = await withTimeout(workload.run(stage));
-        if (stage.profile === stage.profilePath) outcome.profile = stage.profile;
+        outcome.profile = stage.profilePath;
       } catch (error) {
         outcome.error = error;
         // The next workload must not inherit a broken server.

@@ -5,9 +5,11 @@ import { ServerProcess } from '../process/server-process.js';
 import { serverModule } from '../servers/index.js';
 import { sum } from '../statistics.js';
 
-const SLICE_MS = 200;
+const SLICE_MS = 150;
 const STEADY_SLICES = 3;
 const IMPROVEMENT = 0.95;
+// V8 optimizes by call counts. Below this, a large server's cost can rest for a while and then halve.
+const MIN_WARM_UNITS = 5000;
 
 /** One server, with whatever the workloads of a scene have opened to it. */
 export class Stage {
@@ -16,9 +18,8 @@ export class Stage {
   figures = new Map();
   /** Where to write a profile of the next measured window, if anywhere. */
   profilePath;
-  /** The profile last written. */
-  profile;
   secret;
+  #unitsDone = 0;
   #redis;
   #connections = [];
   #audience;
@@ -73,7 +74,6 @@ export class Stage {
     await this.nodes[0].call('startProfile');
     const result = await measure();
     await this.nodes[0].call('stopProfile', this.profilePath);
-    this.profile = this.profilePath;
     return result;
   }
 
@@ -89,7 +89,7 @@ export class Stage {
     let best = Infinity;
     for (let steady = 0; steady < STEADY_SLICES && performance.now() < deadline;) {
       const cost = await this.#sample(drive, SLICE_MS);
-      steady = cost < best * IMPROVEMENT ? 0 : steady + 1;
+      steady = cost < best * IMPROVEMENT || this.#unitsDone < MIN_WARM_UNITS ? 0 : steady + 1;
       best = Math.min(best, cost);
     }
   }
@@ -97,6 +97,7 @@ export class Stage {
   async #sample(drive, duration) {
     const before = await this.#cpu();
     const units = await drive(performance.now() + duration);
+    this.#unitsDone += units;
     return ((await this.#cpu()) - before) / units;
   }
 
