@@ -1,0 +1,119 @@
+// Bundles GraphiQL into dist/ide, so that the package serves it with no CDN and no runtime dependency.
+import { mkdir, readdir, readFile, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build, transform } from 'esbuild';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const outdir = join(root, 'dist/ide');
+
+const app = `
+import { GraphiQL } from 'graphiql';
+import { getOperationAST } from 'graphql';
+import { createClient } from 'graphql-ws/client';
+import { createRoot } from 'react-dom/client';
+
+const endpoint = location.origin + location.pathname;
+
+function fetcher(params, { headers = {}, documentAST } = {}) {
+  const operation = documentAST && getOperationAST(documentAST, params.operationName);
+  return operation?.operation === 'subscription' ? subscribe(params, headers) : post(params, headers);
+}
+
+async function post(params, edited) {
+  const headers = new Headers({
+    accept: 'application/graphql-response+json, application/json',
+    'content-type': 'application/json',
+  });
+  for (const [name, value] of Object.entries(edited)) headers.set(name, value);
+  const response = await fetch(endpoint, { method: 'POST', headers, body: JSON.stringify(params) });
+  if (response.headers.get('content-type')?.includes('json')) return response.json();
+  return { errors: [{ message: response.status + ' ' + (await response.text()) }] };
+}
+
+// Each subscription has its own socket, so that it starts with the headers as they now stand.
+function subscribe(params, connectionParams) {
+  const client = createClient({ url: endpoint.replace(/^http/, 'ws'), connectionParams, retryAttempts: 0 });
+  return {
+    subscribe: (observer) => ({
+      unsubscribe: client.subscribe(params, { ...observer, error: (error) => observer.error(explain(error)) }),
+    }),
+  };
+}
+
+function explain(error) {
+  if (error instanceof CloseEvent) return [{ message: 'The socket closed: ' + error.code + ' ' + error.reason }];
+  return error instanceof Event ? [{ message: 'The socket could not connect.' }] : error;
+}
+
+createRoot(document.getElementById('graphiql')).render(<GraphiQL fetcher={fetcher} />);
+`;
+
+const pageStyle = `
+body { margin: 0 }
+#graphiql { height: 100dvh }
+.graphiql-container, .graphiql-dialog, .graphiql-dialog-overlay, .graphiql-tooltip,
+.CodeMirror-info, .CodeMirror-lint-tooltip, [data-radix-popper-content-wrapper] {
+  --font-family: system-ui, sans-serif;
+  --font-family-mono: ui-monospace, Menlo, Consolas, monospace;
+}
+`;
+
+/** Dialogs lock the page's scrolling with an inline style, which the page's policy forbids and does not need. */
+const withoutInlineStyles = {
+  name: 'without-inline-styles',
+  setup(bundler) {
+    bundler.onLoad({ filter: /node_modules[\\/]react-style-singleton[\\/]/ }, () => ({
+      contents: 'export const styleSingleton = () => () => null;',
+    }));
+  },
+};
+
+async function bundleScript() {
+  const { outputFiles, metafile } = await build({
+    stdin: { contents: app, loader: 'jsx', resolveDir: root },
+    absWorkingDir: root,
+    bundle: true,
+    minify: true,
+    jsx: 'automatic',
+    target: 'es2022',
+    legalComments: 'none',
+    banner: { js: '/*! Third-party licences: ?ide=licenses.txt */' },
+    plugins: [withoutInlineStyles],
+    metafile: true,
+    write: false,
+  });
+  const [{ inputs }] = Object.values(metafile.outputs);
+  return { script: outputFiles[0].contents, inputs: Object.keys(inputs) };
+}
+
+async function bundleStyle() {
+  const css = await readFile(new URL(import.meta.resolve('graphiql/style.css')), 'utf8');
+  // The embedded fonts are nine tenths of the file.
+  const withoutFonts = css.replace(/@font-face\s*\{[^}]*\}/g, '');
+  return (await transform(withoutFonts + pageStyle, { loader: 'css', minify: true })).code;
+}
+
+async function licenceNotices(inputs) {
+  const packages = new Set(inputs.map((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0]));
+  packages.delete(undefined);
+  const notices = await Promise.all([...packages].sort().map((path) => licenceNotice(join(root, path))));
+  return notices.join(`\n\n${'-'.repeat(80)}\n\n`) + '\n';
+}
+
+async function licenceNotice(directory) {
+  const manifest = JSON.parse(await readFile(join(directory, 'package.json'), 'utf8'));
+  const { name, version, license, author, repository } = manifest;
+  const file = (await readdir(directory)).find((entry) => /^licen[cs]e/i.test(entry));
+  if (!file && !license) throw new Error(`${name} states no licence, so it cannot be bundled.`);
+  const text = file
+    ? await readFile(join(directory, file), 'utf8')
+    : `By ${author?.name ?? author ?? 'its contributors'}. The package has no licence file; see ${repository?.url ?? repository}.`;
+  return `${name} ${version} (${license ?? 'see below'})\n\n${text.trim()}`;
+}
+
+const [{ script, inputs }, style] = await Promise.all([bundleScript(), bundleStyle()]);
+await mkdir(outdir, { recursive: true });
+await writeFile(join(outdir, 'graphiql.js'), script);
+await writeFile(join(outdir, 'graphiql.css'), style);
+await writeFile(join(outdir, 'licenses.txt'), await licenceNotices(inputs));
