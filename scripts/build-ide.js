@@ -9,15 +9,23 @@ const outdir = join(root, 'dist/ide');
 
 const app = `
 import { GraphiQL } from 'graphiql';
-import { getOperationAST } from 'graphql';
+import { getOperationAST, parse } from 'graphql';
 import { createClient } from 'graphql-ws/client';
 import { createRoot } from 'react-dom/client';
 
 const endpoint = location.origin + location.pathname;
 
-function fetcher(params, { headers = {}, documentAST } = {}) {
-  const operation = documentAST && getOperationAST(documentAST, params.operationName);
-  return operation?.operation === 'subscription' ? subscribe(params, headers) : post(params, headers);
+function fetcher(params, { headers = {} } = {}) {
+  return isSubscription(params) ? subscribe(params, headers) : post(params, headers);
+}
+
+// GraphiQL offers a parsed document too, but that one lags behind the editor.
+function isSubscription({ query, operationName }) {
+  try {
+    return getOperationAST(parse(query), operationName)?.operation === 'subscription';
+  } catch {
+    return false;
+  }
 }
 
 async function post(params, edited) {
