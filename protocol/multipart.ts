@@ -1,0 +1,43 @@
+import { constant } from './byte-writer.js';
+import { writeJson } from './json-value.js';
+import { writePayload } from './payload.js';
+import type { StreamFormat } from './stream-format.js';
+
+// JSON never holds a carriage return, so no result can hold a delimiter. Each part is sent with the delimiter
+// that follows it, since a reader cannot hand a part over before it has seen that.
+const BOUNDARY = 'graphql';
+const DELIMITER_TEXT = `\r\n--${BOUNDARY}`;
+const HEADERS_TEXT = '\r\nContent-Type: application/json; charset=utf-8\r\n\r\n';
+const DELIMITER = constant(DELIMITER_TEXT);
+const HEADERS = constant(HEADERS_TEXT);
+
+export const MULTIPART: StreamFormat = {
+  contentType: `multipart/mixed; boundary="${BOUNDARY}"`,
+  opening: DELIMITER,
+  heartbeat: undefined,
+  closing: constant('--\r\n'),
+  writeResult(writer, payload, cursor) {
+    writer.raw(HEADERS);
+    writePayload(writer, payload, cursor);
+    writer.raw(DELIMITER);
+  },
+};
+
+/** Apollo's form for subscriptions: each result is wrapped in `payload`, and `{}` is a heartbeat. */
+export const APOLLO_MULTIPART: StreamFormat = {
+  ...MULTIPART,
+  contentType: `${MULTIPART.contentType}; subscriptionSpec="1.0"`,
+  heartbeat: constant(`${HEADERS_TEXT}{}${DELIMITER_TEXT}`),
+  writeResult(writer, payload, cursor) {
+    writer.raw(HEADERS);
+    writer.ascii('{"payload":');
+    writePayload(writer, payload, cursor);
+    writer.byte(0x7d);
+    writer.raw(DELIMITER);
+  },
+  writeFatal(writer, errors) {
+    writer.raw(HEADERS);
+    writeJson(writer, { payload: null, errors });
+    writer.raw(DELIMITER);
+  },
+};

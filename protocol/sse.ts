@@ -1,0 +1,45 @@
+import { type ByteWriter, collectBytes, constant } from './byte-writer.js';
+import { writePayload } from './payload.js';
+import type { StreamFormat } from './stream-format.js';
+
+/** The id of `complete`. An `EventSource` sends it back when it reconnects, and can then be told to stop. */
+export const END_ID = 'end';
+
+const COMMENT = constant(':\n\n');
+const NEXT = constant('event: next\ndata: ');
+const COMPLETE = 'event: complete\ndata:\n\n';
+
+function sse(ids: boolean, cursorInResult: boolean): StreamFormat {
+  return {
+    contentType: 'text/event-stream; charset=utf-8',
+    opening: COMMENT,
+    heartbeat: COMMENT,
+    closing: constant(ids ? `id: ${END_ID}\n${COMPLETE}` : COMPLETE),
+    writeResult(writer, payload, cursor) {
+      if (ids && cursor !== undefined) writeId(writer, cursor);
+      writer.raw(NEXT);
+      writePayload(writer, payload, cursorInResult ? cursor : undefined);
+      writer.ascii('\n\n');
+    },
+  };
+}
+
+/** graphql-sse's distinct-connections mode. */
+export const SSE = sse(false, true);
+/** For an `EventSource`, which keeps its cursor as the event id. */
+export const SSE_WITH_IDS = sse(true, false);
+export const SSE_WITH_IDS_AND_CURSORS = sse(true, true);
+
+/** Moves an `EventSource`'s last event id, and fires no event. */
+export function encodeSseId(cursor: string): Uint8Array {
+  return collectBytes((writer) => {
+    writeId(writer, cursor);
+    writer.byte(0x0a);
+  });
+}
+
+function writeId(writer: ByteWriter, cursor: string): void {
+  writer.ascii('id: ');
+  writer.ascii(cursor);
+  writer.byte(0x0a);
+}
