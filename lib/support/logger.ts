@@ -3,3 +3,15 @@ export interface Logger {
   warn(details: object, message: string): void;
   error(details: object, message: string): void;
 }
+
+/** A logger that fails must not take a socket or the process with it. */
+export function guardLogger(logger: Logger): Logger {
+  const guard = (level: keyof Logger) => (details: object, message: string) => {
+    try {
+      logger[level](details, message);
+    } catch (error) {
+      process.emitWarning('The "logger" threw.', { detail: String(error) });
+    }
+  };
+  return { warn: guard('warn'), error: guard('error') };
+}

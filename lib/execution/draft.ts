@@ -1,0 +1,189 @@
+import type { FieldNode } from 'graphql';
+import { ByteWriter } from '../../protocol/byte-writer.js';
+import { type FieldError, locate, type Path } from './field-error.js';
+import { ERROR_PACE } from './graphql-version.js';
+
+const NONE: readonly Part[] = [];
+
+/** A stretch of the result that is not final yet: a value that is awaited, or one with such values inside. */
+class Part {
+  parent: Part | undefined;
+  children = NONE;
+  /** Children that have not settled. */
+  pending = 0;
+  /** Its own bytes. An awaited value's are written later, further on in the buffer. */
+  start: number;
+  end: number;
+  awaited = false;
+  nulled = false;
+  /** Takes the place of any failure inside. */
+  failure: FieldError | undefined;
+  onSettled: (() => void) | undefined;
+
+  /** `from` and `to` are the bytes of the parent that it stands for. */
+  constructor(
+    readonly from: number,
+    readonly to: number,
+    readonly path: Path,
+    readonly catches: boolean,
+  ) {
+    this.start = from;
+    this.end = to;
+  }
+}
+
+/**
+ * A result's data while it is being written. Values go straight into one buffer that the draft alone owns. A
+ * promise leaves a gap; its value is appended when it comes, and `writeTo` puts the pieces in order. A result
+ * with no promise in it is simply the buffer.
+ */
+export class Draft {
+  readonly writer = ByteWriter.acquire();
+  /** The parts of the pass now running that have no parent yet, in the order of their bytes. */
+  readonly open: Part[] = [];
+  errors: FieldError[] | undefined;
+  #root: Part | undefined;
+  #anyNulled = false;
+
+  get inOnePiece(): boolean {
+    return this.#root === undefined;
+  }
+
+  /** Leaves a gap, for `write` to fill once the promise has its value. */
+  defer(
+    promise: PromiseLike<unknown>,
+    nodes: readonly FieldNode[] | undefined,
+    path: Path,
+    catches: boolean,
+    write: (value: unknown) => void,
+  ): void {
+    const part = new Part(this.writer.length, this.writer.length, path, catches);
+    part.awaited = true;
+    Promise.resolve(promise).then(
+      (value) => this.#fill(part, nodes, write, value),
+      (error: unknown) => this.#fail(part, locate(error, nodes, path)),
+    );
+    this.open.push(part);
+  }
+
+  /** Remembers where a value with gaps lies, from byte `from` and open part `first` on, so that it can be nulled. */
+  enclose(first: number, from: number, path: Path, catches: boolean): Part {
+    const part = new Part(from, this.writer.length, path, catches);
+    this.#adopt(part, first);
+    this.open.push(part);
+    return part;
+  }
+
+  /** Takes back all that was written since byte `from` and open part `first`, and writes null. */
+  nullify(first: number, from: number, error: FieldError): void {
+    this.discard(first);
+    this.writer.length = from;
+    this.writer.ascii('null');
+    (this.errors ??= []).push(error);
+  }
+
+  /** Gives up the open parts from `first` on. */
+  discard(first: number): void {
+    while (this.open.length > first) this.open.pop()!.nulled = this.#anyNulled = true;
+  }
+
+  /** Fails the object at `path`, but only once its pending fields have settled. */
+  failLater(first: number, path: Path, error: FieldError): void {
+    const part = this.enclose(first, this.writer.length, path, false);
+    part.failure = error;
+  }
+
+  /** Ends the first pass, which left gaps. */
+  whenComplete(from: number, onSettled: () => void): void {
+    const root = (this.#root = new Part(from, this.writer.length, undefined, true));
+    root.onSettled = onSettled;
+    this.#adopt(root, 0);
+  }
+
+  /** Stops filling gaps. The draft never completes. */
+  abandon(): void {
+    if (this.#root) this.#root.nulled = this.#anyNulled = true;
+  }
+
+  /** Writes the finished data, which began at byte `from`. */
+  writeTo(output: ByteWriter, from: number): void {
+    if (this.#root) this.#stitch(output, this.#root);
+    else output.range(this.writer, from, this.writer.length);
+  }
+
+  #stitch(output: ByteWriter, part: Part): void {
+    if (part.nulled) return output.ascii('null');
+    let at = part.start;
+    for (const child of part.children) {
+      output.range(this.writer, at, child.from);
+      this.#stitch(output, child);
+      at = child.to;
+    }
+    output.range(this.writer, at, part.end);
+  }
+
+  #fill(
+    part: Part,
+    nodes: readonly FieldNode[] | undefined,
+    write: (value: unknown) => void,
+    value: unknown,
+  ): void {
+    if (!this.#isWanted(part)) return;
+    part.start = this.writer.length;
+    try {
+      write(value);
+    } catch (error) {
+      this.discard(0);
+      return this.#fail(part, locate(error, nodes, part.path));
+    }
+    part.end = this.writer.length;
+    if (this.open.length > 0) this.#adopt(part, 0);
+    else this.#settle(part);
+  }
+
+  #adopt(part: Part, first: number): void {
+    part.children = this.open.splice(first);
+    part.pending = part.children.length;
+    for (const child of part.children) child.parent = part;
+  }
+
+  #isWanted(part: Part): boolean {
+    if (!this.#anyNulled) return true;
+    for (let at: Part | undefined = part; at; at = at.parent) if (at.nulled) return false;
+    return true;
+  }
+
+  #settle(part: Part): void {
+    if (part.failure) return this.#fail(part, part.failure);
+    part.onSettled?.();
+    if (part.parent && --part.parent.pending === 0) this.#settle(part.parent);
+  }
+
+  /** Nulls the nearest position that may be null. */
+  #fail(part: Part, failure: FieldError): void {
+    if (!this.#isWanted(part)) return;
+    let target = part;
+    let error = failure;
+    let microtasks = part.awaited ? ERROR_PACE.awaited : 0;
+    while (!target.catches) {
+      const parent = target.parent!;
+      for (let path = target.path; path && path !== parent.path; path = path.prev) {
+        microtasks += typeof path.key === 'number' ? ERROR_PACE.list : ERROR_PACE.object;
+      }
+      if (parent.awaited || parent.failure) microtasks += ERROR_PACE.awaited;
+      error = parent.failure ?? error;
+      target = parent;
+    }
+    void afterMicrotasks(microtasks, () => {
+      if (!this.#isWanted(target)) return;
+      target.nulled = this.#anyNulled = true;
+      (this.errors ??= []).push(error);
+      this.#settle(target);
+    });
+  }
+}
+
+async function afterMicrotasks(count: number, action: () => void): Promise<void> {
+  for (let i = 0; i < count; i++) await undefined;
+  action();
+}

@@ -1,0 +1,44 @@
+import { OperationTypeNode } from 'graphql';
+import { ByteWriter, constant } from '../../protocol/byte-writer.js';
+import { writeJson } from '../../protocol/json-value.js';
+import { Payload } from '../../protocol/payload.js';
+import type { Execution } from './execution.js';
+import { locate } from './field-error.js';
+import { executeSelection, executeSerially } from './interpreter.js';
+
+const DATA = constant('{"data":');
+
+/** Runs a plan. Returns a promise only if some value had to be awaited; it never rejects. */
+export function execute(x: Execution): Promise<void> | undefined {
+  const { plan } = x;
+  plan.runs++;
+  x.writer.raw(DATA);
+  try {
+    const root = plan.root(x.variables);
+    if (plan.source.operation.operation === OperationTypeNode.MUTATION) executeSerially(x, root.fields, 0);
+    else executeSelection(x, root, x.rootValue, undefined);
+  } catch (error) {
+    x.nullify(0, DATA.length, locate(error, undefined, undefined));
+  }
+  if (x.open.length === 0) return undefined;
+  return new Promise((resolve) => x.whenComplete(DATA.length, resolve));
+}
+
+/** The bytes of a finished execution. `errors` are its errors as the client is to see them, as plain JSON. */
+export function toPayload(x: Execution, errors: readonly unknown[] | undefined): Payload {
+  if (x.inOnePiece && errors === undefined) {
+    x.writer.byte(0x7d);
+    return new Payload(x.writer);
+  }
+  const output = ByteWriter.acquire();
+  if (errors === undefined) output.raw(DATA);
+  else {
+    output.ascii('{"errors":');
+    writeJson(output, errors);
+    output.ascii(',"data":');
+  }
+  x.writeTo(output, DATA.length);
+  output.byte(0x7d);
+  x.writer.release();
+  return new Payload(output);
+}

@@ -1,0 +1,57 @@
+import type { GraphQLResolveInfo, ResponsePath } from 'graphql';
+import { ignore } from '../support/maybe-promise.js';
+import { Draft } from './draft.js';
+import { IS_V17, type Variables } from './graphql-version.js';
+import type { FieldPlan, Plan } from './plan.js';
+
+/** What `info` tells a resolver of the run that it is in. */
+export interface ExecutionInput {
+  readonly plan: Plan;
+  readonly variables: Variables;
+  readonly rootValue: unknown;
+  readonly cancellation: { readonly signal: AbortSignal };
+}
+
+/** One run of a plan: its input, and the draft of its data. */
+export class Execution extends Draft implements ExecutionInput {
+  constructor(
+    readonly plan: Plan,
+    readonly variables: Variables,
+    readonly rootValue: unknown,
+    readonly context: unknown,
+    readonly cancellation: ExecutionInput['cancellation'],
+  ) {
+    super();
+  }
+}
+
+const ASYNC_HELPERS = { promiseAll: (values: unknown[]) => Promise.all(values), track: markHandled };
+
+export function resolveInfo(input: ExecutionInput, field: FieldPlan, path: ResponsePath): GraphQLResolveInfo {
+  const { schema, fragments, operation } = input.plan.source;
+  const info = {
+    fieldName: field.definition.name,
+    fieldNodes: field.nodes,
+    returnType: field.definition.type,
+    parentType: field.parentType,
+    path,
+    schema,
+    fragments,
+    rootValue: input.rootValue,
+    operation,
+    variableValues: input.variables.native,
+  };
+  return (IS_V17 ? withHelpers(info, input) : info) as GraphQLResolveInfo;
+}
+
+function withHelpers(info: object, input: ExecutionInput): object {
+  return Object.assign(info, {
+    getAbortSignal: () => input.cancellation.signal,
+    getAsyncHelpers: () => ASYNC_HELPERS,
+  });
+}
+
+/** Keeps promises that nobody will await from ending the process if they reject. */
+export function markHandled(values: readonly unknown[]): void {
+  for (const value of values) if (value instanceof Promise) value.catch(ignore);
+}

@@ -1,0 +1,203 @@
+import {
+  defaultFieldResolver,
+  defaultTypeResolver,
+  getArgumentValues,
+  type GraphQLAbstractType,
+  type GraphQLLeafType,
+  type GraphQLObjectType,
+  type GraphQLResolveInfo,
+  type ResponsePath,
+} from 'graphql';
+import { toJsonValue, writeJson } from '../../protocol/json-value.js';
+import { isThenable } from '../support/maybe-promise.js';
+import { compile } from './compiler.js';
+import { type Execution, markHandled, resolveInfo } from './execution.js';
+import { FieldError, locate, type Path } from './field-error.js';
+import { IS_V17, WAITS_FOR_SIBLINGS } from './graphql-version.js';
+import { coerceLeaf } from './leaves.js';
+import type { FieldPlan, Selection, Shape } from './plan.js';
+import { checkRuntimeType, coordinateOf, wrongTypeError } from './runtime-type.js';
+
+// The specification's execution algorithm, writing bytes where graphql-js builds objects. Cold plans run here
+// whole. Compiled code handles the usual values itself and hands the rest to `completePosition`, so promises,
+// errors and nulls have one implementation. (graphql 16's own `execute` cannot serve cold plans: when one item
+// of `[T!]` fails at once and an earlier one later, it leaves a rejection unhandled, which ends the process.)
+
+export function executeSelection(x: Execution, selection: Selection, source: unknown, path: Path): void {
+  if (selection.compiled === undefined && x.plan.hot)
+    selection.compiled = compile(selection, completePosition);
+  const first = x.open.length;
+  try {
+    if (selection.compiled) return selection.compiled(x, source, path);
+    for (const field of selection.fields) executeField(x, field, source, path);
+    x.writer.ascii(selection.fields.length > 0 ? '}' : '{}');
+  } catch (error) {
+    if (!WAITS_FOR_SIBLINGS || x.open.length === first) throw error;
+    x.failLater(first, path, locate(error, undefined, path));
+  }
+}
+
+/** A mutation's root fields: each begins when all of the one before has settled. */
+export function executeSerially(x: Execution, fields: readonly FieldPlan[], start: number): void {
+  for (let i = start; i < fields.length; i++) {
+    const from = x.writer.length;
+    executeField(x, fields[i], x.rootValue, undefined);
+    if (x.open.length === 0 || i === fields.length - 1) continue;
+    const part = x.enclose(0, from, undefined, false);
+    const settled = new Promise<void>((resolve) => (part.onSettled = resolve));
+    return x.defer(settled, undefined, undefined, false, () => executeSerially(x, fields, i + 1));
+  }
+  x.writer.ascii(fields.length > 0 ? '}' : '{}');
+}
+
+function executeField(x: Execution, field: FieldPlan, source: unknown, parent: Path): void {
+  const path = { prev: parent, key: field.key, typename: field.parentType.name };
+  x.writer.ascii(field.label);
+  let value: unknown;
+  try {
+    const args = getArgumentValues(field.definition, field.nodes[0], x.variables.native);
+    value = (field.resolve ?? defaultFieldResolver)(source, args, x.context, resolveInfo(x, field, path));
+  } catch (error) {
+    value = new FieldError(error, field.nodes, path);
+  }
+  completePosition(x, field.shape, value, path);
+}
+
+/** Writes a field's value or a list's item. A failure becomes null here, or is thrown on to the parent. */
+function completePosition(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void {
+  const from = x.writer.length;
+  const first = x.open.length;
+  try {
+    if (isThenable(value)) return completeLater(x, shape, value, path);
+    completeValue(x, shape, value, path);
+    if (shape.catches && x.open.length !== first) x.enclose(first, from, path, true);
+  } catch (thrown) {
+    const error = locate(thrown, shape.field.nodes, path);
+    if (shape.catches) return x.nullify(first, from, error);
+    x.discard(first);
+    throw error;
+  }
+}
+
+function completeLater(x: Execution, shape: Shape, promise: PromiseLike<unknown>, path: ResponsePath): void {
+  x.defer(promise, shape.field.nodes, path, shape.catches, (value) => completeValue(x, shape, value, path));
+}
+
+function completeValue(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void {
+  if (value == null) {
+    if (shape.nonNull)
+      throw new TypeError(`Cannot return null for non-nullable field ${coordinateOf(shape)}.`);
+    return x.writer.ascii('null');
+  }
+  if (value instanceof Error || value instanceof FieldError) throw value;
+  switch (shape.kind) {
+    case 'object':
+      return completeObject(x, shape, shape.type as GraphQLObjectType, value, path);
+    case 'list':
+      return completeList(x, shape, value, path);
+    case 'leaf':
+      return completeLeaf(x, shape, value, path);
+    case 'abstract':
+      return completeAbstract(x, shape, value, path);
+  }
+}
+
+function completeLeaf(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void {
+  if (shape.tryWrite?.(x.writer, value)) return;
+  const coerced = coerceLeaf(shape.type as GraphQLLeafType, value);
+  proceed(x, shape, coerced, path, (leaf) => writeJson(x.writer, toJsonValue(leaf, path.key)));
+}
+
+function completeList(x: Execution, shape: Shape, value: object, path: ResponsePath): void {
+  if (Array.isArray(value)) return completeArray(x, shape.item!, value, path);
+  if (IS_V17 && typeof value === 'object' && Symbol.asyncIterator in value) {
+    const items = collect(value as AsyncIterable<unknown>);
+    return proceed(x, shape, items, path, (all) => completeArray(x, shape.item!, all as unknown[], path));
+  }
+  if (typeof value !== 'object' || typeof (value as Iterable<unknown>)[Symbol.iterator] !== 'function') {
+    throw new TypeError(`Expected Iterable, but did not find one for field "${coordinateOf(shape)}".`);
+  }
+  let index = 0;
+  x.writer.byte(0x5b);
+  for (const item of value as Iterable<unknown>) completeItem(x, shape.item!, item, path, index++);
+  x.writer.byte(0x5d);
+}
+
+function completeArray(x: Execution, shape: Shape, items: readonly unknown[], path: ResponsePath): void {
+  x.writer.byte(0x5b);
+  try {
+    for (let index = 0; index < items.length; index++) completeItem(x, shape, items[index], path, index);
+  } catch (error) {
+    markHandled(items);
+    throw error;
+  }
+  x.writer.byte(0x5d);
+}
+
+function completeItem(x: Execution, shape: Shape, item: unknown, list: ResponsePath, index: number): void {
+  if (index > 0) x.writer.byte(0x2c);
+  if (shape.tryWrite?.(x.writer, item)) return;
+  completePosition(x, shape, item, { prev: list, key: index, typename: undefined });
+}
+
+async function collect(source: AsyncIterable<unknown>): Promise<unknown[]> {
+  const items = [];
+  for await (const item of source) {
+    markHandled([item]);
+    items.push(item);
+  }
+  return items;
+}
+
+function completeAbstract(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void {
+  const type = shape.type as GraphQLAbstractType;
+  const named = (type.resolveType ?? defaultTypeResolver)(value, x.context, fieldInfo(x, shape, path), type);
+  proceed(x, shape, named, path, (name) => {
+    completeObject(x, shape, checkRuntimeType(x.plan.source.schema, shape, name, value), value, path);
+  });
+}
+
+function completeObject(
+  x: Execution,
+  shape: Shape,
+  type: GraphQLObjectType,
+  value: unknown,
+  path: ResponsePath,
+): void {
+  const selection = shape.field.selectionOn(type, x.variables);
+  if (type.isTypeOf) checkThenExecute(x, shape, selection, value, path);
+  else executeSelection(x, selection, value, path);
+}
+
+function checkThenExecute(
+  x: Execution,
+  shape: Shape,
+  selection: Selection,
+  value: unknown,
+  path: ResponsePath,
+): void {
+  const { type } = selection;
+  proceed(x, shape, type.isTypeOf!(value, x.context, fieldInfo(x, shape, path)), path, (matches) => {
+    if (!matches) throw wrongTypeError(type, value);
+    executeSelection(x, selection, value, path);
+  });
+}
+
+/** Goes on with a value that a step in the middle of a position returned, now or when it comes. */
+function proceed(
+  x: Execution,
+  shape: Shape,
+  step: unknown,
+  path: ResponsePath,
+  next: (value: unknown) => void,
+): void {
+  if (isThenable(step)) x.defer(step, shape.field.nodes, path, false, next);
+  else next(step);
+}
+
+/** The items of a list get the `info` of their field. */
+function fieldInfo(x: Execution, shape: Shape, position: ResponsePath): GraphQLResolveInfo {
+  let path = position;
+  while (typeof path.key === 'number') path = path.prev!;
+  return resolveInfo(x, shape.field, path);
+}

@@ -1,0 +1,160 @@
+import {
+  type FieldNode,
+  getNullableType,
+  type GraphQLFieldResolver,
+  type GraphQLNamedOutputType,
+  type GraphQLObjectType,
+  type GraphQLOutputType,
+  type GraphQLSchema,
+  isLeafType,
+  isListType,
+  isNonNullType,
+  isObjectType,
+  type OperationDefinitionNode,
+  SchemaMetaFieldDef,
+  type SelectionSetNode,
+  TypeMetaFieldDef,
+  TypeNameMetaFieldDef,
+} from 'graphql';
+import type { Field } from '../schema/fields.js';
+import { collectFields, type Fragments } from './collect-fields.js';
+import type { Compiled } from './compiler.js';
+import { propagatesErrors, type Variables } from './graphql-version.js';
+import { type LeafWriter, leafWriterFor } from './leaves.js';
+
+export type Resolver = GraphQLFieldResolver<unknown, unknown>;
+
+export interface PlanSource {
+  readonly schema: GraphQLSchema;
+  readonly operation: OperationDefinitionNode;
+  readonly fragments: Fragments;
+  /** A field's resolver with its authorization around it; undefined for a plain property. */
+  resolverOf(field: Field): Resolver | undefined;
+  /** Hears of memory that the plan has taken, for the cache that holds it. */
+  grew(bytes: number): void;
+}
+
+/** Runs after which a plan counts as hot. Compiling costs about as much as this many interpreted runs. */
+const HOT_RUNS = 8;
+const BYTES_PER_FIELD = 600;
+const META_FIELDS = [TypeNameMetaFieldDef, SchemaMetaFieldDef, TypeMetaFieldDef] as Field[];
+
+/**
+ * An operation made ready to run, for one outcome of its `@skip` and `@include` conditions. It is built as
+ * results reach its parts, since fragments and abstract types can make the whole far larger than the document.
+ */
+export class Plan {
+  readonly rootType: GraphQLObjectType;
+  runs = 0;
+  compiledFields = 0;
+  #root: Selection | undefined;
+
+  constructor(
+    readonly source: PlanSource,
+    private readonly hotRuns = HOT_RUNS,
+  ) {
+    this.rootType = source.schema.getRootType(source.operation.operation)!;
+  }
+
+  get hot(): boolean {
+    return this.runs > this.hotRuns;
+  }
+
+  root(variables: Variables): Selection {
+    return (this.#root ??= new Selection(
+      this,
+      this.rootType,
+      [this.source.operation.selectionSet],
+      variables,
+    ));
+  }
+}
+
+/** The fields that are selected on one object type, at one place in the operation. */
+export class Selection {
+  readonly fields: FieldPlan[] = [];
+  /** What the compiler made of it; null if it declined. */
+  compiled: Compiled | null | undefined;
+
+  constructor(
+    readonly plan: Plan,
+    readonly type: GraphQLObjectType,
+    sets: readonly SelectionSetNode[],
+    variables: Variables,
+  ) {
+    for (const [key, nodes] of collectFields(plan.source, type, sets, variables)) {
+      this.fields.push(new FieldPlan(this, key, nodes));
+    }
+    plan.source.grew((this.fields.length + 1) * BYTES_PER_FIELD);
+  }
+}
+
+export class FieldPlan {
+  readonly parentType: GraphQLObjectType;
+  readonly definition: Field;
+  readonly resolve: Resolver | undefined;
+  /** The JSON that comes before the value. A response key is a GraphQL name, so it needs no escaping. */
+  readonly label: string;
+  readonly shape: Shape;
+  readonly #plan: Plan;
+  #latest: Selection | undefined;
+  #byType: Map<GraphQLObjectType, Selection> | undefined;
+
+  constructor(
+    { plan, type, fields }: Selection,
+    readonly key: string,
+    readonly nodes: readonly FieldNode[],
+  ) {
+    const name = nodes[0].name.value;
+    this.#plan = plan;
+    this.parentType = type;
+    this.definition = type.getFields()[name] ?? META_FIELDS.find((field) => field.name === name);
+    this.resolve = plan.source.resolverOf(this.definition);
+    this.label = `${fields.length === 0 ? '{' : ','}"${key}":`;
+    this.shape = new Shape(this, this.definition.type, propagatesErrors(plan.source.operation));
+  }
+
+  selectionOn(type: GraphQLObjectType, variables: Variables): Selection {
+    const latest = this.#latest;
+    if (latest?.type === type) return latest;
+    if (latest) (this.#byType ??= new Map()).set(latest.type, latest);
+    return (this.#latest =
+      this.#byType?.get(type) ??
+      new Selection(
+        this.#plan,
+        type,
+        this.nodes.map((node) => node.selectionSet!),
+        variables,
+      ));
+  }
+}
+
+/** One position of a field's type: the field's own value, or the items of one of its lists. */
+export class Shape {
+  readonly kind: 'leaf' | 'list' | 'object' | 'abstract';
+  readonly nonNull: boolean;
+  /** Whether a failure stops here, as a null. */
+  readonly catches: boolean;
+  /** Undefined for a list. */
+  readonly type: GraphQLNamedOutputType | undefined;
+  readonly item: Shape | undefined;
+  readonly tryWrite: LeafWriter | undefined;
+
+  constructor(
+    readonly field: FieldPlan,
+    wrapped: GraphQLOutputType,
+    propagates: boolean,
+  ) {
+    const type = getNullableType(wrapped) as GraphQLOutputType;
+    this.nonNull = isNonNullType(wrapped);
+    this.catches = !this.nonNull || !propagates;
+    if (isListType(type)) {
+      this.kind = 'list';
+      this.item = new Shape(field, type.ofType, propagates);
+    } else {
+      this.kind = isLeafType(type) ? 'leaf' : isObjectType(type) ? 'object' : 'abstract';
+      this.type = type as GraphQLNamedOutputType;
+      this.tryWrite = leafWriterFor(this.type);
+    }
+  }
+}

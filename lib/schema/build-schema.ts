@@ -1,0 +1,35 @@
+import { type IExecutableSchemaDefinition, makeExecutableSchema } from '@graphql-tools/schema';
+import { assertValidSchema, type GraphQLSchema } from 'graphql';
+import { optionError } from '../support/option-checks.js';
+import { checkPlacement, directiveTypeDefs } from './directives.js';
+
+interface SchemaOptions {
+  readonly schema?: GraphQLSchema | undefined;
+  readonly typeDefs?: IExecutableSchemaDefinition['typeDefs'] | undefined;
+  readonly resolvers?: unknown;
+}
+
+export function buildSchema(options: SchemaOptions): GraphQLSchema {
+  if (options.schema && (options.typeDefs !== undefined || options.resolvers !== undefined)) {
+    throw optionError('schema', 'cannot be given with "typeDefs" or "resolvers"');
+  }
+  const schema = options.schema ?? fromTypeDefs(options);
+  assertValidSchema(schema);
+  checkPlacement(schema);
+  return schema;
+}
+
+function fromTypeDefs({ typeDefs, resolvers }: SchemaOptions): GraphQLSchema {
+  if (typeDefs === undefined) throw optionError('typeDefs', 'or "schema" is required');
+  try {
+    return makeExecutableSchema({
+      // Ours go first: merging folds the uses of a directive into one until it has seen that it is repeatable.
+      typeDefs: [directiveTypeDefs, typeDefs],
+      resolvers: resolvers as IExecutableSchemaDefinition['resolvers'],
+    });
+  } catch (cause) {
+    throw new TypeError(`Options "typeDefs" and "resolvers" make no schema: ${(cause as Error).message}`, {
+      cause,
+    });
+  }
+}

@@ -1,0 +1,88 @@
+import {
+  type ConstDirectiveNode,
+  type GraphQLSchema,
+  isEnumType,
+  isInputObjectType,
+  isInterfaceType,
+  isIntrospectionType,
+  isObjectType,
+  valueFromASTUntyped,
+} from 'graphql';
+
+/** The SDL of Molinillo's directives, for a schema that is built elsewhere. `typeDefs` get it by themselves. */
+export const directiveTypeDefs = `
+directive @authorize(policy: String, roles: [String!], apply: ApplyPolicy! = BEFORE_RESOLVER) repeatable on OBJECT | FIELD_DEFINITION
+enum ApplyPolicy { BEFORE_RESOLVER AFTER_RESOLVER VALIDATION }
+directive @allowAnonymous on FIELD_DEFINITION
+directive @cost(complexity: Int! = 1, multipliers: [String!], defaultMultiplier: Int) on FIELD_DEFINITION
+directive @shared on FIELD_DEFINITION
+`;
+
+export type DirectiveName = 'authorize' | 'allowAnonymous' | 'cost' | 'shared';
+export type DirectiveArgs = Record<string, unknown>;
+
+type Annotated = { readonly directives?: readonly ConstDirectiveNode[] | undefined };
+
+export interface SchemaElement {
+  readonly astNode?: Annotated | null | undefined;
+  readonly extensionASTNodes?: readonly Annotated[] | undefined;
+  readonly extensions?: Readonly<Record<string, unknown>> | null | undefined;
+}
+
+/**
+ * The arguments of each use of a directive, from SDL and from `extensions.directives`. The latter comes as a
+ * record or, from Pothos by default, as a list; graphql-tools' own reader would miss a guard in the list.
+ */
+export function usesOf(element: SchemaElement, name: DirectiveName): DirectiveArgs[] {
+  const fromSdl = [element.astNode, ...(element.extensionASTNodes ?? [])]
+    .flatMap((node) => node?.directives ?? [])
+    .filter((node) => node.name.value === name)
+    .map((node) =>
+      Object.fromEntries(
+        (node.arguments ?? []).map((arg) => [arg.name.value, valueFromASTUntyped(arg.value)]),
+      ),
+    );
+  const declared = element.extensions?.directives as
+    { name: string; args?: unknown }[] | Record<string, unknown> | undefined;
+  const fromCode = Array.isArray(declared)
+    ? declared.filter((use) => use.name === name).map((use) => use.args ?? {})
+    : [declared?.[name] ?? []].flat();
+  return [
+    ...fromSdl,
+    ...fromCode
+      .filter((args) => args !== false)
+      .map((args) => (args === true ? {} : (args as DirectiveArgs))),
+  ];
+}
+
+export function directiveError(name: DirectiveName, place: string, problem: string): Error {
+  return new Error(`@${name} on ${place} ${problem}.`);
+}
+
+/** Throws for one of our directives in a place where it would silently do nothing. */
+export function checkPlacement(schema: GraphQLSchema): void {
+  function allow(element: SchemaElement, place: string, ...allowed: DirectiveName[]): void {
+    for (const name of ['authorize', 'allowAnonymous', 'shared'] as const) {
+      if (allowed.includes(name) || usesOf(element, name).length === 0) continue;
+      throw directiveError(name, place, 'cannot be enforced there');
+    }
+  }
+
+  allow(schema, 'the schema');
+  for (const type of Object.values(schema.getTypeMap())) {
+    if (isIntrospectionType(type)) continue;
+    if (isObjectType(type)) allow(type, type.name, 'authorize');
+    else allow(type, type.name);
+    if (isEnumType(type)) for (const value of type.getValues()) allow(value, `${type.name}.${value.name}`);
+    if (isInputObjectType(type)) {
+      for (const field of Object.values(type.getFields())) allow(field, `${type.name}.${field.name}`);
+    }
+    if (!isObjectType(type) && !isInterfaceType(type)) continue;
+    const allowed: DirectiveName[] = isObjectType(type) ? ['authorize', 'allowAnonymous'] : ['authorize'];
+    if (type === schema.getSubscriptionType()) allowed.push('shared');
+    for (const field of Object.values(type.getFields())) {
+      allow(field, `${type.name}.${field.name}`, ...allowed);
+      for (const argument of field.args) allow(argument, `${type.name}.${field.name}(${argument.name}:)`);
+    }
+  }
+}

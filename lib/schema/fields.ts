@@ -1,0 +1,39 @@
+import {
+  type GraphQLCompositeType,
+  type GraphQLField,
+  type GraphQLObjectType,
+  type GraphQLSchema,
+  isInterfaceType,
+  isIntrospectionType,
+  isObjectType,
+  isUnionType,
+} from 'graphql';
+
+export type Field = GraphQLField<unknown, unknown>;
+
+export interface ObjectField {
+  readonly type: GraphQLObjectType;
+  readonly field: Field;
+  /** `Type.field`, for messages. */
+  readonly place: string;
+  /** The same field in each interface of the type that has it. */
+  readonly inherited: readonly Field[];
+}
+
+/** Every field that can be resolved, but for those of introspection. */
+export function* objectFields(schema: GraphQLSchema): Generator<ObjectField> {
+  for (const type of Object.values(schema.getTypeMap())) {
+    if (!isObjectType(type) || isIntrospectionType(type)) continue;
+    for (const field of Object.values(type.getFields())) {
+      const inherited = type.getInterfaces().flatMap((parent) => parent.getFields()[field.name] ?? []);
+      yield { type, field, place: `${type.name}.${field.name}`, inherited };
+    }
+  }
+}
+
+/** The fields that may run when `name` is selected on `parent`: on an interface, that of each implementation. */
+export function possibleFields(schema: GraphQLSchema, parent: GraphQLCompositeType, name: string): Field[] {
+  if (isUnionType(parent)) return [];
+  const types = isInterfaceType(parent) ? schema.getPossibleTypes(parent) : [parent];
+  return types.flatMap((type) => type.getFields()[name] ?? []);
+}

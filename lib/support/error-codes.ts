@@ -1,0 +1,37 @@
+import { GraphQLError } from 'graphql';
+
+/** Every `extensions.code` that the server itself gives. */
+export type ErrorCode =
+  | 'AUTH_NOT_AUTHENTICATED'
+  | 'AUTH_NOT_AUTHORIZED'
+  | 'AUTH_UNAVAILABLE'
+  | 'BAD_REQUEST'
+  | 'BAD_USER_INPUT'
+  | 'BROKER_UNAVAILABLE'
+  | 'COMPLEXITY_EXCEEDED'
+  | 'EVENTS_LOST'
+  | 'EXECUTION_TIMEOUT'
+  | 'GRAPHQL_PARSE_FAILED'
+  | 'GRAPHQL_VALIDATION_FAILED'
+  | 'INTERNAL_SERVER_ERROR'
+  | 'LIMIT_EXCEEDED'
+  | 'PERSISTED_QUERY_NOT_FOUND'
+  | 'PERSISTED_QUERY_REQUIRED'
+  | 'SERVER_CLOSING'
+  | 'SUBSCRIPTION_CHANGED'
+  | 'SUBSCRIPTION_OVERFLOW';
+
+export function codedError(code: ErrorCode, message: string, details?: object): GraphQLError {
+  return new GraphQLError(message, { extensions: { code, ...details } });
+}
+
+/** Turns a request away at the door. HTTP answers with this status, whatever media type was asked for. */
+export class Refusal extends GraphQLError {
+  constructor(
+    readonly status: number,
+    code: ErrorCode,
+    message: string,
+  ) {
+    super(message, { extensions: { code } });
+  }
+}
