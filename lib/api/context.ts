@@ -1,0 +1,38 @@
+import type { User } from '../auth/user.js';
+
+/** Request headers, with lower-case keys. */
+export type RequestHeaders = Readonly<Record<string, string | undefined>>;
+
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- only the application knows what it keeps here
+export type Properties = Map<unknown, any>;
+
+/** One socket. It stays valid after an `await`, and after the socket has closed. */
+export interface SocketSession {
+  readonly id: string;
+  /** Those of the upgrade request. */
+  readonly headers: RequestHeaders;
+  /** The path and query string of the upgrade request. */
+  readonly url: string;
+  readonly remoteAddress: string;
+  readonly user: User | null;
+  /** Each request of the socket starts with a copy. */
+  readonly properties: Properties;
+  /** Aborted when the socket closes. */
+  readonly signal: AbortSignal;
+  /** Replaces the user, for running subscriptions too. */
+  setUser(user: User | null): void;
+  close(code?: number, reason?: string): void;
+}
+
+/** What every resolver gets. It is made anew for each query, mutation, subscribe step and subscription event. */
+export interface BaseContext<Services = unknown> {
+  /** Null when anonymous. */
+  readonly user: User | null;
+  readonly properties: Properties;
+  readonly services: Services;
+  readonly headers: RequestHeaders;
+  /** Undefined on HTTP. */
+  readonly session: SocketSession | undefined;
+  /** Aborted on cancel, disconnect or time-out. */
+  readonly signal: AbortSignal;
+}

@@ -1,0 +1,150 @@
+import type { IExecutableSchemaDefinition } from '@graphql-tools/schema';
+import type {
+  FormattedExecutionResult,
+  GraphQLEnumType,
+  GraphQLFormattedError,
+  GraphQLResolveInfo,
+  GraphQLScalarType,
+  GraphQLSchema,
+  ValidationRule,
+} from 'graphql';
+import type { SerializeOptions } from '../../protocol/result.js';
+import type { Policy } from '../auth/rules.js';
+import type { Authenticate } from '../auth/user.js';
+import type { PubSub } from '../realtime/pubsub.js';
+import type { Logger } from '../support/logger.js';
+import type { MaybePromise } from '../support/maybe-promise.js';
+import type { BaseContext } from './context.js';
+import type { IHttpRequestInterceptor, ISocketSessionInterceptor } from './interceptors.js';
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- SDL gives parents and arguments no types */
+type FieldResolver<Context> = (parent: any, args: any, context: Context, info: GraphQLResolveInfo) => unknown;
+type AnyPubSub = PubSub<any>;
+/* eslint-enable @typescript-eslint/no-explicit-any */
+
+interface FieldConfig<Context> {
+  subscribe?: FieldResolver<Context>;
+  resolve?: FieldResolver<Context>;
+}
+
+/** Resolvers by type and field, as graphql-tools takes them; also scalars, and the values of enums. */
+export type Resolvers<Context = BaseContext> = Record<
+  string,
+  | Record<string, FieldResolver<Context> | FieldConfig<Context> | string | number | boolean | undefined>
+  | GraphQLScalarType
+  | GraphQLEnumType
+>;
+
+/** Past each limit comes a quick refusal that names it. `Infinity` lifts one. */
+export interface Limits {
+  /** One HTTP body after gunzip, or one socket message. Default: 8 MiB. */
+  readonly maxRequestBytes: number;
+  /** Tokens in a document; also scales the work that validating one may take. Default: 15,000. */
+  readonly maxTokens: number;
+  /** Nested fields. Default: 32. */
+  readonly maxDepth: number;
+  /** Nested lists and objects in a variable or a literal. Default: 128. */
+  readonly maxInputDepth: number;
+  /** Scalars, lists and objects in one body or message. Default: 100,000. */
+  readonly maxInputValues: number;
+  /** Default: 10,000. */
+  readonly maxComplexity: number;
+  /** Default: 100. */
+  readonly maxBatchSize: number;
+  /** Default: 1,000. */
+  readonly maxOperationsPerSocket: number;
+  /** Default: 100,000. */
+  readonly maxSockets: number;
+  /** What a client may leave unread, its largest result aside. Default: 4 MiB. */
+  readonly maxBufferedBytes: number;
+  /** How far a subscription's resolvers may fall behind. Default: 10,000. */
+  readonly maxQueuedEvents: number;
+  /** For a query, a mutation or one event, in milliseconds. Default: 30,000. */
+  readonly executionTimeout: number;
+  /** In milliseconds. Default: 10,000. */
+  readonly connectionInitTimeout: number;
+}
+
+/** How HTTP responses are written. */
+export interface ResponseFormatter extends SerializeOptions {
+  /** Treats a missing or wildcard `Accept` as `application/json`. */
+  readonly legacy?: boolean | undefined;
+  /** The status for one result that is not streamed, or nothing to keep the proposed one. */
+  statusCode?(
+    result: FormattedExecutionResult,
+    response: { contentType: string; proposedStatus: number },
+  ): number | void;
+}
+
+export interface CorsOptions {
+  /** Such as `https://app.example.com`. The server's own origin is always allowed. */
+  readonly origins: readonly string[] | '*';
+  readonly credentials?: boolean | undefined;
+}
+
+export interface TlsOptions {
+  readonly keyFile: string;
+  readonly certFile: string;
+  readonly passphrase?: string | undefined;
+}
+
+export type DocumentStore =
+  Readonly<Record<string, string>> | ((id: string) => MaybePromise<string | null | undefined>);
+
+/** `Extra` is what `context` returns; resolvers and policies get it on top of the base context. */
+export interface ServerOptions<Extra extends object = object, Services = unknown> {
+  /** SDL. Molinillo's directives are declared for you. */
+  readonly typeDefs?: IExecutableSchemaDefinition['typeDefs'];
+  readonly resolvers?:
+    | Resolvers<BaseContext<NoInfer<Services>> & NoInfer<Extra>>
+    | Resolvers<BaseContext<NoInfer<Services>> & NoInfer<Extra>>[];
+  /** In place of `typeDefs` and `resolvers`. It is never changed. */
+  readonly schema?: GraphQLSchema;
+  readonly rootValue?: unknown;
+  /** The default for `context.services`. */
+  readonly services?: Services;
+  /** Returns fields to add to the base context, whose own keys it must not change. */
+  readonly context?: (base: BaseContext<Services>) => MaybePromise<Extra>;
+  readonly socketInterceptors?: readonly ISocketSessionInterceptor[];
+  readonly httpInterceptors?: readonly IHttpRequestInterceptor[];
+
+  readonly authenticate?: Authenticate;
+  /** By the names that `@authorize(policy:)` and `requireAuthorization` use. */
+  readonly policies?: Readonly<Record<string, Policy<BaseContext<NoInfer<Services>> & NoInfer<Extra>>>>;
+  /** Guards the whole endpoint, the IDE and the SDL included. */
+  readonly requireAuthorization?: boolean | { readonly roles?: readonly string[]; readonly policy?: string };
+
+  /** The one that this server's subscriptions use. It is closed with the server. */
+  readonly pubsub?: AnyPubSub;
+
+  /** Allows request batches and `?batchOperations`. Default: off. */
+  readonly batching?: boolean;
+  readonly responseFormatter?: ResponseFormatter;
+  /** Governs CORS and the `Origin` of a socket's upgrade. By default a foreign origin is refused. */
+  readonly cors?: CorsOptions;
+  /** permessage-deflate, and gzip for large responses. Default: off. */
+  readonly compression?: boolean;
+  /** Serves GraphiQL; `'public'` serves it in spite of `requireAuthorization`. Default: as `introspection`. */
+  readonly ide?: boolean | 'public';
+
+  /** Persisted documents by id. */
+  readonly documents?: DocumentStore;
+  readonly automaticPersistedQueries?: boolean;
+  /** Runs nothing but `documents`. */
+  readonly onlyPersisted?: boolean;
+
+  /** Default: on, except when `NODE_ENV` is `production`. */
+  readonly introspection?: boolean;
+  /** Run after those of the specification, once for each document. */
+  readonly validationRules?: readonly ValidationRule[];
+  /** Gets each error as the client would see it, and what was thrown. Returns what the client is to see. */
+  readonly formatError?: (formatted: GraphQLFormattedError, error: unknown) => GraphQLFormattedError | void;
+  /** `false` shows clients the messages of unexpected errors. */
+  readonly maskErrors?: boolean;
+  /** Default: `console`. */
+  readonly logger?: Logger;
+  readonly limits?: Partial<Limits>;
+  /** Default: `/graphql`. */
+  readonly path?: string;
+  readonly tls?: TlsOptions;
+}

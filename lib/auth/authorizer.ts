@@ -1,0 +1,136 @@
+import { defaultFieldResolver, GraphQLError, type GraphQLFieldResolver, type GraphQLSchema } from 'graphql';
+import type { Field } from '../schema/fields.js';
+import { codedError, Refusal } from '../support/error-codes.js';
+import type { Logger } from '../support/logger.js';
+import { andThen, attempt, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import { type Policies, type PolicyInput, readRules, type Rule } from './rules.js';
+import type { User } from './user.js';
+
+type Resolver = GraphQLFieldResolver<unknown, unknown>;
+
+/** Leads from a context to its `Viewer`. Guards go by that, never by a `user` that a resolver could overwrite. */
+export const VIEWER = Symbol('viewer');
+
+export interface Viewer {
+  readonly user: User | null;
+  /** The outcome of the subscription root's rules, if they have been checked for this event already. */
+  readonly rootAllowed: boolean | undefined;
+  /** Says that the result now depends on who is looking. */
+  noteRead(what: string): void;
+}
+
+const DENIED = 'The current user is not authorized to access this resource.';
+const NOT_AUTHENTICATED = codedError('AUTH_NOT_AUTHENTICATED', DENIED);
+const NOT_AUTHORIZED = codedError('AUTH_NOT_AUTHORIZED', DENIED);
+
+export function denial(user: User | null): GraphQLError {
+  return user ? NOT_AUTHORIZED : NOT_AUTHENTICATED;
+}
+
+export function endpointDenial(user: User | null): Refusal {
+  return user
+    ? new Refusal(403, 'AUTH_NOT_AUTHORIZED', DENIED)
+    : new Refusal(401, 'AUTH_NOT_AUTHENTICATED', DENIED);
+}
+
+/** The part of a rule that needs nothing but the user. */
+export function hasRole(rule: Rule, user: User | null): user is User {
+  if (user === null) return false;
+  if (rule.roles === undefined) return true;
+  for (const role of rule.roles) if (user.roles.includes(role)) return true;
+  return false;
+}
+
+/** Enforces `@authorize` by wrapping resolvers, so that it holds wherever and however a field is executed. */
+export class Authorizer {
+  readonly #rules: Map<Field, Rule[]>;
+  readonly #guarded = new Map<Field, Resolver>();
+
+  constructor(
+    schema: GraphQLSchema,
+    policies: Policies,
+    private readonly logger: Logger,
+  ) {
+    this.#rules = readRules(schema, policies);
+    for (const [field, rules] of this.#rules) {
+      const before = rules.filter((rule) => rule.apply === 'BEFORE_RESOLVER');
+      const after = rules.filter((rule) => rule.apply === 'AFTER_RESOLVER');
+      let resolve = field.resolve ?? defaultFieldResolver;
+      if (after.length > 0) resolve = this.#guardAfter(after, resolve);
+      if (before.length > 0) resolve = this.#guardBefore(before, resolve);
+      this.#guarded.set(field, resolve);
+    }
+  }
+
+  get guardsAnything(): boolean {
+    return this.#rules.size > 0;
+  }
+
+  rulesOf(field: Field): readonly Rule[] {
+    return this.#rules.get(field) ?? [];
+  }
+
+  resolverOf(field: Field): Resolver | undefined {
+    return this.#guarded.get(field) ?? field.resolve;
+  }
+
+  /** Whether every rule passes. Never throws or rejects. */
+  allows(rules: readonly Rule[], user: User | null, input: Omit<PolicyInput, 'user'>): MaybePromise<boolean> {
+    for (let i = 0; i < rules.length; i++) {
+      const rule = rules[i];
+      if (!hasRole(rule, user)) return false;
+      if (rule.policy === undefined) continue;
+      const verdict = this.#ask(rule, { ...input, user });
+      if (isThenable(verdict)) {
+        return andThen(verdict, (late) => late === true && this.allows(rules.slice(i + 1), user, input));
+      }
+      if (verdict !== true) return false;
+    }
+    return true;
+  }
+
+  #ask({ policy }: Rule, input: PolicyInput): MaybePromise<unknown> {
+    return attempt(
+      () => policy!(input),
+      (err) => {
+        if (!(err instanceof GraphQLError)) this.logger.error({ err }, 'A policy threw, so it denies.');
+        return false;
+      },
+    );
+  }
+
+  #guardBefore(rules: readonly Rule[], resolve: Resolver): Resolver {
+    const hasPolicy = rules.some((rule) => rule.policy);
+    return (parent, args, context, info) => {
+      const viewer = viewerOf(context);
+      let allowed: MaybePromise<boolean> | undefined = info.path.prev ? undefined : viewer.rootAllowed;
+      if (allowed === undefined) {
+        if (hasPolicy) viewer.noteRead('a policy');
+        allowed = this.allows(rules, viewer.user, { parent, args, context, info });
+      }
+      if (allowed === true) return resolve(parent, args, context, info);
+      return andThen(allowed, (yes) => (yes ? resolve(parent, args, context, info) : denial(viewer.user)));
+    };
+  }
+
+  #guardAfter(rules: readonly Rule[], resolve: Resolver): Resolver {
+    const hasPolicy = rules.some((rule) => rule.policy);
+    return (parent, args, context, info) =>
+      andThen(resolve(parent, args, context, info), (result) => {
+        const viewer = viewerOf(context);
+        if (hasPolicy) viewer.noteRead('a policy');
+        const allowed = this.allows(rules, viewer.user, { parent, args, context, info, result });
+        return andThen(allowed, (yes) => (yes ? result : withhold(result, viewer.user)));
+      });
+  }
+}
+
+function viewerOf(context: unknown): Viewer {
+  return (context as { [VIEWER]: Viewer })[VIEWER];
+}
+
+function withhold(result: unknown, user: User | null): GraphQLError {
+  // Nobody will await the items of a denied list.
+  if (Array.isArray(result)) void Promise.allSettled(result.filter((item) => item instanceof Promise));
+  return denial(user);
+}

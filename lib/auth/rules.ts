@@ -1,0 +1,85 @@
+import type { GraphQLResolveInfo, GraphQLSchema } from 'graphql';
+import { isRecord } from '../../protocol/request-params.js';
+import { type DirectiveArgs, directiveError, type SchemaElement, usesOf } from '../schema/directives.js';
+import { type Field, objectFields } from '../schema/fields.js';
+import type { User } from './user.js';
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- only the application knows the shapes of its own values */
+/** What a policy decides on. Under `VALIDATION` and `requireAuthorization`, only `user` and `context` are set. */
+export interface PolicyInput<Context = unknown> {
+  readonly user: User;
+  readonly context: Context;
+  readonly parent?: any;
+  readonly args?: any;
+  readonly info?: GraphQLResolveInfo;
+  /** What the resolver gave; set under `AFTER_RESOLVER`. */
+  readonly result?: any;
+}
+/* eslint-enable @typescript-eslint/no-explicit-any */
+
+/** Only `true` allows. Any other value denies, and so does an exception, which is logged. */
+export type Policy<Context = unknown> = (input: PolicyInput<Context>) => boolean | PromiseLike<boolean>;
+export type Policies = Readonly<Record<string, Policy>>;
+
+const APPLY = ['BEFORE_RESOLVER', 'AFTER_RESOLVER', 'VALIDATION'] as const;
+
+/** One `@authorize`: a signed-in user, then any one of the roles, then the policy. */
+export interface Rule {
+  readonly roles: readonly string[] | undefined;
+  readonly policy: Policy | undefined;
+  readonly apply: (typeof APPLY)[number];
+}
+
+/** The rules of every guarded field. All of a field's rules must pass. */
+export function readRules(schema: GraphQLSchema, policies: Policies): Map<Field, Rule[]> {
+  const known = new Map<SchemaElement, Rule[]>();
+  function rulesOf(element: SchemaElement, place: string): Rule[] {
+    if (!known.has(element)) {
+      known.set(
+        element,
+        usesOf(element, 'authorize').map((args) => readRule(args, place, policies)),
+      );
+    }
+    return known.get(element)!;
+  }
+
+  const guarded = new Map<Field, Rule[]>();
+  for (const { type, field, place, inherited } of objectFields(schema)) {
+    const ofType = rulesOf(type, type.name);
+    const own = rulesOf(field, place);
+    const rules = [
+      ...(own.length > 0 ? own : ofType),
+      ...inherited.flatMap((parent) => rulesOf(parent, place)),
+    ];
+    if (rules.length === 0 || usesOf(field, 'allowAnonymous').length > 0) continue;
+    if (type === schema.getSubscriptionType() && rules.some((rule) => rule.apply === 'AFTER_RESOLVER')) {
+      throw directiveError(
+        'authorize',
+        place,
+        'cannot apply AFTER_RESOLVER: a subscription is checked before it opens',
+      );
+    }
+    guarded.set(field, rules);
+  }
+  return guarded;
+}
+
+export function findPolicy(policies: Policies, name: unknown): Policy | undefined {
+  return typeof name === 'string' && Object.hasOwn(policies, name) ? policies[name] : undefined;
+}
+
+function readRule(args: DirectiveArgs, place: string, policies: Policies): Rule {
+  const fault = (problem: string): Error => directiveError('authorize', place, problem);
+  if (!isRecord(args)) throw fault('needs its arguments as an object');
+  const unknown = Object.keys(args).find((key) => !['roles', 'policy', 'apply'].includes(key));
+  if (unknown !== undefined) throw fault(`has the unknown argument "${unknown}"`);
+
+  const roles = args.roles == null ? undefined : [args.roles].flat();
+  if (roles?.some((role) => typeof role !== 'string')) throw fault('needs strings as "roles"');
+  const policy = findPolicy(policies, args.policy);
+  if (args.policy != null && !policy)
+    throw fault(`names the policy "${String(args.policy)}", which "policies" lacks`);
+  const apply = APPLY.find((name) => name === (args.apply ?? 'BEFORE_RESOLVER'));
+  if (!apply) throw fault(`needs one of ${APPLY.join(', ')} as "apply"`);
+  return { roles: roles as string[] | undefined, policy, apply };
+}

@@ -1,0 +1,90 @@
+import { GraphQLError } from 'graphql';
+import { isRecord } from '../../protocol/request-params.js';
+import { Refusal } from '../support/error-codes.js';
+import type { Logger } from '../support/logger.js';
+import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
+import { type Authenticate, checkUser, hasExpired, type User } from './user.js';
+
+const BEARER = /^\s*bearer\s+/i;
+
+/** What a `connection_init` or `ping` payload gives as its token, of whatever type; undefined if it gives none. */
+export function findToken(payload: Record<string, unknown>): unknown {
+  const candidates = [
+    authorizationIn(payload),
+    authorizationIn(payload.headers),
+    payload.token,
+    payload.authToken,
+  ];
+  return candidates.find(isGiven);
+}
+
+function authorizationIn(record: unknown): unknown {
+  if (!isRecord(record)) return undefined;
+  const key = Object.keys(record).find(
+    (name) => name.toLowerCase() === 'authorization' && isGiven(record[name]),
+  );
+  return key && record[key];
+}
+
+/** Clients commonly send an empty string or null while signed out. */
+function isGiven(token: unknown): boolean {
+  return token != null && token !== '';
+}
+
+export function expiredError(): Refusal {
+  return new Refusal(401, 'AUTH_NOT_AUTHENTICATED', 'The token has expired.');
+}
+
+/** The one way from a token to a user, on every transport. */
+export class Authenticator {
+  constructor(
+    private readonly authenticate: Authenticate | undefined,
+    private readonly logger: Logger,
+  ) {}
+
+  get enabled(): boolean {
+    return this.authenticate !== undefined;
+  }
+
+  /** Null for no token. Throws a `Refusal`: 401 for a bad token, 503 for one that cannot be checked now. */
+  userOf(token: unknown): MaybePromise<User | null> {
+    const { authenticate } = this;
+    if (authenticate === undefined || !isGiven(token)) return null;
+    if (typeof token !== 'string') throw invalidToken('The token must be a string.');
+    const found = attempt(
+      () => authenticate(token.replace(BEARER, '').trim()),
+      (error) => {
+        throw this.#refusalFor(error);
+      },
+    );
+    return andThen(found, (user) => this.#check(user));
+  }
+
+  #check(value: unknown): User {
+    if (!value) throw invalidToken();
+    let user: User;
+    try {
+      user = checkUser(value);
+    } catch (err) {
+      this.logger.error({ err }, '"authenticate" returned something that is not a user.');
+      throw invalidToken();
+    }
+    if (hasExpired(user)) throw expiredError();
+    return user;
+  }
+
+  /** What `authenticate` threw is never logged, since it may hold the token. */
+  #refusalFor(error: unknown): Refusal {
+    if (!(error instanceof GraphQLError)) return invalidToken();
+    if (error.extensions.code !== 'AUTH_UNAVAILABLE') return invalidToken(error.message);
+    this.logger.warn(
+      {},
+      'A token could not be checked: "authenticate" reports that its key server is unavailable.',
+    );
+    return new Refusal(503, 'AUTH_UNAVAILABLE', error.message);
+  }
+}
+
+function invalidToken(message = 'The token is not valid.'): Refusal {
+  return new Refusal(401, 'AUTH_NOT_AUTHENTICATED', message);
+}

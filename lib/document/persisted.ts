@@ -1,0 +1,58 @@
+import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import { isRecord, type RequestParams } from '../../protocol/request-params.js';
+import type { ServerOptions } from '../api/options.js';
+import { codedError } from '../support/error-codes.js';
+import { andThen, type MaybePromise } from '../support/maybe-promise.js';
+
+const MAX_LEARNT_BYTES = 16 * 1024 * 1024;
+const BYTES_PER_ENTRY = 200;
+
+type Options = Pick<ServerOptions, 'documents' | 'automaticPersistedQueries' | 'onlyPersisted'>;
+
+/** Decides which text a request runs: the one that it sent, or one that its id stands for. */
+export class PersistedDocuments {
+  readonly #learnt: LRUCache<string, string> | undefined;
+
+  constructor(private readonly options: Options) {
+    if (!options.automaticPersistedQueries || options.onlyPersisted) return;
+    this.#learnt = new LRUCache({
+      maxSize: MAX_LEARNT_BYTES,
+      sizeCalculation: (text) => text.length * 2 + BYTES_PER_ENTRY,
+    });
+  }
+
+  textFor({ query, documentId }: RequestParams): MaybePromise<string> {
+    if (query !== undefined && !this.options.onlyPersisted) return query;
+    return andThen(documentId === undefined ? undefined : this.#find(documentId), (text) => {
+      if (typeof text === 'string') return text;
+      // Apollo's link knows this error by its message.
+      if (query === undefined) throw codedError('PERSISTED_QUERY_NOT_FOUND', 'PersistedQueryNotFound');
+      throw codedError(
+        'PERSISTED_QUERY_REQUIRED',
+        'Only persisted documents are allowed ("onlyPersisted" is on).',
+      );
+    });
+  }
+
+  /** Learns a valid document that came with Apollo's hash. Throws if the hash is not that of the text. */
+  learn({ query, extensions }: RequestParams): void {
+    if (this.#learnt === undefined || query === undefined || !isRecord(extensions?.persistedQuery)) return;
+    const hash = createHash('sha256').update(query).digest('hex');
+    if (hash !== String(extensions.persistedQuery.sha256Hash).toLowerCase()) {
+      throw codedError('BAD_REQUEST', 'The "sha256Hash" is not that of the "query".');
+    }
+    this.#learnt.set(hash, query);
+  }
+
+  #find(id: string): MaybePromise<string | null | undefined> {
+    const { documents = {} } = this.options;
+    const stored =
+      typeof documents === 'function'
+        ? documents(id)
+        : Object.hasOwn(documents, id)
+          ? documents[id]
+          : undefined;
+    return andThen(stored, (text) => text ?? this.#learnt?.get(id.toLowerCase()));
+  }
+}

@@ -1,0 +1,75 @@
+import type { GraphQLSchema, OperationDefinitionNode, OperationTypeNode } from 'graphql';
+import type { Authorizer } from '../auth/authorizer.js';
+import type { Rule } from '../auth/rules.js';
+import type { Fragments } from '../execution/collect-fields.js';
+import type { Variables } from '../execution/graphql-version.js';
+import { Plan, type PlanSource, type Resolver } from '../execution/plan.js';
+import type { Cost } from '../schema/costs.js';
+import type { Field } from '../schema/fields.js';
+import { measureComplexity } from './complexity.js';
+import { type Survey, survey } from './survey.js';
+
+/** A schema with what its directives say. */
+export interface ServedSchema {
+  readonly schema: GraphQLSchema;
+  readonly authorizer: Authorizer;
+  readonly costs: ReadonlyMap<Field, Cost>;
+}
+
+export interface DocumentOwner {
+  readonly text: string;
+  readonly fragments: Fragments;
+  grew(bytes: number): void;
+}
+
+/** Each mix of conditions has its own plan. Further mixes get one that is used once and never compiled. */
+const MAX_PLANS = 64;
+
+/** All that is known of an operation from its document alone. Nothing of one request or one user is kept here. */
+export class PreparedOperation implements PlanSource {
+  readonly schema: GraphQLSchema;
+  readonly fragments: Fragments;
+  readonly kind: OperationTypeNode;
+  readonly survey: Survey;
+  /** The rules that are checked before anything runs. */
+  readonly validationRules: readonly Rule[];
+  readonly #plans = new Map<string, Plan>();
+  #fixedComplexity: number | undefined;
+
+  constructor(
+    private readonly served: ServedSchema,
+    readonly document: DocumentOwner,
+    readonly operation: OperationDefinitionNode,
+  ) {
+    this.schema = served.schema;
+    this.fragments = document.fragments;
+    this.kind = operation.operation;
+    this.survey = survey(this, served.authorizer);
+    this.validationRules = this.survey.rules.filter((rule) => rule.apply === 'VALIDATION');
+  }
+
+  complexity(variables: Variables): number {
+    if (this.#fixedComplexity !== undefined) return this.#fixedComplexity;
+    const { value, varies } = measureComplexity(this, this.served.costs, variables);
+    if (!varies) this.#fixedComplexity = value;
+    return value;
+  }
+
+  planFor({ values }: Variables): Plan {
+    let key = '';
+    for (const name of this.survey.conditions)
+      key += values[name] === true ? 't' : values[name] === false ? 'f' : '-';
+    let plan = this.#plans.get(key);
+    if (plan !== undefined) return plan;
+    if (this.#plans.size < MAX_PLANS) this.#plans.set(key, (plan = new Plan(this)));
+    return plan ?? new Plan({ ...this, resolverOf: (field) => this.resolverOf(field), grew() {} }, Infinity);
+  }
+
+  resolverOf(field: Field): Resolver | undefined {
+    return this.served.authorizer.resolverOf(field);
+  }
+
+  grew(bytes: number): void {
+    this.document.grew(bytes);
+  }
+}

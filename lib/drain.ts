@@ -1,0 +1,35 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { Close } from '../protocol/close-codes.js';
+import type { HttpTransport } from './http/transport.js';
+import type { Pipeline } from './pipeline/pipeline.js';
+import type { SocketTransport } from './socket/transport.js';
+
+const POLL_INTERVAL = 5;
+/** Closing a connection that has unread input resets it, which can cost the client the last bytes it was sent. */
+const PARTING_TIME = 25;
+
+/** Lets running work answer, then ends every socket and stream in the way that makes its client come back. */
+export async function drain(
+  pipeline: Pipeline,
+  sockets: SocketTransport,
+  http: HttpTransport,
+  timeout: number,
+): Promise<void> {
+  const deadline = performance.now() + timeout;
+  async function until(done: () => boolean): Promise<void> {
+    while (!done() && performance.now() < deadline) await sleep(POLL_INTERVAL);
+  }
+
+  sockets.draining = http.draining = true;
+  // Subscriptions go on meanwhile, so that they get what those mutations publish.
+  await until(() => !pipeline.busy && !http.busy);
+  await nextTurn();
+
+  const hadClients = sockets.connections.size + http.exchanges.size > 0;
+  for (const connection of sockets.connections) connection.drain();
+  for (const exchange of http.exchanges) exchange.operation?.drain();
+  await until(() => sockets.connections.size + http.exchanges.size === 0 && !pipeline.busy);
+
+  for (const connection of sockets.connections) connection.close(Close.GoingAway, 'The server is closing.');
+  if (hadClients) await sleep(PARTING_TIME);
+}

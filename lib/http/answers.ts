@@ -1,0 +1,98 @@
+import type { FormattedExecutionResult } from 'graphql';
+import { ByteWriter } from '../../protocol/byte-writer.js';
+import { writeMsgpackArrayHeader } from '../../protocol/msgpack.js';
+import type { ResponseFormat } from '../../protocol/negotiation.js';
+import { Payload } from '../../protocol/payload.js';
+import type { Failure } from '../pipeline/errors.js';
+import type { HeaderList } from '../transport/origins.js';
+import type { Exchange } from './exchange.js';
+import { isStreamed, ResultStream, type StreamedFormat } from './stream.js';
+import { styled } from './style.js';
+
+type WholeFormat = Exclude<ResponseFormat, StreamedFormat>;
+
+const CONTENT_TYPES: Record<WholeFormat, HeaderList> = {
+  'application/graphql-response+json': [['Content-Type', 'application/graphql-response+json; charset=utf-8']],
+  'application/json': [['Content-Type', 'application/json; charset=utf-8']],
+  'application/msgpack': [['Content-Type', 'application/msgpack']],
+};
+
+/** Answers with one result, in the format that the client asked for. `status` is for formats that tell failures by it. */
+export function answer(exchange: Exchange, payload: Payload, status: number): void {
+  const format = exchange.accepted.single ?? 'application/json';
+  if (isStreamed(format)) return new ResultStream(exchange, format).end(payload);
+  const proposed = format === 'application/json' ? 200 : status;
+  exchange.respond(
+    chooseStatus(exchange, payload, format, proposed),
+    headersFor(exchange, format),
+    encode(exchange, payload, format),
+  );
+}
+
+export function answerFailure(exchange: Exchange, { errors, status, refused }: Failure): void {
+  const payload = Payload.of({ errors });
+  if (refused) {
+    const { single } = exchange.accepted;
+    const format = single === undefined || isStreamed(single) ? 'application/json' : single;
+    exchange.respond(
+      status,
+      [...headersFor(exchange, format), ...adviceFor(exchange, status)],
+      encode(exchange, payload, format),
+    );
+  } else answer(exchange, payload, status);
+  payload.release();
+}
+
+/** Ends a request that no operation has been started for. */
+export function refuse(exchange: Exchange, error: unknown): void {
+  answerFailure(exchange, exchange.pipeline.errors.toFailure(error));
+}
+
+export function answerArray(exchange: Exchange, payloads: readonly Payload[], format: WholeFormat): void {
+  const writer = ByteWriter.acquire();
+  const isJson = format !== 'application/msgpack';
+  if (!isJson) writeMsgpackArrayHeader(writer, payloads.length);
+  payloads.forEach((payload, index) => {
+    if (isJson) writer.ascii(index === 0 ? '[' : ',');
+    writer.raw(encode(exchange, payload, format));
+  });
+  if (isJson) writer.ascii(']');
+  exchange.respond(200, CONTENT_TYPES[format], writer.written());
+  writer.release();
+}
+
+function encode({ transport }: Exchange, payload: Payload, format: WholeFormat): Uint8Array {
+  return format === 'application/msgpack'
+    ? styled(payload, transport.styles.oneLine).msgpack
+    : styled(payload, transport.styles.full).json;
+}
+
+function headersFor({ method }: Exchange, format: WholeFormat): HeaderList {
+  return method === 'GET' ? [...CONTENT_TYPES[format], ['Vary', 'Accept']] : CONTENT_TYPES[format];
+}
+
+/** What HTTP wants said beside some statuses. */
+function adviceFor({ method }: Exchange, status: number): HeaderList {
+  if (status === 401) return [['WWW-Authenticate', 'Bearer']];
+  if (status === 405) return [['Allow', method === 'GET' ? 'POST' : 'GET, POST, OPTIONS']];
+  return status === 503 ? [['Retry-After', '1']] : [];
+}
+
+function chooseStatus(
+  { pipeline }: Exchange,
+  payload: Payload,
+  contentType: string,
+  proposedStatus: number,
+): number {
+  const { responseFormatter, logger } = pipeline.settings;
+  if (!responseFormatter?.statusCode) return proposedStatus;
+  try {
+    const result = payload.toObject() as FormattedExecutionResult;
+    const status = responseFormatter.statusCode(result, { contentType, proposedStatus }) ?? proposedStatus;
+    if (Number.isInteger(status) && status >= 200 && status <= 599) return status;
+    throw new TypeError('"responseFormatter.statusCode" must return a status from 200 to 599, or nothing.');
+  } catch (err) {
+    logger.error({ err }, '"responseFormatter.statusCode" failed, so the proposed status is used.');
+    return proposedStatus;
+  }
+}

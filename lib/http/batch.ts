@@ -1,0 +1,108 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { OperationTypeNode } from 'graphql';
+import { Payload } from '../../protocol/payload.js';
+import { readParams, type RequestParams } from '../../protocol/request-params.js';
+import { readBatchOperations } from '../../protocol/url-params.js';
+import { WireError } from '../../protocol/wire-error.js';
+import { limitError } from '../document/limits.js';
+import type { Failure } from '../pipeline/errors.js';
+import { codedError } from '../support/error-codes.js';
+import { answerArray, answerFailure } from './answers.js';
+import type { Exchange } from './exchange.js';
+import { HttpOperation } from './http-operation.js';
+import { isStreamed, ResultStream } from './stream.js';
+
+/** An item that cannot be read is that item's failure alone. */
+type Item = RequestParams | WireError;
+
+/** The items of a request batch, or of one document's `batchOperations`. Throws if the whole cannot be run. */
+export function readBatch(
+  { pipeline, accepted }: Exchange,
+  body: unknown,
+  operationNames: string | undefined,
+): Item[] {
+  const { batching, limits } = pipeline.settings;
+  if (Array.isArray(body) && body.length === 0)
+    throw new WireError('The body is an empty array, which holds no request.');
+  if (!batching) throw new WireError('Batches are not allowed ("batching" is off).');
+  if (Array.isArray(body) && operationNames !== undefined) {
+    throw new WireError('"batchOperations" takes one request as the body, not an array.');
+  }
+  if (accepted.batch === undefined)
+    throw new WireError('The Accept header names no type that can carry a batch.', 406);
+  const entries: unknown[] = Array.isArray(body) ? body : readBatchOperations(operationNames!);
+  if (entries.length > limits.maxBatchSize)
+    throw limitError(limits, 'maxBatchSize', 'The batch has more items than');
+  if (Array.isArray(body)) return entries.map(readItem);
+  const params = readParams(body);
+  return entries.map((name) => ({ ...params, operationName: name as string }));
+}
+
+function readItem(entry: unknown): Item {
+  try {
+    return readParams(entry);
+  } catch (error) {
+    if (error instanceof WireError) return error;
+    throw error;
+  }
+}
+
+/** Runs the items one after another. The response begins with the first result, so `onCreate` can still refuse it all. */
+export async function runBatch(exchange: Exchange, items: readonly Item[]): Promise<void> {
+  const format = exchange.accepted.batch!;
+  const collected: Payload[] = [];
+  let stream: ResultStream | undefined;
+  for (const [index, item] of items.entries()) {
+    if (!exchange.res) return;
+    const outcome = await runItem(exchange, item);
+    if (outcome === undefined) return;
+    if (!(outcome instanceof Payload) && outcome.refused && index === 0 && !(item instanceof WireError)) {
+      return answerFailure(exchange, outcome);
+    }
+    const payload = outcome instanceof Payload ? outcome : Payload.of({ errors: outcome.errors }).keep();
+    if (isStreamed(format)) {
+      stream ??= new ResultStream(exchange, format);
+      stream.post(payload);
+      stream.flush();
+      await stream.whenWritable();
+    } else collected.push(payload);
+    // Each item may take as long as a request of its own, so others get their turn in between.
+    if (index < items.length - 1) await nextTurn();
+  }
+  if (isStreamed(format)) stream?.end();
+  else answerArray(exchange, collected, format);
+}
+
+/** Undefined if the client has left. */
+function runItem(exchange: Exchange, item: Item): Failure | Promise<Payload | Failure | undefined> {
+  const { pipeline, eviction } = exchange;
+  if (eviction || item instanceof WireError) return pipeline.errors.toFailure(eviction ?? item);
+  return new Promise((resolve) => pipeline.start(new BatchItem(exchange, item, resolve)));
+}
+
+class BatchItem extends HttpOperation {
+  constructor(
+    exchange: Exchange,
+    params: RequestParams,
+    private readonly settle: (outcome: Payload | Failure | undefined) => void,
+  ) {
+    super(exchange, params);
+  }
+
+  override checkKind(kind: OperationTypeNode): void {
+    if (kind === OperationTypeNode.SUBSCRIPTION)
+      throw codedError('BAD_REQUEST', 'A batch cannot hold a subscription.');
+  }
+
+  protected override sendResult(payload: Payload): void {
+    this.settle(payload.keep());
+  }
+
+  protected override sendFailure(failure: Failure): void {
+    this.settle(failure);
+  }
+
+  protected override onEnd(): void {
+    this.settle(undefined);
+  }
+}

@@ -1,0 +1,74 @@
+import { constants } from 'node:buffer';
+import { gunzip } from 'node:zlib';
+import { decodeBody, readContentType } from '../../protocol/http-body.js';
+import { WireError } from '../../protocol/wire-error.js';
+import { limitError } from '../document/limits.js';
+import { Refusal } from '../support/error-codes.js';
+import { refuse } from './answers.js';
+import type { Exchange } from './exchange.js';
+
+const EMPTY = Buffer.alloc(0);
+
+/** Reads and decodes a POST's body, or refuses the request. Must be called during the route's handler. */
+export function readBody(exchange: Exchange, use: (body: unknown) => void): void {
+  const { headers } = exchange;
+  const { limits } = exchange.pipeline.settings;
+  const format = readContentType(headers['content-type']);
+  const zipped = isGzip(headers['content-encoding']);
+  if (Number(headers['content-length']) > limits.maxRequestBytes) throw tooLarge(exchange);
+
+  function decode(bytes: Uint8Array): void {
+    try {
+      use(decodeBody(bytes, format, limits));
+    } catch (error) {
+      refuse(exchange, error);
+    }
+  }
+
+  function unzip(bytes: Uint8Array): void {
+    gunzip(
+      bytes,
+      { maxOutputLength: Math.min(limits.maxRequestBytes, constants.MAX_LENGTH) },
+      (error, plain) => {
+        if (!error) return exchange.res && decode(plain);
+        const overLimit = (error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE';
+        refuse(
+          exchange,
+          overLimit ? tooLarge(exchange) : new WireError(`The body is not valid gzip: ${error.message}.`),
+        );
+      },
+    );
+  }
+
+  let received = EMPTY;
+  let size = 0;
+  exchange.res!.onData((chunk, isLast) => {
+    // The rest of a refused body is read and dropped, since closing now could lose the client its answer.
+    if (exchange.begun) return;
+    const start = size;
+    size += chunk.byteLength;
+    if (size > limits.maxRequestBytes) return refuse(exchange, tooLarge(exchange));
+    if (isLast && start === 0 && !zipped) return decode(new Uint8Array(chunk));
+    // One buffer that doubles, since a list of chunks would cost an object for each byte that is sent alone.
+    if (size > received.length)
+      received = Buffer.concat([received], Math.min(size * 2, limits.maxRequestBytes));
+    received.set(new Uint8Array(chunk), start);
+    if (!isLast) return;
+    const whole = received.subarray(0, size);
+    received = EMPTY;
+    if (zipped) unzip(whole);
+    else decode(whole);
+  });
+}
+
+function isGzip(header: string | undefined): boolean {
+  const encoding = header?.trim().toLowerCase() ?? '';
+  if (encoding === '' || encoding === 'identity') return false;
+  if (encoding === 'gzip' || encoding === 'x-gzip') return true;
+  throw new WireError('The only Content-Encoding that is understood is gzip.', 415);
+}
+
+function tooLarge({ pipeline }: Exchange): Refusal {
+  const { message } = limitError(pipeline.settings.limits, 'maxRequestBytes', 'The body is larger than');
+  return new Refusal(413, 'LIMIT_EXCEEDED', message);
+}

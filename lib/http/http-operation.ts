@@ -1,0 +1,105 @@
+import { OperationTypeNode } from 'graphql';
+import { Payload } from '../../protocol/payload.js';
+import type { RequestParams } from '../../protocol/request-params.js';
+import type { Failure } from '../pipeline/errors.js';
+import { Operation } from '../pipeline/operation.js';
+import { Builder, type Request } from '../pipeline/request.js';
+import { Refusal } from '../support/error-codes.js';
+import { inOrder, type MaybePromise } from '../support/maybe-promise.js';
+import { answer, answerFailure } from './answers.js';
+import type { Exchange } from './exchange.js';
+import { ResultStream } from './stream.js';
+
+/** An operation that is all of its HTTP request. */
+export class HttpOperation extends Operation {
+  #stream: ResultStream | undefined;
+  #isSubscription = false;
+
+  constructor(
+    protected readonly exchange: Exchange,
+    params: RequestParams,
+  ) {
+    super(exchange.pipeline, exchange, params);
+    exchange.operation = this;
+  }
+
+  intercept(request: Request): MaybePromise<void> {
+    const { context } = this.exchange;
+    if (context === undefined) return;
+    const builder = new Builder(request);
+    const interceptors = this.pipeline.settings.httpInterceptors ?? [];
+    return inOrder(
+      interceptors,
+      (interceptor) => request.isCurrent && interceptor.onCreate?.(context, builder),
+    );
+  }
+
+  checkKind(kind: OperationTypeNode): void {
+    const { method, accepted } = this.exchange;
+    if (kind === OperationTypeNode.MUTATION && method === 'GET') {
+      throw new Refusal(405, 'BAD_REQUEST', 'A mutation must be sent by POST.');
+    }
+    if (kind !== OperationTypeNode.SUBSCRIPTION) return;
+    if (accepted.subscription === undefined) {
+      throw new Refusal(
+        406,
+        'BAD_REQUEST',
+        'A subscription needs Accept: text/event-stream or multipart/mixed.',
+      );
+    }
+    this.#isSubscription = true;
+  }
+
+  /** An `EventSource` cannot ask for cursors, so it always gets them, as event ids. */
+  override get resume(): unknown {
+    const { accepted, method, headers } = this.exchange;
+    if (accepted.subscription !== 'text/event-stream') return super.resume;
+    return headers['last-event-id'] || (super.resume ?? method === 'GET');
+  }
+
+  override onLive(): void {
+    this.#openStream();
+  }
+
+  whenWritable(): Promise<void> | undefined {
+    return this.#stream?.whenWritable();
+  }
+
+  sendEvent(payload: Payload, cursor: string | undefined): void {
+    this.#openStream().post(payload, cursor);
+  }
+
+  sendCursor(cursor: string | null): void {
+    this.#openStream().postCursor(cursor);
+  }
+
+  /** Ends a subscription so that its client subscribes again elsewhere. */
+  drain(): void {
+    if (!this.#isSubscription || this.ended) return;
+    this.cancel();
+    this.#openStream().cut();
+  }
+
+  protected sendResult(payload: Payload): void {
+    answer(this.exchange, payload, 200);
+  }
+
+  protected sendComplete(): void {
+    this.#openStream().end();
+  }
+
+  protected sendFailure(failure: Failure): void {
+    if (this.#stream) this.#stream.fail(failure.errors);
+    else if (!this.#isSubscription || failure.refused) answerFailure(this.exchange, failure);
+    else this.#openStream().end(Payload.of({ errors: failure.errors }).keep());
+  }
+
+  protected onEnd(): void {}
+
+  #openStream(): ResultStream {
+    const wantsCursors = Boolean(this.params.extensions?.resume);
+    return (this.#stream ??= new ResultStream(this.exchange, this.exchange.accepted.subscription!, {
+      wantsCursors,
+    }));
+  }
+}

@@ -1,0 +1,126 @@
+import { inspect } from '@graphql-tools/utils';
+import { GraphQLError, type GraphQLFormattedError, responsePathAsArray } from 'graphql';
+import { isRecord } from '../../protocol/request-params.js';
+import { InputLimitError, WireError } from '../../protocol/wire-error.js';
+import { locationsOf, RequestErrors } from '../document/request-errors.js';
+import { FieldError } from '../execution/field-error.js';
+import type { Settings } from '../settings.js';
+import { type ErrorCode, Refusal } from '../support/error-codes.js';
+
+/** How an operation ended that has no data to show. */
+export interface Failure {
+  readonly errors: readonly GraphQLFormattedError[];
+  /** The HTTP status that fits it. */
+  readonly status: number;
+  /** The transport turned the request away, so the status holds for every media type. */
+  readonly refused: boolean;
+}
+
+const UNEXPECTED: GraphQLFormattedError = {
+  message: 'Unexpected error.',
+  extensions: { code: 'INTERNAL_SERVER_ERROR' satisfies ErrorCode },
+};
+
+/** One broken resolver under a long list must not flood the log. */
+const MAX_LOGGED_PER_RESULT = 10;
+
+const STATUS_BY_CODE = new Map<unknown, number>([
+  ['AUTH_NOT_AUTHENTICATED', 401],
+  ['UNAUTHENTICATED', 401],
+  ['AUTH_NOT_AUTHORIZED', 403],
+  ['FORBIDDEN', 403],
+  ['INTERNAL_SERVER_ERROR', 500],
+  ['EXECUTION_TIMEOUT', 500],
+]);
+
+/** The one place where what was thrown becomes what a client sees: masked, logged, and plain JSON. */
+export class ErrorFormatter {
+  constructor(private readonly settings: Pick<Settings, 'logger' | 'maskErrors' | 'formatError'>) {}
+
+  /** The errors of a result that has data. */
+  readonly format = (errors: readonly unknown[]): GraphQLFormattedError[] => {
+    const logged = new Set<unknown>();
+    return errors.map((error) => this.#finish(this.#describe(error, logged), error));
+  };
+
+  toFailure(thrown: unknown): Failure {
+    const errors = thrown instanceof RequestErrors ? thrown.errors : [thrown];
+    const logged = new Set<unknown>();
+    const described = errors.map((error) => withCode(this.#describe(error, logged)));
+    const refused =
+      thrown instanceof Refusal || (thrown instanceof WireError && !(thrown instanceof InputLimitError));
+    return {
+      errors: described.map((error, index) => this.#finish(error, errors[index])),
+      status: refused ? thrown.status : (STATUS_BY_CODE.get(described[0].extensions?.code) ?? 400),
+      refused,
+    };
+  }
+
+  #describe(error: unknown, logged: Set<unknown>): GraphQLFormattedError {
+    if (error instanceof WireError) {
+      const limited = error instanceof InputLimitError;
+      return { message: error.message, extensions: { code: limited ? 'LIMIT_EXCEEDED' : 'BAD_REQUEST' } };
+    }
+    const cause = causeOf(error);
+    const place = placeOf(error);
+    // An error that graphql-js has located is only as harmless as the one inside it.
+    const inner = cause instanceof GraphQLError && cause.path ? (cause.originalError ?? cause) : cause;
+    if (inner instanceof GraphQLError) {
+      const { message, extensions } = cause as GraphQLError;
+      return Object.keys(extensions).length > 0
+        ? { message, ...place, extensions: { ...extensions } }
+        : { message, ...place };
+    }
+    if (logged.size < MAX_LOGGED_PER_RESULT && !logged.has(inner)) {
+      logged.add(inner);
+      this.settings.logger.error({ err: inner, path: place.path }, 'Unexpected error in an operation.');
+    }
+    const message = this.settings.maskErrors === false ? messageOf(inner) : UNEXPECTED.message;
+    return { message, ...place, extensions: { ...UNEXPECTED.extensions } };
+  }
+
+  #finish(described: GraphQLFormattedError, error: unknown): GraphQLFormattedError {
+    const { formatError, logger } = this.settings;
+    try {
+      if (
+        !formatError &&
+        Object.values(described.extensions ?? {}).every((value) => typeof value === 'string')
+      ) {
+        return described;
+      }
+      // Whatever cannot be written must fail here, where it can be replaced, and not halfway through a message.
+      const plain: unknown = JSON.parse(
+        JSON.stringify(formatError?.(described, causeOf(error)) ?? described),
+      );
+      if (isRecord(plain) && typeof plain.message === 'string')
+        return plain as unknown as GraphQLFormattedError;
+      throw new TypeError('"formatError" must return an object with a "message".');
+    } catch (err) {
+      logger.error({ err }, 'An error could not be formatted.');
+      return { ...UNEXPECTED, ...placeOf(error) };
+    }
+  }
+}
+
+function causeOf(error: unknown): unknown {
+  return error instanceof FieldError ? error.cause : error;
+}
+
+function placeOf(error: unknown): Pick<GraphQLFormattedError, 'locations' | 'path'> {
+  const cause = causeOf(error);
+  const own = cause instanceof GraphQLError ? cause : undefined;
+  const field = error instanceof FieldError && !own?.path ? error : undefined;
+  const locations = locationsOf(own?.nodes) ?? own?.locations ?? locationsOf(field?.nodes);
+  const path = field?.path ? responsePathAsArray(field.path) : own?.path;
+  return { ...(locations && { locations }), ...(path && { path }) };
+}
+
+function messageOf(error: unknown): string {
+  return error instanceof Error ? String(error.message) : `Unexpected error value: ${inspect(error)}`;
+}
+
+/** A field's error is left as its resolver threw it. */
+function withCode(error: GraphQLFormattedError): GraphQLFormattedError {
+  if (error.path || error.extensions?.code !== undefined) return error;
+  return { ...error, extensions: { ...error.extensions, code: 'BAD_REQUEST' satisfies ErrorCode } };
+}

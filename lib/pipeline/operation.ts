@@ -1,0 +1,141 @@
+import { OperationTypeNode } from 'graphql';
+import type { Payload } from '../../protocol/payload.js';
+import type { RequestParams } from '../../protocol/request-params.js';
+import { expiredError } from '../auth/tokens.js';
+import { hasExpired, type User } from '../auth/user.js';
+import type { PreparedOperation } from '../document/prepared-operation.js';
+import { Cancellation } from '../support/cancellation.js';
+import type { Expirable } from '../support/deadlines.js';
+import type { MaybePromise } from '../support/maybe-promise.js';
+import type { OperationDiagnostics, Trace } from './diagnostics.js';
+import type { Failure } from './errors.js';
+import type { Pipeline } from './pipeline.js';
+import type { Request } from './request.js';
+import { timeoutError, timeoutPayload } from './run-plan.js';
+import type { Caller } from './scope.js';
+import type { Subscription } from './subscription/subscription.js';
+
+/**
+ * One query, mutation or subscription, from its arrival to its one ending. The pipeline drives it. A transport
+ * supplies the abstract members, which say how its interceptors are called and how answers are sent.
+ */
+export abstract class Operation implements Expirable {
+  /** Set by the pipeline when it starts. */
+  request!: Request;
+  prepared: PreparedOperation | undefined;
+  subscription: Subscription | undefined;
+  /** A mutation's execution, while it is under way. */
+  mutating: PromiseLike<unknown> | undefined;
+  trace: Trace | undefined;
+  ended = false;
+  readonly cancellation = new Cancellation();
+
+  constructor(
+    readonly pipeline: Pipeline,
+    readonly caller: Caller,
+    readonly params: RequestParams,
+  ) {}
+
+  /** Runs the transport's interceptors. */
+  abstract intercept(request: Request): MaybePromise<void>;
+  /** Throws if the transport cannot carry this kind of operation here. */
+  abstract checkKind(kind: OperationTypeNode): void;
+  /** A promise while the client is not keeping up. */
+  abstract whenWritable(): Promise<void> | undefined;
+  /** One result of a subscription. The payload is valid until the call returns, unless it is kept. */
+  abstract sendEvent(payload: Payload, cursor: string | undefined): void;
+  /** Says that a subscription is live, or how far it has read; null if it cannot resume. */
+  abstract sendCursor(cursor: string | null): void;
+  protected abstract sendResult(payload: Payload): void;
+  protected abstract sendComplete(): void;
+  protected abstract sendFailure(failure: Failure): void;
+  /** Called once, after the last thing was sent. */
+  protected abstract onEnd(): void;
+
+  /** A subscription's source is open, and no event will be missed from here on. */
+  onLive(): void {}
+
+  /** The last chance to change a result before it is sent. */
+  present(payload: Payload): MaybePromise<Payload> {
+    return payload;
+  }
+
+  /** Where the client wants a subscription to begin: `true` for now, with cursors, or after a cursor. */
+  get resume(): unknown {
+    return this.params.extensions?.resume;
+  }
+
+  /** The user whose expiry or removal ends this operation. */
+  get user(): User | null {
+    return this.request.hasOwnUser ? this.request.user : this.caller.user;
+  }
+
+  /** Ends the operation if its user has expired, and says whether it may still deliver. */
+  mayDeliver(): boolean {
+    if (!this.ended && hasExpired(this.user)) this.evict(expiredError());
+    return !this.ended;
+  }
+
+  /** The user is no longer welcome. A mutation under way still answers, or its client would send it again. */
+  evict(error: Error): void {
+    if (!this.mutating) this.fail(error);
+  }
+
+  /** Ends a query or mutation with its result. */
+  answer(payload: Payload): void {
+    if (this.prepared?.kind === OperationTypeNode.MUTATION ? !this.ended : this.mayDeliver()) {
+      this.ended = true;
+      this.sendResult(payload);
+      this.#close('completed');
+    }
+    payload.release();
+  }
+
+  /** Ends an operation that has nothing more to give. */
+  complete(): void {
+    if (this.ended) return;
+    this.ended = true;
+    this.sendComplete();
+    this.#close('completed');
+  }
+
+  fail(error: unknown): void {
+    if (this.ended) return;
+    this.ended = true;
+    const failure = this.pipeline.errors.toFailure(error);
+    if (this.trace) this.trace.message.errors = failure.errors;
+    this.sendFailure(failure);
+    this.cancellation.cancel();
+    this.#close('failed');
+  }
+
+  /** Ends it without a word: the client has left, or is about to be told in another way. */
+  cancel(): void {
+    if (this.ended) return;
+    this.ended = true;
+    // Stopping between a mutation's fields would leave it half done.
+    if (this.mutating) this.pipeline.linger(this.mutating);
+    else this.request.scope?.abandon();
+    this.cancellation.cancel();
+    this.#close('cancelled');
+  }
+
+  onDeadline(): void {
+    const error = timeoutError(this.pipeline);
+    const began = this.request.scope?.execution !== undefined;
+    this.cancellation.cancel(error);
+    this.request.scope?.abandon();
+    if (began) this.answer(timeoutPayload(this.request));
+    else this.fail(error);
+  }
+
+  #close(outcome: NonNullable<OperationDiagnostics['outcome']>): void {
+    this.pipeline.forget(this);
+    if (this.subscription) {
+      this.subscription.close();
+      this.cancellation.cancel();
+    }
+    this.trace?.end(this, outcome);
+    this.onEnd();
+  }
+}

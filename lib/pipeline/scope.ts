@@ -1,0 +1,137 @@
+import type { BaseContext, Properties, RequestHeaders, SocketSession } from '../api/context.js';
+import { VIEWER, type Viewer } from '../auth/authorizer.js';
+import type { User } from '../auth/user.js';
+import type { Execution } from '../execution/execution.js';
+import type { Settings } from '../settings.js';
+import type { Cancellation } from '../support/cancellation.js';
+import { andThen, type MaybePromise } from '../support/maybe-promise.js';
+
+/** The socket or HTTP request that operations come from. */
+export interface Caller {
+  readonly user: User | null;
+  readonly headers: RequestHeaders;
+  readonly session: SocketSession | undefined;
+  readonly inheritedProperties: Properties | undefined;
+}
+
+/** Whom a context is for. */
+export interface Subject {
+  readonly user: User | null;
+  readonly properties: Properties;
+  readonly services: unknown;
+}
+
+type Context = BaseContext & { readonly [VIEWER]: Scope };
+
+const VIEWER_KEYS = ['user', 'properties', 'headers', 'session'] as const;
+const BUILT_IN_KEYS = [...VIEWER_KEYS, 'services', VIEWER] as const;
+
+/** One context and what it was made from: for a query, a mutation, a subscribe step or one event. */
+export class Scope implements Viewer {
+  readonly user: User | null;
+  rootAllowed: boolean | undefined;
+  execution: Execution | undefined;
+  abandoned = false;
+  #context: MaybePromise<BaseContext> | undefined;
+
+  /** `onRead` is for an execution that others mean to share: it hears of each look at the viewer. */
+  constructor(
+    private readonly settings: Pick<Settings, 'context'>,
+    private readonly caller: Caller,
+    readonly subject: Subject,
+    readonly cancellation: Cancellation,
+    private readonly onRead?: (what: string) => void,
+  ) {
+    this.user = subject.user;
+  }
+
+  /** Made on the first call. Throws or rejects as the `context` option does. */
+  context(): MaybePromise<BaseContext> {
+    return (this.#context ??= this.#extend(this.onRead ? this.#watchedBase() : this.#base()));
+  }
+
+  noteRead(what: string): void {
+    this.onRead?.(what);
+  }
+
+  /** Aborts the signal, and starts no further resolver. */
+  abandon(reason?: unknown): void {
+    this.abandoned = true;
+    this.execution?.abandon();
+    this.cancellation.cancel(reason);
+  }
+
+  /** What a built-in key of the context must be. */
+  builtIn(key: (typeof BUILT_IN_KEYS)[number] | 'signal'): unknown {
+    switch (key) {
+      case 'user':
+        return this.user;
+      case 'properties':
+      case 'services':
+        return this.subject[key];
+      case 'headers':
+      case 'session':
+        return this.caller[key];
+      case 'signal':
+        return this.cancellation.signal;
+      case VIEWER:
+        return this;
+    }
+  }
+
+  #base(): Context {
+    const { subject, caller } = this;
+    const base = {
+      user: this.user,
+      properties: subject.properties,
+      services: subject.services,
+      headers: caller.headers,
+      session: caller.session,
+      [VIEWER]: this,
+    };
+    return Object.defineProperty(base, 'signal', SIGNAL) as unknown as Context;
+  }
+
+  /** The accessors are its own and enumerable, so that a spread or a clone of the context counts as a look too. */
+  #watchedBase(): Context {
+    return Object.defineProperties(
+      { services: this.subject.services, [VIEWER]: this },
+      WATCHED,
+    ) as unknown as Context;
+  }
+
+  #extend(base: Context): MaybePromise<BaseContext> {
+    const { context } = this.settings;
+    if (context === undefined) return base;
+    return andThen(context(base), (extra) => {
+      if (extra != null && typeof extra !== 'object') throw new TypeError('"context" must return an object.');
+      if (extra !== base) Object.assign(base, extra);
+      // Where they are accessors, the setters have checked already, and reading them would count as a look.
+      for (const key of this.onRead ? (['services', VIEWER] as const) : BUILT_IN_KEYS) {
+        if (base[key] !== this.builtIn(key)) throw builtInKeyError(key);
+      }
+      return (this.#context = base);
+    });
+  }
+}
+
+function accessor(key: (typeof VIEWER_KEYS)[number] | 'signal'): PropertyDescriptor {
+  function get(this: Context): unknown {
+    if (key !== 'signal') this[VIEWER].noteRead(`context.${key}`);
+    return this[VIEWER].builtIn(key);
+  }
+  function set(this: Context, value: unknown): void {
+    if (value !== get.call(this)) throw builtInKeyError(key);
+  }
+  return { get, set, enumerable: true };
+}
+
+const SIGNAL = accessor('signal');
+const WATCHED = Object.fromEntries([...VIEWER_KEYS, 'signal' as const].map((key) => [key, accessor(key)]));
+
+function builtInKeyError(key: string | symbol): TypeError {
+  return new TypeError(
+    `"context" must not change the built-in key "${String(key)}". Set the user with the "authenticate" option ` +
+      'or with "setUser" in an interceptor, so that resolvers and @authorize see the same one.',
+  );
+}

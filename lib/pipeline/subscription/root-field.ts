@@ -1,0 +1,63 @@
+import { defaultFieldResolver, getArgumentValues, type GraphQLResolveInfo, type ResponsePath } from 'graphql';
+import type { Rule } from '../../auth/rules.js';
+import { resolveInfo } from '../../execution/execution.js';
+import { type FieldError, locate } from '../../execution/field-error.js';
+import type { Variables } from '../../execution/graphql-version.js';
+import type { FieldPlan } from '../../execution/plan.js';
+import { codedError } from '../../support/error-codes.js';
+import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
+import type { Request } from '../request.js';
+import type { Scope } from '../scope.js';
+
+/** The one field of a subscription, for what is done with it outside an execution. */
+export class RootField {
+  readonly field: FieldPlan;
+
+  constructor(private readonly request: Request) {
+    const { fields } = request.plan.root(request.variables);
+    // `@skip` and `@include` can make of a valid document one with no field, or with a second that was never checked.
+    if (fields.length !== 1)
+      throw codedError('GRAPHQL_VALIDATION_FAILED', 'A subscription must select exactly one field.');
+    this.field = fields[0];
+  }
+
+  get rules(): Rule[] {
+    const { authorizer } = this.request.operation.pipeline;
+    return authorizer.rulesOf(this.field.definition).filter((rule) => rule.apply === 'BEFORE_RESOLVER');
+  }
+
+  allows(scope: Scope, variables: Variables, parent: unknown): MaybePromise<boolean> {
+    const { rules } = this;
+    if (rules.length === 0) return true;
+    return andThen(scope.context(), (context) => {
+      const input = { parent, context, ...this.#call(scope, variables, parent) };
+      return this.request.operation.pipeline.authorizer.allows(rules, scope.user, input);
+    });
+  }
+
+  /** Calls the `subscribe` resolver. The scope's context is ready by now. */
+  subscribe(scope: Scope, rootValue: unknown): unknown {
+    const { args, info } = this.#call(scope, this.request.variables, rootValue);
+    return (this.field.definition.subscribe ?? defaultFieldResolver)(rootValue, args, scope.context(), info);
+  }
+
+  locate(error: unknown): FieldError {
+    return locate(error, this.field.nodes, this.#path());
+  }
+
+  #call(
+    { cancellation }: Scope,
+    variables: Variables,
+    rootValue: unknown,
+  ): { args: object; info: GraphQLResolveInfo } {
+    const { field } = this;
+    return {
+      args: getArgumentValues(field.definition, field.nodes[0], variables.native),
+      info: resolveInfo({ plan: this.request.plan, variables, rootValue, cancellation }, field, this.#path()),
+    };
+  }
+
+  #path(): ResponsePath {
+    return { prev: undefined, key: this.field.key, typename: this.field.parentType.name };
+  }
+}

@@ -1,0 +1,169 @@
+import { accessSync, constants } from 'node:fs';
+import { isSchema } from 'graphql';
+import { isRecord } from '../protocol/request-params.js';
+import type { Limits, ServerOptions } from './api/options.js';
+import { findPolicy, type Policies, type Rule } from './auth/rules.js';
+import { DEFAULT_MAX_QUEUED_EVENTS } from './realtime/hub.js';
+import { hubOf } from './realtime/pubsub.js';
+import { guardLogger, type Logger } from './support/logger.js';
+import {
+  aBoolean,
+  aFunction,
+  aLimit,
+  anything,
+  aString,
+  type Check,
+  either,
+  fields,
+  listOf,
+  must,
+  oneOf,
+  optionError,
+  recordOf,
+} from './support/option-checks.js';
+
+/** The options once they are checked, with their defaults. */
+export interface Settings extends ServerOptions {
+  readonly limits: Limits;
+  readonly logger: Logger;
+  readonly path: string;
+  readonly introspection: boolean;
+  readonly ide: boolean | 'public';
+  readonly policies: Policies;
+  /** What `requireAuthorization` asks for; empty if the endpoint is open. */
+  readonly endpointRules: readonly Rule[];
+}
+
+const MIB = 1024 * 1024;
+
+const DEFAULT_LIMITS: Limits = {
+  maxRequestBytes: 8 * MIB,
+  maxTokens: 15_000,
+  maxDepth: 32,
+  maxInputDepth: 128,
+  maxInputValues: 100_000,
+  maxComplexity: 10_000,
+  maxBatchSize: 100,
+  maxOperationsPerSocket: 1000,
+  maxSockets: 100_000,
+  maxBufferedBytes: 4 * MIB,
+  maxQueuedEvents: DEFAULT_MAX_QUEUED_EVENTS,
+  executionTimeout: 30_000,
+  connectionInitTimeout: 10_000,
+};
+
+/** An interceptor may have state and methods of its own, but a misspelt hook would silently guard nothing. */
+function anInterceptor(...hooks: string[]): Check {
+  return (value, name) => {
+    if (!isRecord(value)) throw optionError(name, `must be an object with some of ${hooks.join(', ')}`);
+    for (const hook of hooks) if (value[hook] !== undefined) aFunction(value[hook], `${name}.${hook}`);
+    if (Object.getPrototypeOf(value) !== Object.prototype) return;
+    const stray = Object.keys(value).find((key) => /^on[A-Z]/.test(key) && !hooks.includes(key));
+    if (stray) throw optionError(`${name}.${stray}`, `is unknown; the hooks are ${hooks.join(', ')}`);
+  };
+}
+
+const anOrigin = must(
+  'an origin with no path, such as "https://example.com"',
+  (value) => typeof value === 'string' && /^[a-z][a-z\d+.-]*:\/\/[^/?#*\s]+$/i.test(value),
+);
+
+const aFile: Check = (value, name) => {
+  aString(value, name);
+  try {
+    accessSync(value as string, constants.R_OK);
+  } catch {
+    throw optionError(name, `names a file that cannot be read: ${value as string}`);
+  }
+};
+
+const checkOptions = fields({
+  typeDefs: must(
+    'SDL, a parsed document or an array of these',
+    (value) => Object(value) === value || typeof value === 'string',
+  ),
+  resolvers: must('an object or an array of objects', (value) => typeof value === 'object' && value !== null),
+  schema: must('a GraphQLSchema', isSchema),
+  rootValue: anything,
+  services: anything,
+  context: aFunction,
+  socketInterceptors: listOf(
+    anInterceptor(
+      'onConnect',
+      'onRequest',
+      'onResult',
+      'onRefresh',
+      'onComplete',
+      'onPing',
+      'onPong',
+      'onClose',
+    ),
+  ),
+  httpInterceptors: listOf(anInterceptor('onCreate')),
+  authenticate: aFunction,
+  policies: recordOf(aFunction),
+  requireAuthorization: either([true, false], fields({ roles: listOf(aString), policy: aString })),
+  pubsub: must('what createPubSub returned', (value) => hubOf(value) !== undefined),
+  batching: aBoolean,
+  responseFormatter: fields({
+    legacy: aBoolean,
+    ignoreNulls: oneOf('fields', 'lists', 'all'),
+    indent: aBoolean,
+    statusCode: aFunction,
+  }),
+  cors: fields({ origins: either(['*'], listOf(anOrigin)), credentials: aBoolean }, ['origins']),
+  compression: aBoolean,
+  ide: oneOf(true, false, 'public'),
+  documents: (value, name) => typeof value === 'function' || recordOf(aString)(value, name),
+  automaticPersistedQueries: aBoolean,
+  onlyPersisted: aBoolean,
+  introspection: aBoolean,
+  validationRules: listOf(aFunction),
+  formatError: aFunction,
+  maskErrors: aBoolean,
+  logger: must(
+    'an object with "warn" and "error" methods',
+    (value) => isRecord(value) && typeof value.warn === 'function' && typeof value.error === 'function',
+  ),
+  limits: fields(Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, aLimit]))),
+  path: must(
+    'a path such as "/graphql"',
+    (value) => typeof value === 'string' && /^\/[\w.~/-]*$/.test(value),
+  ),
+  tls: fields({ keyFile: aFile, certFile: aFile, passphrase: aString }, ['keyFile', 'certFile']),
+} satisfies Record<keyof ServerOptions, Check>);
+
+/** Throws for a wrong or unknown option, naming it. */
+export function toSettings(options: ServerOptions): Settings {
+  checkOptions(options, '');
+  if (options.cors?.origins === '*' && options.cors.credentials) {
+    throw optionError(
+      'cors.credentials',
+      'needs a list of "origins": with "*", any site could act as your users',
+    );
+  }
+  if (options.onlyPersisted && !options.documents) throw optionError('onlyPersisted', 'needs "documents"');
+  const introspection = options.introspection ?? process.env.NODE_ENV !== 'production';
+  const policies = (options.policies ?? {}) as Policies;
+  const limits = Object.entries(options.limits ?? {}).filter(([, value]) => value !== undefined);
+  return {
+    ...options,
+    limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(limits) },
+    logger: guardLogger(options.logger ?? console),
+    path: options.path ?? '/graphql',
+    introspection,
+    ide: options.ide ?? introspection,
+    policies,
+    endpointRules: endpointRules(options.requireAuthorization, policies),
+  };
+}
+
+function endpointRules(required: ServerOptions['requireAuthorization'], policies: Policies): Rule[] {
+  if (!required) return [];
+  const { roles, policy: name } = required === true ? {} : required;
+  const policy = findPolicy(policies, name);
+  if (name !== undefined && !policy) {
+    throw optionError('requireAuthorization.policy', `names the policy "${name}", which "policies" lacks`);
+  }
+  return [{ roles, policy, apply: 'VALIDATION' }];
+}

@@ -1,0 +1,130 @@
+import { GraphQLError } from 'graphql';
+import { MessageType } from 'graphql-ws';
+import { Close } from '../../protocol/close-codes.js';
+import { isRecord, type RequestParams } from '../../protocol/request-params.js';
+import { type MessagePayload, readMessage } from '../../protocol/socket-messages.js';
+import { WireError } from '../../protocol/wire-error.js';
+import { findToken } from '../auth/tokens.js';
+import { limitError } from '../document/limits.js';
+import { Refusal } from '../support/error-codes.js';
+import { andThen, attempt, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import type { Connection } from './connection.js';
+import { SocketOperation } from './socket-operation.js';
+
+/** Pings and pongs whose hooks have yet to settle. */
+const MAX_PENDING_HOOKS = 100;
+
+/** The socket loop: does what one message of the client's asks for. Never throws. */
+export function receive(connection: Connection, bytes: Uint8Array, isBinary: boolean): void {
+  const { limits } = connection.pipeline.settings;
+  if (bytes.length > limits.maxRequestBytes) {
+    return connection.close(
+      Close.MessageTooBig,
+      limitError(limits, 'maxRequestBytes', 'The message is larger than').message,
+    );
+  }
+  try {
+    const message = readMessage(bytes, isBinary, connection.format, limits);
+    switch (message.type) {
+      case MessageType.Subscribe:
+        return subscribe(connection, message.id, message.params);
+      case MessageType.Complete:
+        return complete(connection, message.id);
+      case MessageType.ConnectionInit:
+        return initialize(connection, message.payload);
+      case MessageType.Ping:
+        return whileFewArePending(connection, () => ping(connection, message.payload));
+      case MessageType.Pong:
+        return whileFewArePending(connection, () =>
+          connection.notify((interceptor) => interceptor.onPong?.(connection.session, message.payload)),
+        );
+    }
+  } catch (error) {
+    if (error instanceof WireError) connection.close(Close.BadRequest, error.message);
+    else connection.crash(error);
+  }
+}
+
+function initialize(connection: Connection, payload: MessagePayload): void {
+  if (connection.stage !== 'opened') {
+    return connection.close(Close.TooManyInitialisationRequests, 'Too many initialisation requests');
+  }
+  connection.awaitHandshake(() =>
+    attempt(
+      () => andThen(connection.identity.connect(payload), (ackPayload) => connection.acknowledge(ackPayload)),
+      (error) => {
+        if (!(error instanceof GraphQLError)) return connection.crash(error);
+        const later = error instanceof Refusal && error.status === 503;
+        connection.close(later ? Close.TryAgainLater : Close.Forbidden, error.message);
+      },
+    ),
+  );
+}
+
+function subscribe(connection: Connection, id: string, params: RequestParams | WireError): void {
+  const { pipeline, operations } = connection;
+  const { limits } = pipeline.settings;
+  if (connection.stage !== 'acknowledged') return connection.close(Close.Unauthorized, 'Unauthorized');
+  if (operations.has(id))
+    return connection.close(Close.SubscriberAlreadyExists, `Subscriber for ${id} already exists`);
+  if (!connection.takesOperations()) return;
+  if (params instanceof WireError) return refuse(connection, id, params);
+  if (operations.size >= limits.maxOperationsPerSocket) {
+    return refuse(
+      connection,
+      id,
+      limitError(limits, 'maxOperationsPerSocket', 'The socket runs as many operations as'),
+    );
+  }
+  const operation = new SocketOperation(connection, id, params);
+  operations.set(id, operation);
+  pipeline.start(operation);
+}
+
+/** Ends an operation that never reaches the pipeline. */
+function refuse(connection: Connection, id: string, error: Error): void {
+  connection.send({
+    id,
+    type: MessageType.Error,
+    payload: connection.pipeline.errors.toFailure(error).errors,
+  });
+  connection.reportComplete(id);
+}
+
+function complete({ operations }: Connection, id: string): void {
+  const operation = operations.get(id);
+  if (operation === undefined) return;
+  operation.muted = true;
+  operation.cancel();
+}
+
+function ping(connection: Connection, payload: MessagePayload): MaybePromise<void> {
+  const pong = (answer: object | undefined): void =>
+    connection.send({ type: MessageType.Pong, payload: answer });
+  const token = connection.pipeline.authenticator.enabled ? findToken(payload) : undefined;
+  if (token !== undefined) {
+    if (connection.stage !== 'acknowledged')
+      return pong({ error: 'The connection is not acknowledged yet.' });
+    return andThen(connection.identity.refresh(token), pong);
+  }
+  let answer: object | undefined;
+  const asked = connection.notify((interceptor) =>
+    andThen(interceptor.onPing?.(connection.session, payload), (part) => {
+      if (isRecord(part)) answer = { ...answer, ...part };
+    }),
+  );
+  return andThen(asked, () => pong(answer));
+}
+
+function whileFewArePending(connection: Connection, handle: () => MaybePromise<void>): void {
+  if (connection.pendingHooks >= MAX_PENDING_HOOKS) {
+    return connection.close(Close.TryAgainLater, 'Too many pings and pongs are waiting.');
+  }
+  const pending = handle();
+  if (!isThenable(pending)) return;
+  connection.pendingHooks++;
+  pending.then(
+    () => connection.pendingHooks--,
+    (error: unknown) => connection.crash(error),
+  );
+}

@@ -1,0 +1,102 @@
+import { MessageType } from 'graphql-ws';
+import type { ByteWriter } from '../../protocol/byte-writer.js';
+import { Close } from '../../protocol/close-codes.js';
+import { Payload } from '../../protocol/payload.js';
+import type { RequestParams } from '../../protocol/request-params.js';
+import type { Failure } from '../pipeline/errors.js';
+import { Operation } from '../pipeline/operation.js';
+import { Builder, type Request } from '../pipeline/request.js';
+import { inOrder, type MaybePromise } from '../support/maybe-promise.js';
+import type { Framer } from '../transport/outbox.js';
+import type { Connection } from './connection.js';
+import { presentResult } from './on-result.js';
+
+/** An operation on a socket, under the id that the client chose. */
+export class SocketOperation extends Operation implements Framer {
+  muted = false;
+  /** The start of each `next` message, with the id escaped once. */
+  #head: Uint8Array | undefined;
+
+  constructor(
+    private readonly connection: Connection,
+    readonly id: string,
+    params: RequestParams,
+  ) {
+    super(connection.pipeline, connection, params);
+  }
+
+  intercept(request: Request): MaybePromise<void> {
+    const { identity } = this.connection;
+    // What a client sends after a new token runs under that token, if it is accepted.
+    if (identity.refreshing === undefined || this.subscription) return this.#runInterceptors(request);
+    return identity.refreshing.then(() => {
+      request.user = request.callerUser = identity.user;
+      return this.#runInterceptors(request);
+    });
+  }
+
+  checkKind(): void {}
+
+  whenWritable(): Promise<void> | undefined {
+    return this.connection.outbox.whenWritable();
+  }
+
+  override present(payload: Payload): MaybePromise<Payload> {
+    return this.connection.watchesResults ? presentResult(this.connection, this.id, payload) : payload;
+  }
+
+  override evict(error: Error): void {
+    if (this.request.hasOwnUser) super.evict(error);
+    else this.connection.evict(Close.Forbidden, error.message);
+  }
+
+  sendEvent(payload: Payload, cursor: string | undefined): void {
+    // A cursor is spliced only into a result that has no extensions, and `onResult` may have added some.
+    if (cursor === undefined || !this.connection.watchesResults)
+      return this.connection.outbox.post(this, payload, cursor);
+    const result = payload.toObject();
+    const merged = Payload.of({ ...result, extensions: { ...(result.extensions as object), cursor } });
+    this.connection.outbox.post(this, merged, undefined);
+  }
+
+  sendCursor(cursor: string | null): void {
+    this.connection.outbox.post(this, Payload.of({ extensions: { cursor } }), undefined);
+  }
+
+  frame(writer: ByteWriter, payload: Payload | undefined, cursor: string | undefined): void {
+    const { format } = this.connection;
+    if (payload === undefined) return format.writeComplete(writer, this.id);
+    if (this.#head) writer.raw(this.#head);
+    else {
+      format.writeNextHead(writer, this.id);
+      if (this.subscription) this.#head = writer.written().slice();
+    }
+    format.writeNextBody(writer, payload, cursor);
+  }
+
+  protected sendResult(payload: Payload): void {
+    this.connection.outbox.finish(this, payload);
+  }
+
+  protected sendComplete(): void {
+    this.connection.outbox.finish(this);
+  }
+
+  protected sendFailure({ errors }: Failure): void {
+    this.connection.send({ id: this.id, type: MessageType.Error, payload: errors }, this);
+  }
+
+  protected onEnd(): void {
+    this.connection.forget(this);
+  }
+
+  #runInterceptors(request: Request): MaybePromise<void> {
+    const { interceptors, session } = this.connection;
+    if (interceptors.length === 0) return;
+    const builder = new Builder(request);
+    return inOrder(
+      interceptors,
+      (interceptor) => request.isCurrent && interceptor.onRequest?.(session, builder),
+    );
+  }
+}

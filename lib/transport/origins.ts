@@ -1,0 +1,59 @@
+import { LRUCache } from 'lru-cache';
+import type { RequestHeaders } from '../api/context.js';
+import type { Settings } from '../settings.js';
+
+export type HeaderList = readonly (readonly [name: string, value: string])[];
+
+const NONE: HeaderList = [];
+const VARY: HeaderList = [['Vary', 'Origin']];
+const ANY: HeaderList = [['Access-Control-Allow-Origin', '*']];
+const MAX_LOGGED_ORIGIN = 200;
+
+/** The `cors` option, for HTTP and for the upgrade alike. */
+export class Origins {
+  readonly #listed: ReadonlySet<string>;
+  /** A client that retries must not flood the log. */
+  readonly #logged = new LRUCache<string, true>({ max: 100 });
+
+  constructor(private readonly settings: Pick<Settings, 'cors' | 'logger'>) {
+    const origins = settings.cors?.origins;
+    this.#listed = new Set(
+      Array.isArray(origins) ? origins.map((origin: string) => origin.toLowerCase()) : [],
+    );
+  }
+
+  /** A client that sends no `Origin` is no browser, and has no cookies of someone else's to abuse. */
+  allows({ origin, host }: RequestHeaders): boolean {
+    if (origin === undefined || this.settings.cors?.origins === '*' || this.#listed.has(origin)) return true;
+    if (isSameHost(origin, host)) return true;
+    const shown = origin.slice(0, MAX_LOGGED_ORIGIN);
+    if (!this.#logged.has(shown)) {
+      this.#logged.set(shown, true);
+      this.settings.logger.warn(
+        { origin: shown },
+        'A foreign origin was refused. To allow it, list it in "cors.origins".',
+      );
+    }
+    return false;
+  }
+
+  /** What lets a page of another origin read a response. */
+  responseHeaders({ origin }: RequestHeaders): HeaderList {
+    const { cors } = this.settings;
+    if (cors === undefined) return NONE;
+    if (cors.origins === '*') return ANY;
+    if (origin === undefined || !this.#listed.has(origin)) return VARY;
+    const headers: HeaderList = [...VARY, ['Access-Control-Allow-Origin', origin]];
+    return cors.credentials ? [...headers, ['Access-Control-Allow-Credentials', 'true']] : headers;
+  }
+}
+
+/** The scheme is not compared, since a proxy may have ended TLS. */
+function isSameHost(origin: string, host: string | undefined): boolean {
+  if (host === undefined || !/^https?:/.test(origin) || !URL.canParse(origin)) return false;
+  const url = new URL(origin);
+  const own = host.toLowerCase();
+  return (
+    own === url.host || (url.port === '' && own === `${url.host}:${url.protocol === 'https:' ? 443 : 80}`)
+  );
+}

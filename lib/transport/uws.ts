@@ -1,0 +1,29 @@
+import { createRequire } from 'node:module';
+import type * as UWS from 'uWebSockets.js';
+
+export type Uws = typeof UWS;
+
+const MAX_HEADER_BYTES = 32 * 1024;
+
+/** Loads the native binary, or says why it does not load here. */
+export function loadUws(): Uws {
+  // Read once, as the binary loads. Its own default of 4 KB is too small for cookies and tokens.
+  process.env.UWS_HTTP_MAX_HEADERS_SIZE ??= String(MAX_HEADER_BYTES);
+  try {
+    return createRequire(import.meta.url)('uWebSockets.js') as Uws;
+  } catch (cause) {
+    throw new Error(
+      `uWebSockets.js does not load on Node.js ${process.versions.node} (${describePlatform()}). It ships binaries ` +
+        'for Node.js 20 (glibc 2.27 or later) and for 22, 24 and 25 (glibc 2.38 or later), and none for musl, ' +
+        'as on Alpine. The node:24-trixie image works; Node.js 26 needs the official build of uWebSockets.js.',
+      { cause },
+    );
+  }
+}
+
+function describePlatform(): string {
+  const platform = `${process.platform} ${process.arch}`;
+  if (process.platform !== 'linux') return platform;
+  const { header } = process.report.getReport() as { header: { glibcVersionRuntime?: string } };
+  return `${platform}, ${header.glibcVersionRuntime ? `glibc ${header.glibcVersionRuntime}` : 'musl'}`;
+}

@@ -1,0 +1,58 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { createClient } from 'graphql-ws';
+import WebSocket from 'ws';
+import { createServer } from '../../lib/index.js';
+
+/** Starts a server on a free port, and closes it after the test. `logs` gathers what it logs. */
+export async function serve(t, options) {
+  const logs = [];
+  const record = (level) => (details, message) => logs.push({ level, message, ...details });
+  const server = createServer({ logger: { warn: record('warn'), error: record('error') }, ...options });
+  const { url, port } = await server.listen({ port: 0 });
+  t.teardown(() => server.close({ timeout: 200 }));
+  return { server, url, port, wsUrl: url.replace(/^http/, 'ws'), logs };
+}
+
+/** POSTs a JSON body (a string is taken as the query), and reads a JSON answer. */
+export async function post(url, body, headers = {}) {
+  const response = await fetch(url, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json', ...headers },
+    body: JSON.stringify(typeof body === 'string' ? { query: body } : body),
+  });
+  const text = await response.text();
+  return { status: response.status, headers: response.headers, text, body: JSON.parse(text) };
+}
+
+/** The stock graphql-ws client, which does not retry. */
+export function stockClient(t, url, options = {}) {
+  const client = createClient({ url, webSocketImpl: WebSocket, retryAttempts: 0, ...options });
+  t.teardown(() => client.terminate());
+  return client;
+}
+
+/** Holds a race open: whoever awaits `wait()` goes on at `release`, and `reached` settles when someone first waits. */
+export function gate() {
+  let release, reject, arrive;
+  const opened = new Promise((...settle) => ([release, reject] = settle));
+  const reached = new Promise((resolve) => (arrive = resolve));
+  return { reached, release, reject, wait: () => (arrive(), opened) };
+}
+
+/** Waits for a state that no event announces. */
+export async function until(condition, timeout = 20_000) {
+  const deadline = Date.now() + timeout;
+  while (!(await condition())) {
+    if (Date.now() > deadline) throw new Error(`Still not true: ${condition}`);
+    await sleep(2);
+  }
+}
+
+/** The heap in use once all that can be collected has been. */
+export async function heapUsed() {
+  for (let i = 0; i < 3; i++) {
+    globalThis.gc();
+    await nextTurn();
+  }
+  return process.memoryUsage().heapUsed;
+}
