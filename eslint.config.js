@@ -1,7 +1,39 @@
 import js from '@eslint/js';
+import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+
+/** Each folder of lib/ takes values only from those before it. */
+const LAYERS = [
+  'support',
+  'api',
+  'schema',
+  'auth',
+  'execution',
+  'realtime',
+  'document',
+  'pipeline',
+  'transport',
+];
+/** These take from the layers, and never from each other. */
+const ENDS = ['socket', 'http', 'redis'];
+
+const UWS = { regex: '^uWebSockets\\.js$', message: 'Only the transports touch uWebSockets.js.' };
+
+function forbid(files, ...patterns) {
+  return { files: [files], rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] } };
+}
+
+function above(folder) {
+  const later = LAYERS.includes(folder) ? LAYERS.slice(LAYERS.indexOf(folder) + 1) : [];
+  const names = [...later, ...ENDS, 'client'].filter((name) => name !== folder);
+  return {
+    regex: `^(\\.\\./)+((${names.join('|')})/|(index|server|settings|drain)\\.js$)`,
+    allowTypeImports: true,
+    message: 'Imports run one way; see LAYERS in eslint.config.js.',
+  };
+}
 
 export default defineConfig(
   { ignores: ['**/dist', '**/node_modules', 'coverage'] },
@@ -11,9 +43,40 @@ export default defineConfig(
   {
     files: ['lib/**/*.ts', 'protocol/**/*.ts'],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { 'import-x': importX },
+    settings: {
+      'import-x/extensions': ['.ts'],
+      'import-x/parsers': { '@typescript-eslint/parser': ['.ts'] },
+      'import-x/resolver-next': [createNodeResolver({ extensionAlias: { '.js': ['.ts', '.js'] } })],
+    },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-floating-promises': 'error',
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
     },
   },
+  forbid(
+    'protocol/**',
+    { regex: '^\\.\\./', message: 'protocol/ imports nothing from lib/.' },
+    {
+      regex: '^(?!\\./|\\.\\./|(node:buffer|node:util/types|graphql-ws|lru-cache|msgpackr|negotiator)$)',
+      message: 'protocol/ does no I/O, so it imports only modules that do none.',
+    },
+  ),
+  {
+    files: ['protocol/**'],
+    rules: { 'no-restricted-globals': ['error', 'console', 'fetch', 'process', 'WebSocket'] },
+  },
+  [...LAYERS, ...ENDS].map((folder) =>
+    forbid(
+      `lib/${folder}/**`,
+      above(folder),
+      ...(['api', 'transport', 'socket', 'http'].includes(folder) ? [] : [UWS]),
+    ),
+  ),
+  forbid('lib/client/**', {
+    regex: '^(node:|\\.\\./)',
+    message: 'The client runs in browsers, apart from the server.',
+  }),
+  { files: ['examples/**/page.js', 'test/browser/**'], languageOptions: { globals: globals.browser } },
 );
