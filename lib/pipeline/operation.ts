@@ -6,7 +6,7 @@ import { hasExpired, type User } from '../auth/user.js';
 import type { PreparedOperation } from '../document/prepared-operation.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { Expirable } from '../support/deadlines.js';
-import type { MaybePromise } from '../support/maybe-promise.js';
+import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
 import type { OperationDiagnostics, Trace } from './diagnostics.js';
 import type { Failure } from './errors.js';
 import type { Pipeline } from './pipeline.js';
@@ -29,6 +29,7 @@ export abstract class Operation implements Expirable {
   trace: Trace | undefined;
   ended = false;
   readonly cancellation = new Cancellation();
+  #answering = false;
 
   constructor(
     readonly pipeline: Pipeline,
@@ -81,8 +82,14 @@ export abstract class Operation implements Expirable {
     if (!this.mutating) this.fail(error);
   }
 
-  /** Ends a query or mutation with its result. */
-  answer(payload: Payload): void {
+  /** Ends a query or mutation with its result, once the transport's hooks have seen it. */
+  answer(payload: Payload): MaybePromise<void> {
+    if (this.ended || this.#answering) return payload.release();
+    this.#answering = true;
+    return andThen(this.present(payload), (presented) => this.#sendAnswer(presented));
+  }
+
+  #sendAnswer(payload: Payload): void {
     if (this.prepared?.kind === OperationTypeNode.MUTATION ? !this.ended : this.mayDeliver()) {
       this.ended = true;
       this.sendResult(payload);
@@ -125,8 +132,13 @@ export abstract class Operation implements Expirable {
     const began = this.request.scope?.execution !== undefined;
     this.cancellation.cancel(error);
     this.request.scope?.abandon();
-    if (began) this.answer(timeoutPayload(this.request));
-    else this.fail(error);
+    if (!began || this.#answering) return this.fail(error);
+    // Once more, for a hook that never settles.
+    this.pipeline.deadlines.start(this);
+    void attempt(
+      () => this.answer(timeoutPayload(this.request)),
+      (thrown) => this.fail(thrown),
+    );
   }
 
   #close(outcome: NonNullable<OperationDiagnostics['outcome']>): void {

@@ -119,10 +119,7 @@ function mutate(request: Request): MaybePromise<void> {
 function answer(request: Request): MaybePromise<void> {
   const { operation } = request;
   const result = runPlan(request, scopeOf(request), request.variables, operation.pipeline.settings.rootValue);
-  return andThen(result, (payload) => {
-    if (operation.ended) return payload.release();
-    return andThen(operation.present(payload), (presented) => operation.answer(presented));
-  });
+  return andThen(result, (payload) => operation.answer(payload));
 }
 
 function enforce(request: Request, rules: readonly Rule[], refuse: typeof denial): MaybePromise<void> {
