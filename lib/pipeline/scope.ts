@@ -12,6 +12,8 @@ export interface Caller {
   readonly headers: RequestHeaders;
   readonly session: SocketSession | undefined;
   readonly inheritedProperties: Properties | undefined;
+  /** Its user has passed `requireAuthorization` already. */
+  readonly vetted?: boolean;
 }
 
 /** Whom a context is for. */

@@ -36,8 +36,7 @@ function checkUser(request: Request): MaybePromise<void> {
   const { operation } = request;
   request.sealed = true;
   if (!operation.mayDeliver()) return;
-  // A socket's own user was checked when it was set.
-  if (operation.caller.session && !request.hasOwnUser) return;
+  if (operation.caller.vetted && !request.hasOwnUser) return;
   return enforce(request, operation.pipeline.settings.endpointRules, endpointDenial);
 }
 
