@@ -15,6 +15,8 @@ export interface Viewer {
   readonly user: User | null;
   /** The outcome of the subscription root's rules, if they have been checked for this event already. */
   readonly rootAllowed: boolean | undefined;
+  /** The execution has been given up, so no further resolver may start. */
+  readonly abandoned: boolean;
   /** Says that the result now depends on who is looking. */
   noteRead(what: string): void;
 }
@@ -109,19 +111,30 @@ export class Authorizer {
         allowed = this.allows(rules, viewer.user, { parent, args, context, info });
       }
       if (allowed === true) return resolve(parent, args, context, info);
-      return andThen(allowed, (yes) => (yes ? resolve(parent, args, context, info) : denial(viewer.user)));
+      return andThen(allowed, (yes) =>
+        yes && !viewer.abandoned ? resolve(parent, args, context, info) : denial(viewer.user),
+      );
     };
   }
 
   #guardAfter(rules: readonly Rule[], resolve: Resolver): Resolver {
     const hasPolicy = rules.some((rule) => rule.policy);
-    return (parent, args, context, info) =>
-      andThen(resolve(parent, args, context, info), (result) => {
-        const viewer = viewerOf(context);
+    return (parent, args, context, info) => {
+      const viewer = viewerOf(context);
+      const { user } = viewer;
+      const resolved = attempt(
+        () => andThen(resolve(parent, args, context, info), settleItems),
+        (error) => {
+          // A resolver's error can say as much as its result.
+          throw rules.every((rule) => hasRole(rule, user)) ? error : denial(user);
+        },
+      );
+      return andThen(resolved, (result) => {
         if (hasPolicy) viewer.noteRead('a policy');
-        const allowed = this.allows(rules, viewer.user, { parent, args, context, info, result });
-        return andThen(allowed, (yes) => (yes ? result : withhold(result, viewer.user)));
+        const allowed = this.allows(rules, user, { parent, args, context, info, result });
+        return andThen(allowed, (yes) => (yes ? result : denial(user)));
       });
+    };
   }
 }
 
@@ -129,8 +142,12 @@ function viewerOf(context: unknown): Viewer {
   return (context as { [VIEWER]: Viewer })[VIEWER];
 }
 
-function withhold(result: unknown, user: User | null): GraphQLError {
-  // Nobody will await the items of a denied list.
-  if (Array.isArray(result)) void Promise.allSettled(result.filter((item) => item instanceof Promise));
-  return denial(user);
+/** A policy must see the items of a list, not promises of them. One that failed stays, to fail in its place. */
+function settleItems(result: unknown): MaybePromise<unknown> {
+  if (!Array.isArray(result)) return result;
+  const items = result.map((item: unknown) => andThen(item, settleItems));
+  if (!items.some(isThenable)) return result;
+  return Promise.allSettled(items).then((outcomes) =>
+    outcomes.map((outcome, i) => (outcome.status === 'fulfilled' ? outcome.value : items[i])),
+  );
 }

@@ -1,6 +1,13 @@
-import type { GraphQLResolveInfo, GraphQLSchema } from 'graphql';
-import { isRecord } from '../../protocol/request-params.js';
-import { type DirectiveArgs, directiveError, type SchemaElement, usesOf } from '../schema/directives.js';
+import { isDeepStrictEqual } from 'node:util';
+import { type GraphQLResolveInfo, type GraphQLSchema, isInterfaceType } from 'graphql';
+import {
+  defaultsOf,
+  type DirectiveArgs,
+  directiveError,
+  type SchemaElement,
+  usesInCode,
+  usesOf,
+} from '../schema/directives.js';
 import { type Field, objectFields } from '../schema/fields.js';
 import type { User } from './user.js';
 
@@ -17,7 +24,7 @@ export interface PolicyInput<Context = unknown> {
 }
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
-/** Only `true` allows. Any other value denies, and so does an exception, which is logged. */
+/** Only `true` allows. Any other value denies, and so does an exception, which is logged unless it is a `GraphQLError`. */
 export type Policy<Context = unknown> = (input: PolicyInput<Context>) => boolean | PromiseLike<boolean>;
 export type Policies = Readonly<Record<string, Policy>>;
 
@@ -32,25 +39,29 @@ export interface Rule {
 
 /** The rules of every guarded field. All of a field's rules must pass. */
 export function readRules(schema: GraphQLSchema, policies: Policies): Map<Field, Rule[]> {
-  const known = new Map<SchemaElement, Rule[]>();
+  const defaults = defaultsOf(schema, 'authorize');
+  const known: Rule[] = [];
+  /** Equal rules become one object, so that a policy is asked once however often its rule is stated. */
   function rulesOf(element: SchemaElement, place: string): Rule[] {
-    if (!known.has(element)) {
-      known.set(
-        element,
-        usesOf(element, 'authorize').map((args) => readRule(args, place, policies)),
-      );
-    }
-    return known.get(element)!;
+    return usesOf(element, 'authorize').map((args) => {
+      const rule = readRule({ ...defaults, ...args }, place, policies);
+      return known.find((other) => isDeepStrictEqual(other, rule)) ?? known[known.push(rule) - 1];
+    });
+  }
+
+  // An interface is checked even while nothing implements it.
+  for (const type of Object.values(schema.getTypeMap()).filter(isInterfaceType)) {
+    for (const field of Object.values(type.getFields())) rulesOf(field, `${type.name}.${field.name}`);
   }
 
   const guarded = new Map<Field, Rule[]>();
   for (const { type, field, place, inherited } of objectFields(schema)) {
     const ofType = rulesOf(type, type.name);
     const own = rulesOf(field, place);
-    const rules = [
-      ...(own.length > 0 ? own : ofType),
-      ...inherited.flatMap((parent) => rulesOf(parent, place)),
-    ];
+    const added = inherited.flatMap((parent) => rulesOf(parent, place));
+    // Pothos copies an interface's field into each implementation, directives and all. A copy replaces nothing.
+    const isCopy = usesInCode(field, 'authorize').length > 0 && own.every((rule) => added.includes(rule));
+    const rules = [...new Set([...(own.length > 0 && !isCopy ? own : ofType), ...added])];
     if (rules.length === 0 || usesOf(field, 'allowAnonymous').length > 0) continue;
     if (type === schema.getSubscriptionType() && rules.some((rule) => rule.apply === 'AFTER_RESOLVER')) {
       throw directiveError(
@@ -70,7 +81,6 @@ export function findPolicy(policies: Policies, name: unknown): Policy | undefine
 
 function readRule(args: DirectiveArgs, place: string, policies: Policies): Rule {
   const fault = (problem: string): Error => directiveError('authorize', place, problem);
-  if (!isRecord(args)) throw fault('needs its arguments as an object');
   const unknown = Object.keys(args).find((key) => !['roles', 'policy', 'apply'].includes(key));
   if (unknown !== undefined) throw fault(`has the unknown argument "${unknown}"`);
 

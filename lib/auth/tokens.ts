@@ -5,7 +5,7 @@ import type { Logger } from '../support/logger.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
 import { type Authenticate, checkUser, hasExpired, type User } from './user.js';
 
-const BEARER = /^\s*bearer\s+/i;
+const BEARER = /^\s*bearer(\s+|$)/i;
 
 /** What a `connection_init` or `ping` payload gives as its token, of whatever type; undefined if it gives none. */
 export function findToken(payload: Record<string, unknown>): unknown {
@@ -35,8 +35,20 @@ export function expiredError(): Refusal {
   return new Refusal(401, 'AUTH_NOT_AUTHENTICATED', 'The token has expired.');
 }
 
+export function disconnectedError(): Refusal {
+  return new Refusal(401, 'AUTH_NOT_AUTHENTICATED', 'The user was disconnected.');
+}
+
+/** The end of a chain, until a user is disconnected. Only a check that is under way keeps older links alive. */
+interface Disconnection {
+  id?: string;
+  next?: Disconnection;
+}
+
 /** The one way from a token to a user, on every transport. */
 export class Authenticator {
+  #nextDisconnection: Disconnection = {};
+
   constructor(
     private readonly authenticate: Authenticate | undefined,
     private readonly logger: Logger,
@@ -51,16 +63,26 @@ export class Authenticator {
     const { authenticate } = this;
     if (authenticate === undefined || !isGiven(token)) return null;
     if (typeof token !== 'string') throw invalidToken('The token must be a string.');
+    const bare = token.replace(BEARER, '').trim();
+    if (bare === '') throw invalidToken();
+    const since = this.#nextDisconnection;
     const found = attempt(
-      () => authenticate(token.replace(BEARER, '').trim()),
+      () => authenticate(bare),
       (error) => {
         throw this.#refusalFor(error);
       },
     );
-    return andThen(found, (user) => this.#check(user));
+    return andThen(found, (user) => this.#check(user, since));
   }
 
-  #check(value: unknown): User {
+  /** Refuses this user's tokens that are being checked now: `authenticate` may have looked before the ban. */
+  disconnect(id: string): void {
+    const link = this.#nextDisconnection;
+    link.id = id;
+    this.#nextDisconnection = link.next = {};
+  }
+
+  #check(value: unknown, since: Disconnection): User {
     if (!value) throw invalidToken();
     let user: User;
     try {
@@ -70,6 +92,7 @@ export class Authenticator {
       throw invalidToken();
     }
     if (hasExpired(user)) throw expiredError();
+    for (let link = since; link.next; link = link.next) if (link.id === user.id) throw disconnectedError();
     return user;
   }
 

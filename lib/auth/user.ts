@@ -27,7 +27,10 @@ export function checkUser(value: unknown): User {
   if (expiresAt !== undefined && (typeof expiresAt !== 'number' || Number.isNaN(expiresAt))) {
     throw new TypeError('A user\'s "expiresAt" must be a number of milliseconds since 1970.');
   }
-  return (roles && claims ? value : { ...value, roles: roles ?? [], claims: claims ?? {} }) as User;
+  if (roles && claims) return value as User;
+  // By name, since a spread would miss the getters of a class.
+  const named = { ...(id !== undefined && { id }), ...(expiresAt !== undefined && { expiresAt }) };
+  return { ...value, ...named, roles: roles ?? [], claims: (claims ?? {}) as User['claims'] };
 }
 
 export function hasExpired(user: User | null): boolean {
@@ -41,5 +44,5 @@ export function haveSameRights(a: User | null, b: User | null): boolean {
 
 function rightsOf(user: User): object {
   const claims = { ...user.claims, iat: 0, nbf: 0, exp: 0, auth_time: 0, jti: 0 };
-  return { ...user, roles: new Set(user.roles), claims, expiresAt: 0 };
+  return { ...user, id: user.id, roles: new Set(user.roles), claims, expiresAt: 0 };
 }

@@ -1,5 +1,5 @@
 import { type IExecutableSchemaDefinition, makeExecutableSchema } from '@graphql-tools/schema';
-import { assertValidSchema, type GraphQLSchema } from 'graphql';
+import { assertValidSchema, type GraphQLSchema, parse } from 'graphql';
 import { optionError } from '../support/option-checks.js';
 import { checkPlacement, directiveTypeDefs } from './directives.js';
 
@@ -23,8 +23,9 @@ function fromTypeDefs({ typeDefs, resolvers }: SchemaOptions): GraphQLSchema {
   if (typeDefs === undefined) throw optionError('typeDefs', 'or "schema" is required');
   try {
     return makeExecutableSchema({
-      // Ours go first: merging folds the uses of a directive into one until it has seen that it is repeatable.
-      typeDefs: [directiveTypeDefs, typeDefs],
+      // Merging pools the roles of several `@authorize` unless its last declaration says "repeatable", so ours is
+      // last. It is parsed, or it would be skipped as a repeat where the application has included the same text.
+      typeDefs: [typeDefs, parse(directiveTypeDefs)],
       resolvers: resolvers as IExecutableSchemaDefinition['resolvers'],
     });
   } catch (cause) {

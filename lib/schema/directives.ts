@@ -8,6 +8,7 @@ import {
   isObjectType,
   valueFromASTUntyped,
 } from 'graphql';
+import { isRecord } from '../../protocol/request-params.js';
 
 /** The SDL of Molinillo's directives, for a schema that is built elsewhere. `typeDefs` get it by themselves. */
 export const directiveTypeDefs = `
@@ -18,7 +19,9 @@ directive @cost(complexity: Int! = 1, multipliers: [String!], defaultMultiplier:
 directive @shared on FIELD_DEFINITION
 `;
 
-export type DirectiveName = 'authorize' | 'allowAnonymous' | 'cost' | 'shared';
+const NAMES = ['authorize', 'allowAnonymous', 'cost', 'shared'] as const;
+
+export type DirectiveName = (typeof NAMES)[number];
 export type DirectiveArgs = Record<string, unknown>;
 
 type Annotated = { readonly directives?: readonly ConstDirectiveNode[] | undefined };
@@ -29,10 +32,7 @@ export interface SchemaElement {
   readonly extensions?: Readonly<Record<string, unknown>> | null | undefined;
 }
 
-/**
- * The arguments of each use of a directive, from SDL and from `extensions.directives`. The latter comes as a
- * record or, from Pothos by default, as a list; graphql-tools' own reader would miss a guard in the list.
- */
+/** The arguments of each use of a directive, from SDL and from `extensions.directives`. */
 export function usesOf(element: SchemaElement, name: DirectiveName): DirectiveArgs[] {
   const fromSdl = [element.astNode, ...(element.extensionASTNodes ?? [])]
     .flatMap((node) => node?.directives ?? [])
@@ -42,17 +42,29 @@ export function usesOf(element: SchemaElement, name: DirectiveName): DirectiveAr
         (node.arguments ?? []).map((arg) => [arg.name.value, valueFromASTUntyped(arg.value)]),
       ),
     );
-  const declared = element.extensions?.directives as
-    { name: string; args?: unknown }[] | Record<string, unknown> | undefined;
-  const fromCode = Array.isArray(declared)
-    ? declared.filter((use) => use.name === name).map((use) => use.args ?? {})
-    : [declared?.[name] ?? []].flat();
-  return [
-    ...fromSdl,
-    ...fromCode
-      .filter((args) => args !== false)
-      .map((args) => (args === true ? {} : (args as DirectiveArgs))),
-  ];
+  return [...fromSdl, ...usesInCode(element, name)];
+}
+
+/** They come as a record or, from Pothos by default, as a list; graphql-tools' reader would miss those. */
+export function usesInCode({ extensions }: SchemaElement, name: DirectiveName): DirectiveArgs[] {
+  const declared = (extensions?.directives ?? {}) as
+    { name: string; args?: unknown }[] | Record<string, unknown>;
+  let uses: unknown[] = [];
+  if (Array.isArray(declared))
+    uses = declared.filter((use) => use.name === name).map((use) => use.args ?? {});
+  else if (name in declared) uses = [declared[name]].flat();
+  return uses.map((args) => (args === true ? {} : (args as DirectiveArgs)));
+}
+
+/** The defaults in the schema's own declaration of a directive, which may differ from ours. */
+export function defaultsOf(schema: GraphQLSchema, name: DirectiveName): DirectiveArgs {
+  const defaults: DirectiveArgs = {};
+  for (const argument of schema.getDirective(name)?.args ?? []) {
+    const literal = argument.astNode?.defaultValue;
+    const value = literal ? valueFromASTUntyped(literal) : argument.defaultValue;
+    if (value != null) defaults[argument.name] = value;
+  }
+  return defaults;
 }
 
 export function directiveError(name: DirectiveName, place: string, problem: string): Error {
@@ -62,9 +74,13 @@ export function directiveError(name: DirectiveName, place: string, problem: stri
 /** Throws for one of our directives in a place where it would silently do nothing. */
 export function checkPlacement(schema: GraphQLSchema): void {
   function allow(element: SchemaElement, place: string, ...allowed: DirectiveName[]): void {
-    for (const name of ['authorize', 'allowAnonymous', 'shared'] as const) {
-      if (allowed.includes(name) || usesOf(element, name).length === 0) continue;
-      throw directiveError(name, place, 'cannot be enforced there');
+    for (const name of NAMES) {
+      const uses = usesOf(element, name);
+      // Other tools have a `@cost` too, in more places.
+      if (uses.length > 0 && name !== 'cost' && !allowed.includes(name))
+        throw directiveError(name, place, 'cannot be enforced there');
+      // Other tools take `allowAnonymous: false` for a use of it, so it has no safe meaning.
+      if (!uses.every(isRecord)) throw directiveError(name, place, 'needs its arguments as an object');
     }
   }
 

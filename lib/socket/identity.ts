@@ -3,17 +3,21 @@ import { Close } from '../../protocol/close-codes.js';
 import type { MessagePayload } from '../../protocol/socket-messages.js';
 import { ConnectionStatus } from '../api/connection-status.js';
 import type { ISocketSessionInterceptor } from '../api/interceptors.js';
-import { findToken } from '../auth/tokens.js';
+import { expiredError, findToken } from '../auth/tokens.js';
 import { hasExpired, type User } from '../auth/user.js';
 import { timeoutError } from '../pipeline/run-plan.js';
 import { Scope } from '../pipeline/scope.js';
 import { Alarm } from '../support/deadlines.js';
-import { andThen, inOrder, type MaybePromise } from '../support/maybe-promise.js';
+import { andThen, attempt, inOrder, type MaybePromise } from '../support/maybe-promise.js';
 import type { Connection } from './connection.js';
 
 const MAX_WAITING_REFRESHES = 16;
 const FORBIDDEN = 'Forbidden';
-export const EXPIRED = 'The token has expired.';
+
+/** A user that hooks are still deciding on. They see it; no operation runs as it. */
+interface Candidate {
+  user: User | null;
+}
 
 /** Whose a socket is: from `connection_init`, through each refresh, to expiry. */
 export class Identity {
@@ -21,8 +25,9 @@ export class Identity {
   user: User | null = null;
   /** Settles when the refreshes that have been asked for are done. */
   refreshing: Promise<unknown> | undefined;
-  /** A user that hooks are still deciding on. They see it; no operation runs as it. */
-  #candidate: { user: User | null } | undefined;
+  /** The user has passed `requireAuthorization`. Until then, each operation is checked for itself. */
+  vetted = false;
+  #candidate: Candidate | undefined;
   #waitingRefreshes = 0;
   #expiry: Alarm | undefined;
 
@@ -37,16 +42,7 @@ export class Identity {
     const { pipeline, session } = this.connection;
     return andThen(
       pipeline.authenticator.userOf(findToken(payload) ?? session.headers.authorization),
-      (user) => {
-        const candidate = (this.#candidate = { user });
-        return andThen(
-          this.#vet((interceptor) => interceptor.onConnect?.(session, payload)),
-          (ackPayload) => {
-            this.#adopt(candidate.user);
-            return ackPayload;
-          },
-        );
-      },
+      (user) => this.#consider(user, (interceptor) => interceptor.onConnect?.(session, payload)),
     );
   }
 
@@ -70,15 +66,29 @@ export class Identity {
 
   /** `session.setUser`. */
   set(user: User | null): void {
-    if (this.#candidate) {
+    const { connection } = this;
+    // A sign-out does not wait for a refresh, whose rejection would undo it.
+    if (this.#candidate && (user !== null || connection.stage !== 'acknowledged')) {
       this.#candidate.user = user;
       return;
     }
     // An `onRequest` that sets the session's user means its own operation too.
-    for (const { request } of this.connection.operations.values()) {
+    for (const { request } of connection.operations.values()) {
       if (!request.sealed && !request.hasOwnUser) request.user = user;
     }
-    this.#adopt(user);
+    this.#adopt(user, false);
+    const verdict = attempt(
+      () => this.#mayEnter(user),
+      (err) => {
+        connection.pipeline.settings.logger.error({ err }, "A socket's new user could not be checked.");
+        return false;
+      },
+    );
+    void andThen(verdict, (allowed) => {
+      if (!allowed) connection.evict(Close.Forbidden, FORBIDDEN);
+      else if (this.user === user) this.vetted = true;
+    });
+    this.#updateSubscriptions();
   }
 
   close(): void {
@@ -93,50 +103,71 @@ export class Identity {
     if (user?.id === undefined || user.id !== this.user?.id) {
       throw new GraphQLError('A refresh needs a token with the same user id as the socket has.');
     }
-    const candidate = (this.#candidate = { user });
-    await inTime(this.#vet((interceptor) => interceptor.onRefresh?.(session, user)));
-    this.#adopt(candidate.user);
+    await inTime(this.#consider(user, (interceptor) => interceptor.onRefresh?.(session, user)));
     return { expiresAt: this.user?.expiresAt ?? null };
   }
 
-  /** Asks each interceptor about the candidate, then `requireAuthorization`. */
-  #vet(ask: (interceptor: ISocketSessionInterceptor) => unknown): MaybePromise<MessagePayload | undefined> {
-    const { connection } = this;
-    const { pipeline, session } = connection;
-    const { settings } = pipeline;
+  /** Asks each interceptor about a user, then `requireAuthorization`, and adopts the user if all agree. */
+  #consider(
+    user: User | null,
+    ask: (interceptor: ISocketSessionInterceptor) => unknown,
+  ): MaybePromise<MessagePayload | undefined> {
+    const candidate = (this.#candidate = { user });
     let ackPayload: MessagePayload | undefined;
-    const asked = inOrder(connection.interceptors, (interceptor) =>
-      andThen(connection.isOpen ? ask(interceptor) : false, (verdict) => {
+    const asked = inOrder(this.connection.interceptors, (interceptor) =>
+      andThen(this.#stands(candidate) && ask(interceptor), (verdict) => {
         const payload = readVerdict(verdict);
         if (payload) ackPayload = { ...ackPayload, ...payload };
       }),
     );
-    return andThen(asked, () => {
-      const user = this.visibleUser;
-      if (hasExpired(user)) throw new GraphQLError(EXPIRED);
-      if (settings.endpointRules.length === 0) return ackPayload;
-      const subject = { user, properties: new Map(session.properties), services: settings.services };
-      const scope = new Scope(settings, connection, subject, connection.cancellation);
-      return andThen(pipeline.allows(settings.endpointRules, scope), (allowed) => {
-        if (!allowed) throw new GraphQLError(FORBIDDEN);
-        return ackPayload;
-      });
+    return andThen(asked, () => andThen(this.#admit(candidate), () => ackPayload));
+  }
+
+  #admit(candidate: Candidate): MaybePromise<void> {
+    const { user } = candidate;
+    return andThen(this.#stands(candidate) && this.#mayEnter(user), (allowed) => {
+      if (candidate.user !== user) return this.#admit(candidate);
+      if (hasExpired(user)) throw expiredError();
+      if (!allowed || !this.#stands(candidate)) throw new GraphQLError(FORBIDDEN);
+      this.#adopt(user, true);
+      this.#updateSubscriptions();
     });
   }
 
-  #adopt(user: User | null): void {
+  /** False once the socket has closed or signed out, or the refresh has timed out. */
+  #stands(candidate: Candidate): boolean {
+    return this.#candidate === candidate && this.connection.isOpen;
+  }
+
+  #mayEnter(user: User | null): MaybePromise<boolean> {
+    const { connection } = this;
+    const { pipeline, session } = connection;
+    const { settings } = pipeline;
+    if (settings.endpointRules.length === 0) return true;
+    const subject = { user, properties: new Map(session.properties), services: settings.services };
+    return pipeline.allows(
+      settings.endpointRules,
+      new Scope(settings, connection, subject, connection.cancellation),
+    );
+  }
+
+  #adopt(user: User | null, vetted: boolean): void {
     const { connection } = this;
     this.#candidate = undefined;
     this.user = user;
+    this.vetted = vetted;
     this.#expiry?.cancel();
     if (!connection.isOpen) return;
     if (user?.expiresAt !== undefined) this.#expiry = expiryAlarm(connection, user.expiresAt);
-    for (const { subscription } of connection.operations.values()) subscription?.followCaller();
+  }
+
+  #updateSubscriptions(): void {
+    for (const { subscription } of this.connection.operations.values()) subscription?.followCaller();
   }
 }
 
 function expiryAlarm(connection: Connection, at: number): Alarm {
-  return new Alarm(at, () => connection.evict(Close.Forbidden, EXPIRED));
+  return new Alarm(at, () => connection.evict(Close.Forbidden, expiredError().message));
 }
 
 /** Anything but a clear yes is a no. */
