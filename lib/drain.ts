@@ -13,22 +13,22 @@ export async function drain(
   pipeline: Pipeline,
   sockets: SocketTransport,
   http: HttpTransport,
-  timeout: number,
+  isLate: () => boolean,
 ): Promise<void> {
-  const deadline = performance.now() + timeout;
+  const countClients = (): number => sockets.connections.size + http.exchanges.size;
   async function until(done: () => boolean): Promise<void> {
-    while (!done() && performance.now() < deadline) await sleep(POLL_INTERVAL);
+    while (!done() && !isLate()) await sleep(POLL_INTERVAL);
   }
 
+  const hadClients = countClients() > 0;
   sockets.draining = http.draining = true;
   // Subscriptions go on meanwhile, so that they get what those mutations publish.
   await until(() => !pipeline.busy && !http.busy);
   await nextTurn();
 
-  const hadClients = sockets.connections.size + http.exchanges.size > 0;
   for (const connection of sockets.connections) connection.drain();
   for (const exchange of http.exchanges) exchange.operation?.drain();
-  await until(() => sockets.connections.size + http.exchanges.size === 0 && !pipeline.busy);
+  await until(() => countClients() === 0 && !pipeline.busy);
 
   for (const connection of sockets.connections) connection.close(Close.GoingAway, 'The server is closing.');
   if (hadClients) await sleep(PARTING_TIME);

@@ -3,6 +3,7 @@ import type { TemplatedApp, us_listen_socket } from 'uWebSockets.js';
 import { Close } from '../protocol/close-codes.js';
 import type { ServerOptions, TlsOptions } from './api/options.js';
 import type { ListenOptions, Server, ServerStats } from './api/server.js';
+import { disconnectedError } from './auth/tokens.js';
 import { drain } from './drain.js';
 import { HttpTransport } from './http/transport.js';
 import { Pipeline } from './pipeline/pipeline.js';
@@ -10,8 +11,7 @@ import type { Attachment, Hub } from './realtime/hub.js';
 import { hubOf } from './realtime/pubsub.js';
 import { type Settings, toSettings } from './settings.js';
 import { SocketTransport } from './socket/transport.js';
-import { Refusal } from './support/error-codes.js';
-import { aBoolean, aString, fields, must, optionError } from './support/option-checks.js';
+import { aBoolean, fields, must, optionError } from './support/option-checks.js';
 import { Origins } from './transport/origins.js';
 import { loadUws, type Uws } from './transport/uws.js';
 
@@ -24,14 +24,13 @@ export function createServer<Extra extends object = object, Services = unknown>(
 
 /** Without this flag, a second server on a taken port would silently share it. */
 const EXCLUSIVE_PORT = 1;
-const DISCONNECTED = 'The user was disconnected.';
 
 const checkListenOptions = fields({
   port: must(
     'a whole number from 0 to 65535',
     (port) => Number.isInteger(port) && Number(port) >= 0 && Number(port) <= 65535,
   ),
-  host: aString,
+  host: must('a host name or an address', (host) => typeof host === 'string' && host !== ''),
   reusePort: aBoolean,
 });
 const checkCloseOptions = fields({
@@ -48,6 +47,7 @@ class GraphQLServer implements Server {
   readonly #attachment: Attachment;
   readonly #listeners: us_listen_socket[] = [];
   #closed: Promise<void> | undefined;
+  #closeBy = Infinity;
 
   constructor(settings: Settings) {
     const origins = new Origins(settings);
@@ -70,23 +70,14 @@ class GraphQLServer implements Server {
     checkListenOptions(options, '');
     if (this.#closed) throw new Error('The server is closed.');
     const { port = 4000, host = '127.0.0.1', reusePort = false } = options;
-    // Both builds take a host with flags, and call back at once, though their types say neither.
-    const listen = this.app.listen as (...args: unknown[]) => void;
-    let listener: us_listen_socket | false = false;
-    listen.call(
-      this.app,
-      host,
-      port,
-      reusePort ? 0 : EXCLUSIVE_PORT,
-      (made: us_listen_socket | false) => (listener = made),
-    );
-    if (!listener) {
-      throw new Error(
-        `Cannot listen on ${host}:${port}: the port is in use or not allowed, or the host is not this machine's.`,
-      );
+    let listener = bind(this.app, host, port, reusePort);
+    const bound = this.#uws.us_socket_local_port(listener);
+    // uWebSockets.js shares only a port that was asked for by number.
+    if (port === 0 && reusePort) {
+      this.#uws.us_listen_socket_close(listener);
+      listener = bind(this.app, host, bound, reusePort);
     }
     this.#listeners.push(listener);
-    const bound = this.#uws.us_socket_local_port(listener);
     const { tls, path } = this.#pipeline.settings;
     return {
       url: `${tls ? 'https' : 'http'}://${isIPv6(host) ? `[${host}]` : host}:${bound}${path}`,
@@ -96,7 +87,9 @@ class GraphQLServer implements Server {
 
   async close(options: { readonly timeout?: number | undefined } = {}): Promise<void> {
     checkCloseOptions(options, '');
-    await (this.#closed ??= this.#close(options.timeout ?? 10_000));
+    // A second call, as from an operator's second signal, may hurry the first.
+    this.#closeBy = Math.min(this.#closeBy, performance.now() + (options.timeout ?? 10_000));
+    await (this.#closed ??= this.#close());
   }
 
   disconnectUser(id: string): Promise<void> {
@@ -115,9 +108,9 @@ class GraphQLServer implements Server {
     return { sockets: this.#sockets.connections.size, operations: operations.size, ...counters };
   }
 
-  async #close(timeout: number): Promise<void> {
+  async #close(): Promise<void> {
     for (const listener of this.#listeners) this.#uws.us_listen_socket_close(listener);
-    await drain(this.#pipeline, this.#sockets, this.#http, timeout);
+    await drain(this.#pipeline, this.#sockets, this.#http, () => performance.now() >= this.#closeBy);
     this.app.close();
     this.#pipeline.deadlines.close();
     this.#sockets.initDeadlines.close();
@@ -125,15 +118,27 @@ class GraphQLServer implements Server {
   }
 
   #disconnectHere(id: string): void {
-    const error = new Refusal(401, 'AUTH_NOT_AUTHENTICATED', DISCONNECTED);
+    const error = disconnectedError();
+    this.#pipeline.authenticator.disconnect(id);
     for (const connection of this.#sockets.connections) {
       if (connection.user?.id === id || connection.session.user?.id === id)
-        connection.evict(Close.Forbidden, DISCONNECTED);
+        connection.evict(Close.Forbidden, error.message);
     }
     for (const exchange of this.#http.exchanges)
       if ((exchange.operation ?? exchange).user?.id === id) exchange.eviction = error;
     for (const operation of this.#pipeline.operations) if (operation.user?.id === id) operation.evict(error);
   }
+}
+
+function bind(app: TemplatedApp, host: string, port: number, shared: boolean): us_listen_socket {
+  // Both builds take a host with flags, and call back at once, though their types say neither.
+  const listen = app.listen as (...args: unknown[]) => void;
+  let listener: us_listen_socket | false = false;
+  listen.call(app, host, port, shared ? 0 : EXCLUSIVE_PORT, (made: typeof listener) => (listener = made));
+  if (listener) return listener;
+  throw new Error(
+    `Cannot listen on ${host}:${port}: the port is in use or not allowed, or the host is not this machine's.`,
+  );
 }
 
 function createApp(uws: Uws, tls: TlsOptions | undefined): TemplatedApp {

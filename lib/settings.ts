@@ -57,8 +57,12 @@ function anInterceptor(...hooks: string[]): Check {
   return (value, name) => {
     if (!isRecord(value)) throw optionError(name, `must be an object with some of ${hooks.join(', ')}`);
     for (const hook of hooks) if (value[hook] !== undefined) aFunction(value[hook], `${name}.${hook}`);
-    if (Object.getPrototypeOf(value) !== Object.prototype) return;
-    const stray = Object.keys(value).find((key) => /^on[A-Z]/.test(key) && !hooks.includes(key));
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    const isInstance = prototype !== null && prototype !== Object.prototype;
+    // A class may have handlers of its own, or serve both transports. One with no hook at all is a mistake.
+    if (isInstance && hooks.some((hook) => value[hook])) return;
+    const keys = [...Object.keys(value), ...(isInstance ? Object.getOwnPropertyNames(prototype) : [])];
+    const stray = keys.find((key) => /^on[A-Z]/.test(key) && !hooks.includes(key));
     if (stray) throw optionError(`${name}.${stray}`, `is unknown; the hooks are ${hooks.join(', ')}`);
   };
 }

@@ -21,6 +21,7 @@ import type { SocketTransport } from './transport.js';
 /** Smaller messages gain too little from deflate to be worth its time. */
 const MIN_COMPRESSED_BYTES = 256;
 const SENT = 1;
+const CONTROL_HEADER_BYTES = 2;
 
 /** One socket's life: its stage, its operations, and the ways it ends. `messages.ts` says what it does meanwhile. */
 export class Connection implements Caller, Wire, Expirable {
@@ -35,6 +36,7 @@ export class Connection implements Caller, Wire, Expirable {
   pendingHooks = 0;
   /** Undefined before it opens and once it has closed; using it then would throw. */
   #ws: WebSocket<unknown> | undefined;
+  #unreadPongBytes = 0;
   #handshake: PromiseLike<void> | undefined;
   /** Set once it only waits for its running operations to answer. */
   #parting: { code: number; reason: string } | undefined;
@@ -51,6 +53,10 @@ export class Connection implements Caller, Wire, Expirable {
 
   get user(): User | null {
     return this.identity.user;
+  }
+
+  get vetted(): boolean {
+    return this.identity.vetted;
   }
 
   get headers(): RequestHeaders {
@@ -173,6 +179,15 @@ export class Connection implements Caller, Wire, Expirable {
     if (this.#ws?.getBufferedAmount() !== 0) return;
     this.outbox.resume();
     this.#closeIfDone();
+  }
+
+  /** uWebSockets.js has answered a ping frame. Its pongs do not pass the outbox, so they are counted here. */
+  ponged(length: number): void {
+    const isUnread = this.#ws !== undefined && this.#ws.getBufferedAmount() > 0;
+    this.#unreadPongBytes = isUnread ? this.#unreadPongBytes + CONTROL_HEADER_BYTES + length : 0;
+    if (this.#unreadPongBytes <= this.pipeline.settings.limits.maxBufferedBytes) return;
+    this.outbox.close();
+    this.overflow();
   }
 
   cork(write: () => void, messages: 'one' | 'several'): void {

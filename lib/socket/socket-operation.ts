@@ -42,7 +42,7 @@ export class SocketOperation extends Operation implements Framer {
   }
 
   override present(payload: Payload): MaybePromise<Payload> {
-    return this.connection.watchesResults ? presentResult(this.connection, this.id, payload) : payload;
+    return this.connection.watchesResults ? presentResult(this.connection, this, payload) : payload;
   }
 
   override evict(error: Error): void {

@@ -62,6 +62,7 @@ export class SocketTransport {
         const { connection } = ws.getUserData();
         if (connection?.isOpen) receive(connection, new Uint8Array(data), isBinary);
       },
+      ping: (ws, data) => ws.getUserData().connection?.ponged(data.byteLength),
       drain: (ws) => ws.getUserData().connection?.drained(),
       close: (ws, code, reason) => {
         const { connection } = ws.getUserData();

@@ -17,9 +17,7 @@ export class Origins {
 
   constructor(private readonly settings: Pick<Settings, 'cors' | 'logger'>) {
     const origins = settings.cors?.origins;
-    this.#listed = new Set(
-      Array.isArray(origins) ? origins.map((origin: string) => origin.toLowerCase()) : [],
-    );
+    this.#listed = new Set(Array.isArray(origins) ? origins.map(asBrowsersSend) : []);
   }
 
   /** A client that sends no `Origin` is no browser, and has no cookies of someone else's to abuse. */
@@ -46,6 +44,11 @@ export class Origins {
     const headers: HeaderList = [...VARY, ['Access-Control-Allow-Origin', origin]];
     return cors.credentials ? [...headers, ['Access-Control-Allow-Credentials', 'true']] : headers;
   }
+}
+
+/** In lower case, in ASCII, and without its scheme's default port. */
+function asBrowsersSend(origin: string): string {
+  return /^https?:/i.test(origin) && URL.canParse(origin) ? new URL(origin).origin : origin.toLowerCase();
 }
 
 /** The scheme is not compared, since a proxy may have ended TLS. */
