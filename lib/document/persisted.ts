@@ -25,7 +25,7 @@ export class PersistedDocuments {
   textFor({ query, documentId }: RequestParams): MaybePromise<string> {
     if (query !== undefined && !this.options.onlyPersisted) return query;
     return andThen(documentId === undefined ? undefined : this.#find(documentId), (text) => {
-      if (typeof text === 'string') return text;
+      if (text !== undefined) return text;
       // Apollo's link knows this error by its message.
       if (query === undefined) throw codedError('PERSISTED_QUERY_NOT_FOUND', 'PersistedQueryNotFound');
       throw codedError(
@@ -45,7 +45,7 @@ export class PersistedDocuments {
     this.#learnt.set(hash, query);
   }
 
-  #find(id: string): MaybePromise<string | null | undefined> {
+  #find(id: string): MaybePromise<string | undefined> {
     const { documents = {} } = this.options;
     const stored =
       typeof documents === 'function'
@@ -53,6 +53,12 @@ export class PersistedDocuments {
         : Object.hasOwn(documents, id)
           ? documents[id]
           : undefined;
-    return andThen(stored, (text) => text ?? this.#learnt?.get(id.toLowerCase()));
+    return andThen(stored, (text) => {
+      if (typeof text === 'string') return text;
+      // A Buffer or a parsed document would otherwise pass for a client's unknown id, and never be logged.
+      if (text !== undefined && text !== null)
+        throw new TypeError('"documents" must return a string, or nothing.');
+      return this.#learnt?.get(id.toLowerCase());
+    });
   }
 }

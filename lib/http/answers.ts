@@ -17,14 +17,17 @@ const CONTENT_TYPES: Record<WholeFormat, HeaderList> = {
   'application/msgpack': [['Content-Type', 'application/msgpack']],
 };
 
+export const NO_STORE = ['Cache-Control', 'no-store'] as const;
+export const VARY_ACCEPT = ['Vary', 'Accept'] as const;
+
 /** Answers with one result, in the format that the client asked for. `status` is for formats that tell failures by it. */
 export function answer(exchange: Exchange, payload: Payload, status: number): void {
   const format = exchange.accepted.single ?? 'application/json';
   if (isStreamed(format)) return new ResultStream(exchange, format).end(payload);
-  const proposed = format === 'application/json' ? 200 : status;
+  const chosen = chooseStatus(exchange, payload, format, format === 'application/json' ? 200 : status);
   exchange.respond(
-    chooseStatus(exchange, payload, format, proposed),
-    headersFor(exchange, format),
+    chosen,
+    headersFor(exchange, format, chosen, status !== 200),
     encode(exchange, payload, format),
   );
 }
@@ -34,11 +37,7 @@ export function answerFailure(exchange: Exchange, { errors, status, refused }: F
   if (refused) {
     const { single } = exchange.accepted;
     const format = single === undefined || isStreamed(single) ? 'application/json' : single;
-    exchange.respond(
-      status,
-      [...headersFor(exchange, format), ...adviceFor(exchange, status)],
-      encode(exchange, payload, format),
-    );
+    exchange.respond(status, headersFor(exchange, format, status, true), encode(exchange, payload, format));
   } else answer(exchange, payload, status);
   payload.release();
 }
@@ -67,12 +66,16 @@ function encode({ transport }: Exchange, payload: Payload, format: WholeFormat):
     : styled(payload, transport.styles.full).json;
 }
 
-function headersFor({ method }: Exchange, format: WholeFormat): HeaderList {
-  return method === 'GET' ? [...CONTENT_TYPES[format], ['Vary', 'Accept']] : CONTENT_TYPES[format];
+function headersFor({ method }: Exchange, format: WholeFormat, status: number, failed: boolean): HeaderList {
+  const headers =
+    status === 200 ? CONTENT_TYPES[format] : [...CONTENT_TYPES[format], ...adviceFor(method, status)];
+  if (method !== 'GET') return headers;
+  // A failure can be a 200, and a cache that kept "PersistedQueryNotFound" would repeat it once it was untrue.
+  return failed ? [...headers, VARY_ACCEPT, NO_STORE] : [...headers, VARY_ACCEPT];
 }
 
 /** What HTTP wants said beside some statuses. */
-function adviceFor({ method }: Exchange, status: number): HeaderList {
+function adviceFor(method: string, status: number): HeaderList {
   if (status === 401) return [['WWW-Authenticate', 'Bearer']];
   if (status === 405) return [['Allow', method === 'GET' ? 'POST' : 'GET, POST, OPTIONS']];
   return status === 503 ? [['Retry-After', '1']] : [];

@@ -1,4 +1,5 @@
 import { constants } from 'node:buffer';
+import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
 import { decodeBody, readContentType } from '../../protocol/http-body.js';
 import { WireError } from '../../protocol/wire-error.js';
@@ -8,6 +9,9 @@ import { refuse } from './answers.js';
 import type { Exchange } from './exchange.js';
 
 const EMPTY = Buffer.alloc(0);
+
+/** Bodies are unzipped in turn. Each can grow a thousandfold, so many small ones at once could fill the memory. */
+let unzipping = Promise.resolve();
 
 /** Reads and decodes a POST's body, or refuses the request. Must be called during the route's handler. */
 export function readBody(exchange: Exchange, use: (body: unknown) => void): void {
@@ -23,21 +27,6 @@ export function readBody(exchange: Exchange, use: (body: unknown) => void): void
     } catch (error) {
       refuse(exchange, error);
     }
-  }
-
-  function unzip(bytes: Uint8Array): void {
-    gunzip(
-      bytes,
-      { maxOutputLength: Math.min(limits.maxRequestBytes, constants.MAX_LENGTH) },
-      (error, plain) => {
-        if (!error) return exchange.res && decode(plain);
-        const overLimit = (error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE';
-        refuse(
-          exchange,
-          overLimit ? tooLarge(exchange) : new WireError(`The body is not valid gzip: ${error.message}.`),
-        );
-      },
-    );
   }
 
   let received = EMPTY;
@@ -56,9 +45,30 @@ export function readBody(exchange: Exchange, use: (body: unknown) => void): void
     if (!isLast) return;
     const whole = received.subarray(0, size);
     received = EMPTY;
-    if (zipped) unzip(whole);
+    if (zipped) unzipping = unzipping.then(() => unzip(exchange, whole, decode));
     else decode(whole);
   });
+}
+
+async function unzip(
+  exchange: Exchange,
+  bytes: Uint8Array,
+  decode: (plain: Uint8Array) => void,
+): Promise<void> {
+  if (!exchange.res) return;
+  const maxOutputLength = Math.min(exchange.pipeline.settings.limits.maxRequestBytes, constants.MAX_LENGTH);
+  try {
+    const plain = await promisify(gunzip)(bytes, { maxOutputLength });
+    if (exchange.res) decode(plain);
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    refuse(
+      exchange,
+      code === 'ERR_BUFFER_TOO_LARGE'
+        ? tooLarge(exchange)
+        : new WireError(`The body is not valid gzip: ${message}.`),
+    );
+  }
 }
 
 function isGzip(header: string | undefined): boolean {

@@ -110,10 +110,11 @@ export class Exchange implements Caller {
     const { res } = this;
     res?.cork(() => {
       this.writeHead(res, status, headers);
-      if (body.length > SMALL_BODY) return this.#sendLarge(res, body);
+      const hasBody = status !== 204 && status !== 304 && this.method !== 'HEAD';
+      if (hasBody && body.length > SMALL_BODY) return this.#sendLarge(res, body);
       this.finished();
-      if (status === 204 || status === 304) res.endWithoutBody(undefined, this.transport.draining);
-      else res.end(body, this.transport.draining);
+      if (hasBody) res.end(body, this.transport.draining);
+      else endWithoutBody(res, this.transport.draining);
     });
   }
 
@@ -155,6 +156,12 @@ export class Exchange implements Caller {
       },
     };
   }
+}
+
+/** uWebSockets.js sends any first argument as the length, even `undefined`, which comes out as 2 ** 63. */
+export function endWithoutBody(res: HttpResponse, close: boolean): void {
+  if (close) res.endWithoutBody(0, true);
+  else res.endWithoutBody();
 }
 
 function hasHeader(headers: HeaderList, name: string): boolean {

@@ -1,12 +1,12 @@
-import { printSchemaWithDirectives } from '@graphql-tools/utils';
 import type { GraphQLSchema } from 'graphql';
 import { constant } from '../../protocol/byte-writer.js';
 import type { Failure } from '../pipeline/errors.js';
 import type { Request } from '../pipeline/request.js';
 import { ENTRY_STEPS } from '../pipeline/steps.js';
+import { printSdl } from '../schema/print-sdl.js';
 import { Refusal } from '../support/error-codes.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
-import { answerFailure, refuse } from './answers.js';
+import { answerFailure, refuse, VARY_ACCEPT } from './answers.js';
 import type { Exchange } from './exchange.js';
 import { HttpOperation } from './http-operation.js';
 import { ideFile } from './ide.js';
@@ -41,7 +41,7 @@ export function serveSdl(exchange: Exchange): void {
   serveOnceAdmitted(exchange, ({ allowsIntrospection }) => {
     if (!allowsIntrospection)
       throw new Refusal(404, 'BAD_REQUEST', 'The SDL is not served ("introspection" is off).');
-    if (!printed.has(schema)) printed.set(schema, constant(printSchemaWithDirectives(schema)));
+    if (!printed.has(schema)) printed.set(schema, constant(printSdl(schema)));
     exchange.respond(200, [['Content-Type', 'application/graphql; charset=utf-8']], printed.get(schema)!);
   });
 }
@@ -56,7 +56,7 @@ export function serveIde(exchange: Exchange, name: string | undefined): void {
   async function serve(): Promise<void> {
     const file = await ideFile(name);
     if (!file) throw new Refusal(404, 'BAD_REQUEST', 'The IDE has no such file.');
-    exchange.respond(200, [...Object.entries(file.headers), ['Vary', 'Accept']], file.body);
+    exchange.respond(200, [...Object.entries(file.headers), VARY_ACCEPT], file.body);
   }
   if (isIdeGuarded(exchange)) serveOnceAdmitted(exchange, serve);
   else void attempt(serve, (error) => refuse(exchange, error));

@@ -5,7 +5,7 @@ import { WireError } from '../../protocol/wire-error.js';
 import { timeoutError } from '../pipeline/run-plan.js';
 import { Refusal } from '../support/error-codes.js';
 import { andThen, attempt, isThenable, type MaybePromise } from '../support/maybe-promise.js';
-import { refuse } from './answers.js';
+import { NO_STORE, refuse } from './answers.js';
 import { readBatch, runBatch } from './batch.js';
 import { readBody } from './body.js';
 import type { Exchange } from './exchange.js';
@@ -52,7 +52,7 @@ function get(exchange: Exchange): void {
   }
   if (wantsIde && !isOperation) throw new WireError('The IDE is not served ("ide" is off).', 404);
   // Anything else would make an `EventSource` run the operation again and again.
-  if (exchange.headers['last-event-id'] === END_ID) return exchange.respond(204, [], NO_BODY);
+  if (exchange.headers['last-event-id'] === END_ID) return exchange.respond(204, [NO_STORE], NO_BODY);
   if (search.has('batchOperations')) throw new WireError('A batch must be sent by POST.');
   checkAccept(exchange);
   start(exchange, paramsFromUrl(search, pipeline.settings.limits));

@@ -2,7 +2,7 @@ import { OperationTypeNode } from 'graphql';
 import type { HttpRequest, HttpResponse, TemplatedApp } from 'uWebSockets.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import type { Origins } from '../transport/origins.js';
-import { Exchange } from './exchange.js';
+import { endWithoutBody, Exchange } from './exchange.js';
 import { route } from './routes.js';
 import { type Styles, stylesOf } from './style.js';
 
@@ -37,14 +37,17 @@ export class HttpTransport {
     app
       .get(path, handle('GET'))
       .post(path, handle('POST'))
+      .head(path, handle('HEAD'))
       .options(path, handle('OPTIONS'))
       .any(path, handle());
     if (path === '/health') return;
-    app.get('/health', (res) => {
+    const report = (hasBody: boolean) => (res: HttpResponse) => {
       const healthy = !this.draining && isHealthy();
       res.writeStatus(healthy ? '200 OK' : '503 Service Unavailable');
       res.writeHeader('Content-Type', 'application/json').writeHeader('Cache-Control', 'no-store');
-      res.end(healthy ? '{"status":"ok"}' : '{"status":"unavailable"}', this.draining);
-    });
+      if (hasBody) res.end(healthy ? '{"status":"ok"}' : '{"status":"unavailable"}', this.draining);
+      else endWithoutBody(res, this.draining);
+    };
+    app.get('/health', report(true)).head('/health', report(false));
   }
 }
