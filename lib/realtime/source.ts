@@ -6,6 +6,7 @@ export type Filter = (event: unknown, context: unknown) => unknown;
 
 /** A subscription whose own iterator reads from sources, as an async generator around `pubsub.subscribe` does. */
 export interface Puller {
+  readonly ended: boolean;
   newContext(): MaybePromise<unknown>;
   /** Sources on which it is waiting now. It returns them when it ends, since a waiting generator cannot. */
   readonly waitingOn: Set<Source>;
@@ -14,7 +15,7 @@ export interface Puller {
 let currentPuller: Puller | undefined;
 let opened: Source[] | undefined;
 
-/** Runs `pull`, and ties the sources that it reads from before its first `await` to `puller`. */
+/** Runs `pull`, and ties the sources that it makes or reads before its first `await` to `puller`, for good. */
 export function pullFor<T>(puller: Puller, pull: () => T): T {
   const outer = currentPuller;
   currentPuller = puller;
@@ -36,17 +37,16 @@ export function collectSources<T>(into: Source[], open: () => T): T {
   }
 }
 
-/** Frees the topic of a source that was dropped unread. */
-const unread = new FinalizationRegistry<Reader>((reader) => {
-  if (reader.consumer === undefined) reader.close();
-});
+/** Frees the topic of a source that was dropped without being returned. */
+const dropped = new FinalizationRegistry<Reader>((reader) => reader.close());
 
 const NO_CONTEXT = new Proxy(
   {},
   {
     get() {
       throw new TypeError(
-        'This filter has no context. Return "pubsub.subscribe(…)" from the resolver as it is.',
+        'This filter has no context. Return "pubsub.subscribe(…)" from the resolver as it is, or call it ' +
+          'before the first "await" of the generator that reads it.',
       );
     },
   },
@@ -54,13 +54,32 @@ const NO_CONTEXT = new Proxy(
 
 const DONE = { done: true, value: undefined } as const;
 
+/** All that a topic holds of a source. It leads to the source only while a read waits, so an idle one can be collected. */
+class Waiter implements Consumer {
+  #resolve: (() => void) | undefined;
+
+  constructor(private readonly reader: Reader) {}
+
+  wait(): Promise<void> {
+    return new Promise((resolve) => (this.#resolve = resolve));
+  }
+
+  wake(): void {
+    const { reader } = this;
+    const limit = reader.topic.owner.maxQueuedEvents;
+    if (reader.lag > limit) reader.close(overflowError(limit));
+    this.#resolve?.();
+    this.#resolve = undefined;
+  }
+}
+
 /** What `pubsub.subscribe` returns. The server takes its reader and bypasses the iterator; others iterate. */
-export class Source implements AsyncIterableIterator<unknown>, Consumer {
+export class Source implements AsyncIterableIterator<unknown> {
   #reader: Reader | undefined;
-  #puller: Puller | undefined;
+  #puller = currentPuller;
   #reads: Promise<unknown> | undefined;
   #pendingReads = 0;
-  #onWake: (() => void) | undefined;
+  #waiter: Waiter | undefined;
 
   constructor(
     readonly hub: Hub,
@@ -68,15 +87,14 @@ export class Source implements AsyncIterableIterator<unknown>, Consumer {
     readonly filter: Filter | undefined,
   ) {
     this.#reader = hub.read(topic);
-    unread.register(this, this.#reader, this);
+    dropped.register(this, this.#reader, this);
     opened?.push(this);
   }
 
   /** Hands the position over. A source that is returned to a second subscriber starts anew for that one. */
   takeReader(): Reader {
     const reader = this.#reader ?? this.hub.read(this.topic);
-    this.#reader = undefined;
-    unread.unregister(this);
+    this.#letGo();
     return reader;
   }
 
@@ -90,12 +108,10 @@ export class Source implements AsyncIterableIterator<unknown>, Consumer {
   }
 
   next(): Promise<IteratorResult<unknown>> {
-    const puller = currentPuller;
-    this.#puller = puller ?? this.#puller;
-    if (this.#reader && this.#reader.consumer === undefined) {
-      this.#reader.claim(this);
-      unread.unregister(this);
-    }
+    // A generator that skips an event asks for the next after an `await`, when no puller is current.
+    const puller = (this.#puller = currentPuller ?? this.#puller);
+    if (puller?.ended) return this.return();
+    if (this.#reader && !this.#waiter) this.#reader.claim((this.#waiter = new Waiter(this.#reader)));
     puller?.waitingOn.add(this);
     const read = async (): Promise<IteratorResult<unknown>> => {
       try {
@@ -104,8 +120,7 @@ export class Source implements AsyncIterableIterator<unknown>, Consumer {
         void this.return();
         throw error;
       } finally {
-        puller?.waitingOn.delete(this);
-        this.#pendingReads--;
+        if (--this.#pendingReads === 0) puller?.waitingOn.delete(this);
       }
     };
     return (this.#reads = this.#pendingReads++ === 0 ? read() : this.#reads!.then(read, read));
@@ -113,15 +128,14 @@ export class Source implements AsyncIterableIterator<unknown>, Consumer {
 
   return(): Promise<IteratorResult<unknown>> {
     this.#reader?.close();
-    this.#reader = undefined;
-    this.#onWake?.();
+    this.#letGo();
     return Promise.resolve(DONE);
   }
 
-  wake(): void {
-    const limit = this.hub.maxQueuedEvents;
-    if (this.#reader && this.#reader.lag > limit) this.#reader.close(overflowError(limit));
-    this.#onWake?.();
+  #letGo(): void {
+    this.#reader = undefined;
+    dropped.unregister(this);
+    this.#waiter?.wake();
   }
 
   async #read(): Promise<IteratorResult<unknown>> {
@@ -132,7 +146,7 @@ export class Source implements AsyncIterableIterator<unknown>, Consumer {
         if (!this.filter || (await this.#passes(slot.event)) === true)
           return { done: false, value: slot.event };
       } else if (slot && topic.ending === undefined) {
-        await new Promise<void>((resolve) => (this.#onWake = resolve));
+        await this.#waiter!.wait();
       } else {
         const failure = reader.failure ?? topic.ending;
         if (failure) throw failure;

@@ -1,6 +1,8 @@
 import type { GraphQLSchema } from 'graphql';
 import type { Payload } from '../../../protocol/payload.js';
 import { hasRole } from '../../auth/authorizer.js';
+import type { Rule } from '../../auth/rules.js';
+import type { User } from '../../auth/user.js';
 import type { Slot } from '../../realtime/topic.js';
 import { usesOf } from '../../schema/directives.js';
 import type { Field } from '../../schema/fields.js';
@@ -23,11 +25,19 @@ export class Group {
   members = 0;
   /** Executions under way. They have signals of their own, so that one member's leaving disturbs nobody. */
   readonly #running = new Set<Cancellation>();
+  /** Each member's latest execution that looked at its viewer, and so is that member's alone. */
+  #private: WeakMap<Subscription, Cancellation> | undefined;
+  readonly #rules: readonly Rule[];
+  readonly #outcomes: readonly boolean[];
 
   constructor(
+    founder: Request,
     private readonly warn: (what: string) => void,
     private readonly onEmpty: () => void,
-  ) {}
+  ) {
+    this.#rules = founder.prepared.survey.rules;
+    this.#outcomes = roleOutcomes(founder);
+  }
 
   /** Undefined, now or later, if the member must execute the event for itself. */
   payloadFor(
@@ -36,14 +46,23 @@ export class Group {
     slot: Slot,
     rootAllowed: boolean | undefined,
   ): MaybePromise<Payload | undefined> {
+    if (!this.#fits(member.request.user)) return undefined;
     const known = slot.recall(this) as Outcome | undefined;
     return known === undefined ? this.#lead(member, event, slot, rootAllowed) : (known ?? undefined);
   }
 
-  leave(): void {
+  leave(member: Subscription): void {
+    this.#private?.get(member)?.cancel();
     if (--this.members > 0) return;
     for (const cancellation of this.#running) cancellation.cancel();
     this.onEmpty();
+  }
+
+  /** False if the application has changed a user's roles in place, which nothing announces. */
+  #fits(user: User | null): boolean {
+    const rules = this.#rules;
+    for (let i = 0; i < rules.length; i++) if (hasRole(rules[i], user) !== this.#outcomes[i]) return false;
+    return true;
   }
 
   #lead(
@@ -54,17 +73,21 @@ export class Group {
   ): MaybePromise<Payload> {
     const { pipeline, caller } = member.operation;
     let tellWaiting: (payload: Payload | undefined) => void = ignore;
-    let decided = false;
+    // The slowest reader of the topic pins what a slot remembers, so a group of one leaves nothing there.
+    let decided = this.members === 1;
     const decide = (payload: Payload | undefined): void => {
       if (decided) return;
       decided = true;
-      slot.remember(this, payload?.keep() ?? null);
-      tellWaiting(payload);
+      const shared = payload && this.#fits(scope.user) ? payload.keep() : undefined;
+      slot.remember(this, shared ?? null);
+      tellWaiting(shared);
     };
     const cancellation = new Cancellation();
     const scope = new Scope(pipeline.settings, caller, member.request, cancellation, (what) => {
       this.warn(what);
       decide(undefined);
+      if (member.operation.ended) cancellation.cancel();
+      else (this.#private ??= new WeakMap()).set(member, cancellation);
     });
     scope.rootAllowed = rootAllowed;
 
@@ -102,12 +125,13 @@ export class Groups {
     const place = this.#sharedFields.get(field);
     const key = place === undefined || topic === undefined ? undefined : keyOf(request, topic);
     if (place === undefined || key === undefined) return undefined;
-    const group = this.#find(request.services, key, place);
+    const group = this.#find(request, key, place);
     group.members++;
     return group;
   }
 
-  #find(services: unknown, key: string, place: string): Group {
+  #find(request: Request, key: string, place: string): Group {
+    const { services } = request;
     const groups = this.#byServices.get(services) ?? new Map<string, Group>();
     let group = groups.get(key);
     if (group === undefined) {
@@ -115,7 +139,7 @@ export class Groups {
         groups.delete(key);
         if (groups.size === 0) this.#byServices.delete(services);
       };
-      group = new Group((what) => this.#warn(place, what), forget);
+      group = new Group(request, (what) => this.#warn(place, what), forget);
       this.#byServices.set(services, groups.set(key, group));
     }
     return group;
@@ -132,12 +156,13 @@ export class Groups {
 }
 
 /** All that a result can depend on without a look at the viewer, `services` aside. */
-function keyOf({ operation, prepared, text, user }: Request, topic: string): string | undefined {
+function keyOf(request: Request, topic: string): string | undefined {
+  const { operation, prepared, text, user } = request;
   const given = operation.params.variables ?? {};
   const variables = prepared.operation.variableDefinitions?.map(({ variable: { name } }) =>
     Object.hasOwn(given, name.value) ? [given[name.value]] : [],
   );
-  const roles = prepared.survey.rules.map((rule) => hasRole(rule, user));
+  const roles = roleOutcomes(request);
   try {
     return (
       JSON.stringify([topic, prepared.operation.name?.value, variables, user !== null, roles], onlyJson) +
@@ -146,6 +171,10 @@ function keyOf({ operation, prepared, text, user }: Request, topic: string): str
   } catch {
     return undefined;
   }
+}
+
+function roleOutcomes({ prepared, user }: Request): boolean[] {
+  return prepared.survey.rules.map((rule) => hasRole(rule, user));
 }
 
 /** Server code may have put values among the variables that JSON cannot tell apart. Those are never shared. */

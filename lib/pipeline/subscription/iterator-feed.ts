@@ -22,6 +22,10 @@ export class IteratorFeed implements Feed, Puller {
     this.#iterator = source[Symbol.asyncIterator]();
   }
 
+  get ended(): boolean {
+    return this.subscription.operation.ended;
+  }
+
   reads(): boolean {
     return false;
   }

@@ -65,7 +65,7 @@ export class Subscription {
 
     const left = this.#group;
     this.#group = pipeline.groups.join(request, root.field.definition, this.feed.topic);
-    left?.leave();
+    left?.leave(this);
     const policies = [...prepared.validationRules, ...(this.#group ? root.rules : [])].some(
       (rule) => rule.policy,
     );
@@ -104,7 +104,7 @@ export class Subscription {
   close(): void {
     if (this.#live) this.operation.pipeline.counters.subscriptions--;
     this.feed.close();
-    this.#group?.leave();
+    this.#group?.leave(this);
     this.#expiry?.cancel();
     this.#cancellation.cancel();
   }
@@ -125,8 +125,12 @@ export class Subscription {
     const result = this.#asksFirst
       ? this.#askThenExecute(event, slot)
       : this.#execute(event, slot, undefined);
-    const shown = isThenable(result) ? this.#presentLater(result) : result && operation.present(result);
+    const shown = isThenable(result)
+      ? this.#presentLater(result, request)
+      : result && operation.present(result);
     if (isThenable(shown)) return this.#sendLater(shown, request, event, slot, cursor);
+    // A filter or a policy may itself have changed the user, and its answer then counts for nothing.
+    if (shown === undefined && this.#hasMovedOn(request)) return this.deliver(event, slot, cursor);
     return this.#send(shown, cursor);
   }
 
@@ -135,9 +139,16 @@ export class Subscription {
     return !this.operation.ended && this.deliver(...args);
   }
 
-  #presentLater(result: PromiseLike<Payload | undefined>): PromiseLike<Payload | undefined> {
+  #hasMovedOn(request: Request): boolean {
+    return this.operation.request !== request && !this.operation.ended;
+  }
+
+  #presentLater(
+    result: PromiseLike<Payload | undefined>,
+    request: Request,
+  ): PromiseLike<Payload | undefined> {
     return result.then((payload) =>
-      payload && !this.operation.ended ? this.operation.present(payload) : undefined,
+      payload && request.isCurrent ? this.operation.present(payload) : undefined,
     );
   }
 
@@ -148,7 +159,7 @@ export class Subscription {
   ): PromiseLike<boolean> {
     return shown.then((payload) => {
       // What was made under rights that have changed since is made again.
-      if (this.operation.request !== request && !this.operation.ended) return this.deliver(...args);
+      if (this.#hasMovedOn(request)) return this.deliver(...args);
       return this.#send(payload, args[2]);
     });
   }
@@ -165,16 +176,16 @@ export class Subscription {
   }
 
   #askThenExecute(event: unknown, slot: Slot | undefined): MaybePromise<Payload | undefined> {
+    const { request } = this;
     const { pipeline } = this.operation;
     const scope = this.newScope();
     let wanted = this.#ask(scope, event);
     if (isThenable(wanted))
       wanted = pipeline.deadlines.race(wanted, () => Promise.reject(timeoutError(pipeline)));
-    return andThen(wanted, (yes) => {
-      // Under rights that changed meanwhile, the event is asked about again.
-      const stale = scope.subject !== this.operation.request || this.operation.ended;
-      return yes && !stale ? this.#execute(event, slot, scope) : undefined;
-    });
+    // Under rights that changed meanwhile, the event is asked about again.
+    return andThen(wanted, (yes) =>
+      yes && request.isCurrent ? this.#execute(event, slot, scope) : undefined,
+    );
   }
 
   /** The filter and the policies that are never shared. */
@@ -193,7 +204,11 @@ export class Subscription {
     });
   }
 
-  #execute(event: unknown, slot: Slot | undefined, scope: Scope | undefined): MaybePromise<Payload> {
+  #execute(
+    event: unknown,
+    slot: Slot | undefined,
+    scope: Scope | undefined,
+  ): MaybePromise<Payload | undefined> {
     const group = scope?.rootAllowed === false ? undefined : this.#group;
     const shared = slot && group?.payloadFor(this, event, slot, scope?.rootAllowed);
     if (isThenable(shared)) return this.#executeUnless(shared, event, scope);
@@ -204,8 +219,11 @@ export class Subscription {
     shared: PromiseLike<Payload | undefined>,
     event: unknown,
     scope: Scope | undefined,
-  ): PromiseLike<Payload> {
-    return shared.then((payload) => payload ?? this.#executeAlone(event, scope));
+  ): PromiseLike<Payload | undefined> {
+    const { request } = this;
+    return shared.then(
+      (payload) => payload ?? (request.isCurrent ? this.#executeAlone(event, scope) : undefined),
+    );
   }
 
   #executeAlone(event: unknown, scope = this.newScope()): MaybePromise<Payload> {

@@ -1,0 +1,30 @@
+// One node of a cluster, as a process of its own. It prints its URL, and drains on SIGTERM.
+import { createPubSub, createServer, jwt } from '../../lib/index.js';
+import { redisBroker } from '../../lib/redis/index.js';
+import { secret } from '../support/tokens.js';
+
+const pubsub = createPubSub({ broker: redisBroker(process.argv[2]), history: { size: 100_000 } });
+const server = createServer({
+  typeDefs: `
+    type Query { ok: Boolean }
+    type Subscription { count(step: Int!): Int! @shared @authorize }`,
+  resolvers: {
+    Subscription: {
+      count: {
+        subscribe: (_, { step }) => pubsub.subscribe('count', { filter: (n) => n % step === 0 }),
+        resolve: (n) => n,
+      },
+    },
+  },
+  authenticate: jwt({ secret }),
+  logger: { warn() {}, error: console.error },
+  pubsub,
+});
+
+console.log((await server.listen({ port: 0 })).url);
+process.once('SIGTERM', () => server.close());
+// Never outlive the test.
+process.stdin
+  .on('end', () => process.exit(1))
+  .resume()
+  .unref();
