@@ -176,9 +176,8 @@ export class Connection implements Caller, Wire, Expirable {
 
   /** The socket's own buffer has shrunk. */
   drained(): void {
-    if (this.#ws?.getBufferedAmount() !== 0) return;
-    this.outbox.resume();
-    this.#closeIfDone();
+    // A large message that is sent from within uWebSockets.js's handler, and only partly fits, is never finished.
+    if (this.#ws?.getBufferedAmount() === 0) setImmediate(() => this.#resume());
   }
 
   /** uWebSockets.js has answered a ping frame. Its pongs do not pass the outbox, so they are counted here. */
@@ -204,6 +203,12 @@ export class Connection implements Caller, Wire, Expirable {
   overflow(): void {
     this.pipeline.counters.slowConsumers++;
     this.close(Close.TryAgainLater, 'Slow consumer: more is unread than limits.maxBufferedBytes allows.');
+  }
+
+  #resume(): void {
+    if (this.#ws?.getBufferedAmount() !== 0) return;
+    this.outbox.resume();
+    this.#closeIfDone();
   }
 
   #part(code: number, reason: string, mayFinish: (operation: SocketOperation) => boolean): void {
