@@ -55,9 +55,12 @@ test('a reader that stops gets a gapless start and 1013, then resumes; the other
   const healthy = await rig.join('bob', 'shared { n text }');
   await stalled.next();
   stalled.ws.pause();
-  const last = await flood(t, rig, healthy, (n) => n >= 400);
-  await until(() => rig.server.stats().slowConsumers === 1);
-  stalled.ws.resume();
+  const last = await flood(t, rig, healthy, (n) => {
+    if (rig.server.stats().slowConsumers === 0) return false;
+    // At once, since a close frame is kept only for a while.
+    stalled.ws.resume();
+    return n >= 400;
+  });
   t.like(await stalled.closed, { code: 1013 });
   const got = stalled.inbox.length;
   const resume = cursorOf(stalled.inbox.at(-1));
