@@ -5,7 +5,7 @@ export interface ListenOptions {
   readonly port?: number | undefined;
   /** Default: `127.0.0.1`. In a container, use `0.0.0.0`. */
   readonly host?: string | undefined;
-  /** Lets several processes listen on one port. */
+  /** Lets several processes listen on one port, which must not be 0. */
   readonly reusePort?: boolean | undefined;
 }
 
@@ -31,7 +31,8 @@ export interface Server {
   listen(options?: ListenOptions): Promise<{ url: string; port: number }>;
   /**
    * Stops accepting, lets running queries and mutations answer, closes sockets with 1001, and closes the pub/sub.
-   * What is left after `timeout` milliseconds (default: 10,000) is cut off.
+   * What is left after `timeout` milliseconds (default: 10,000) is cut off. A second call waits for the same
+   * drain, and may bring its deadline forward.
    */
   close(options?: { readonly timeout?: number | undefined }): Promise<void>;
   /**

@@ -6,6 +6,7 @@ import { locationsOf, RequestErrors } from '../document/request-errors.js';
 import { FieldError } from '../execution/field-error.js';
 import type { Settings } from '../settings.js';
 import { type ErrorCode, Refusal } from '../support/error-codes.js';
+import { ignore, isThenable } from '../support/maybe-promise.js';
 
 /** How an operation ended that has no data to show. */
 export interface Failure {
@@ -89,9 +90,13 @@ export class ErrorFormatter {
         return described;
       }
       // Whatever cannot be written must fail here, where it can be replaced, and not halfway through a message.
-      const plain: unknown = JSON.parse(
-        JSON.stringify(formatError?.(described, causeOf(error)) ?? described),
-      );
+      let plain: unknown = toPlain(described);
+      if (formatError) {
+        // It gets a copy, since parts of the error may be cached for the next client.
+        const returned: unknown = formatError(plain as GraphQLFormattedError, causeOf(error));
+        if (isThenable(returned)) returned.then(undefined, ignore);
+        plain = toPlain(returned ?? plain);
+      }
       if (isRecord(plain) && typeof plain.message === 'string')
         return plain as unknown as GraphQLFormattedError;
       throw new TypeError('"formatError" must return an object with a "message".');
@@ -100,6 +105,10 @@ export class ErrorFormatter {
       return { ...UNEXPECTED, ...placeOf(error) };
     }
   }
+}
+
+function toPlain(value: unknown): unknown {
+  return JSON.parse(JSON.stringify(value));
 }
 
 function causeOf(error: unknown): unknown {
