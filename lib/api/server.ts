@@ -5,7 +5,7 @@ export interface ListenOptions {
   readonly port?: number | undefined;
   /** Default: `127.0.0.1`. In a container, use `0.0.0.0`. */
   readonly host?: string | undefined;
-  /** Lets several processes listen on one port, which must not be 0. */
+  /** Lets several processes listen on one port. */
   readonly reusePort?: boolean | undefined;
 }
 
