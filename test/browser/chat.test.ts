@@ -1,0 +1,82 @@
+import type { Page } from 'playwright-core';
+import { holdPort, printedCommands, shell, startProgram } from '../examples/program.js';
+import { browserTest } from '../support/browser.js';
+import { until } from '../support/server.js';
+
+const FILE = 'examples/chat/server.js';
+
+const status = (page: Page, text: string) => page.getByRole('status').getByText(text).waitFor();
+const arrival = (page: Page, text: string) =>
+  page.locator('.message').getByText(text, { exact: true }).waitFor();
+const texts = (page: Page) => page.locator('.message p').allTextContents();
+
+async function signIn(page: Page, url: string, name: string, role: string) {
+  await page.goto(new URL('/', url).href);
+  await page.getByLabel('Name').fill(name);
+  await page.getByLabel('Role').selectOption(role);
+  await page.getByRole('button', { name: 'Sign in' }).click();
+  await status(page, `Live as ${name}`);
+}
+
+async function send(page: Page, text: string) {
+  await page.getByRole('textbox', { name: 'Message' }).fill(text);
+  await page.getByRole('button', { name: 'Send' }).click();
+}
+
+browserTest('the chat signs in, shows live messages as text, and resumes after a drop', async (t, page) => {
+  const chat = await startProgram(t, FILE);
+  const problems: string[] = [];
+  page.on('console', (message) => message.type() === 'error' && problems.push(message.text()));
+  page.on('pageerror', (error) => problems.push(error.message));
+  const markup = '<b>bold</b> &amp; plain';
+
+  await signIn(page, chat.url, '<i>guest</i>', 'member');
+  await send(page, markup);
+  await arrival(page, markup);
+  t.is(await page.locator('b, i').count(), 0);
+
+  await page.getByRole('button', { name: 'Drop the connection' }).click();
+  await status(page, 'Offline');
+  await Promise.all([page.waitForResponse(chat.url), send(page, 'while offline')]);
+  await shell(printedCommands(chat)[0]);
+  t.deepEqual(await texts(page), [markup]);
+
+  await page.getByRole('button', { name: 'Reconnect' }).click();
+  await status(page, 'Live as');
+  await send(page, 'back');
+  await arrival(page, 'back');
+  t.deepEqual(await texts(page), [markup, 'while offline', 'Hello from curl', 'back']);
+
+  // With nothing missed there is no event to say that the connection is back.
+  await page.getByRole('button', { name: 'Drop the connection' }).click();
+  await page.getByRole('button', { name: 'Reconnect' }).click();
+  await status(page, 'Live as');
+  t.deepEqual(problems, []);
+});
+
+browserTest(
+  'a reader is refused a message, and is told of a restart that lost the history',
+  async (t, page) => {
+    const { PORT, release } = await holdPort();
+    await release();
+    const chat = await startProgram(t, FILE, { PORT });
+    await signIn(page, chat.url, 'guest', 'reader');
+    await send(page, 'may I?');
+    await page.getByRole('alert').getByText('not authorized').waitFor();
+
+    chat.child.kill('SIGTERM');
+    await chat.ended;
+    await status(page, 'Reconnecting');
+    // The new subscription is live once the server has sent it a first cursor.
+    let isLive = false;
+    page.on('websocket', (socket) =>
+      socket.on('framereceived', ({ payload }) => (isLive ||= payload.includes('"cursor"'))),
+    );
+    const restarted = await startProgram(t, FILE, { PORT });
+    await page.getByText('Some messages are lost').waitFor();
+    await until(() => isLive);
+    await shell(printedCommands(restarted)[0]);
+    await arrival(page, 'Hello from curl');
+    t.deepEqual(await texts(page), ['Hello from curl']);
+  },
+);
