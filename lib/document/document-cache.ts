@@ -1,4 +1,11 @@
-import { GraphQLError, Kind, type OperationDefinitionNode } from 'graphql';
+import {
+  type DocumentNode,
+  GraphQLError,
+  Kind,
+  type OperationDefinitionNode,
+  type Token,
+  TokenKind,
+} from 'graphql';
 import { LRUCache } from 'lru-cache';
 import type { Fragments } from '../execution/collect-fields.js';
 import { codedError } from '../support/error-codes.js';
@@ -10,8 +17,12 @@ const MIB = 1024 * 1024;
 const MAX_VALID_BYTES = 48 * MIB;
 const MAX_INVALID_BYTES = 2 * MIB;
 /** What a token and its share of the syntax tree take on the heap. */
-const BYTES_PER_TOKEN = 320;
-const BYTES_PER_ERROR = 1500;
+const BYTES_PER_TOKEN = 520;
+/** The lexer builds a string piece by piece. */
+const BYTES_PER_ESCAPE = 100;
+const BYTES_PER_DOCUMENT = 1500;
+/** An error may be kept twice: with its suggestions and without. */
+const BYTES_PER_ERROR = 3000;
 const BYTES_PER_OPERATION = 1000;
 
 /** A valid document, and those of its operations that have been asked for. */
@@ -24,19 +35,20 @@ export class CachedDocument implements DocumentOwner {
 
   constructor(
     readonly text: string,
-    { ast, fragments, tokens }: ValidDocument,
+    { ast, fragments }: ValidDocument,
     private readonly served: ServedSchema,
     private readonly onGrowth: (document: CachedDocument) => void,
   ) {
     this.fragments = fragments;
     this.#definitions = ast.definitions.filter((node) => node.kind === Kind.OPERATION_DEFINITION);
-    this.bytes = this.#reportedBytes = text.length * 2 + tokens * BYTES_PER_TOKEN;
+    this.bytes = this.#reportedBytes = BYTES_PER_DOCUMENT + text.length * 2 + sizeOfTree(ast);
   }
 
   operation(name: string | undefined): PreparedOperation {
     let prepared = this.#prepared.get(name);
     if (prepared === undefined) {
-      this.#prepared.set(name, (prepared = new PreparedOperation(this.served, this, this.#find(name))));
+      prepared = new PreparedOperation(this.served, this, this.#find(name));
+      this.#prepared.set(name && prepared.operation.name!.value, prepared);
       this.grew(BYTES_PER_OPERATION);
     }
     return prepared;
@@ -72,7 +84,7 @@ export class DocumentCache {
   readonly #invalid = new LRUCache<string, RequestErrors>({
     maxSize: MAX_INVALID_BYTES,
     sizeCalculation: ({ errors }, text) =>
-      errors.reduce((bytes, { message }) => bytes + BYTES_PER_ERROR + message.length * 2, text.length * 2),
+      errors.reduce((bytes, { message }) => bytes + BYTES_PER_ERROR + message.length * 4, text.length * 2),
   });
 
   constructor(
@@ -81,7 +93,7 @@ export class DocumentCache {
   ) {}
 
   get(text: string): CachedDocument | RequestErrors {
-    return this.#valid.get(text) ?? this.#invalid.get(text) ?? this.#read(text);
+    return this.#valid.get(text) ?? this.#invalid.get(text) ?? this.#read(ownCopy(text));
   }
 
   #read(text: string): CachedDocument | RequestErrors {
@@ -100,4 +112,21 @@ export class DocumentCache {
     this.#valid.delete(document.text);
     this.#valid.set(document.text, document);
   };
+}
+
+/** Text that was cut from a URL would keep all of that URL alive. */
+function ownCopy(text: string): string {
+  return text.length < MIB ? structuredClone(text) : text;
+}
+
+function sizeOfTree({ loc }: DocumentNode): number {
+  let bytes = 0;
+  for (let token: Token | null = loc!.startToken; token; token = token.next) {
+    const { kind, value, start, end } = token;
+    const escapes = kind === TokenKind.STRING ? end - start - 2 - value.length : 0;
+    bytes += BYTES_PER_TOKEN + escapes * BYTES_PER_ESCAPE;
+    // Any other value is a view of the text.
+    if (escapes > 0 || kind === TokenKind.BLOCK_STRING) bytes += value.length * 2;
+  }
+  return bytes;
 }

@@ -1,24 +1,39 @@
 import {
+  type ASTVisitor,
+  type DefinitionNode,
   type DocumentNode,
   type ExecutableDefinitionNode,
-  type FieldNode,
   type FragmentDefinitionNode,
+  getNullableType,
+  GraphQLError,
+  type GraphQLType,
+  isEnumType,
   isExecutableDefinitionNode,
+  isInputObjectType,
+  isListType,
   Kind,
   type SelectionSetNode,
   TokenKind,
+  type ValidationContext,
+  type ValueNode,
 } from 'graphql';
 import type { Limits } from '../api/options.js';
 import { codedError } from '../support/error-codes.js';
+import { isIntrospection } from './survey.js';
 
 // What a document would cost is counted here before graphql-js is let near it.
 
-/** Lines and escapes are no tokens, but the lexer allocates for each. This many are allowed for each token. */
+/** Lines, escapes and control characters are no tokens, but lexing or printing allocates for each. */
+// eslint-disable-next-line no-control-regex
+const BREAK = /[\x00-\x1f\x7f-\x9f\\]/g;
 const BREAKS_PER_TOKEN = 10;
 /** Steps of validation allowed for each token. One takes about a fifth of a microsecond. */
 const STEPS_PER_TOKEN = 40;
+const CHARACTERS_PER_STEP = 64;
+/** Each error repeats the keys of its path, so a key counts as one level for each so many characters. */
+const CHARACTERS_PER_LEVEL = 64;
 /** Errors repeat names, and suggestions compare them letter by letter. */
-const MAX_NAME_LENGTH = 1024;
+export const MAX_NAME_LENGTH = 1024;
 
 type Fragments = Readonly<Record<string, FragmentDefinitionNode | undefined>>;
 
@@ -30,52 +45,33 @@ export function limitError(limits: Limits, option: keyof Limits, problem: string
 export function checkText(text: string, limits: Limits): void {
   let allowance = limits.maxTokens * BREAKS_PER_TOKEN;
   if (text.length <= allowance) return;
-  for (const character of '\n\r\\') {
-    for (let at = text.indexOf(character); at >= 0; at = text.indexOf(character, at + 1)) {
-      if (--allowance < 0)
-        throw limitError(limits, 'maxTokens', 'The document has more lines and escapes than');
-    }
+  for (BREAK.lastIndex = 0; BREAK.test(text);) {
+    if (--allowance < 0)
+      throw limitError(limits, 'maxTokens', 'The document has more lines and escapes than');
   }
 }
 
-/** Before validating. Returns the number of tokens, comments included. */
-export function checkDocument(document: DocumentNode, fragments: Fragments, limits: Limits): number {
-  const { tokens, variables } = checkTokens(document, limits);
-  const meter = new Meter(fragments, limits);
-  const definitions = document.definitions.filter(isExecutableDefinitionNode);
-  const operations = definitions.filter(({ kind }) => kind === Kind.OPERATION_DEFINITION).length;
-  // Several rules go through all fragments and variables again for each operation.
-  meter.spend(operations * (definitions.length - operations + variables));
-  for (const definition of definitions) meter.measure(definition);
-  return tokens;
-}
-
-function checkTokens(document: DocumentNode, limits: Limits): { tokens: number; variables: number } {
-  let tokens = 0;
-  let variables = 0;
-  let parentheses = 0;
-  let depth = 0;
-  for (let token = document.loc!.startToken.next; token; token = token.next, tokens++) {
-    const { kind } = token;
-    if (kind === TokenKind.DOLLAR) variables++;
-    else if (kind === TokenKind.PAREN_L) parentheses++;
-    else if (kind === TokenKind.PAREN_R) parentheses--;
-    else if (kind === TokenKind.NAME && token.value.length > MAX_NAME_LENGTH) {
-      throw codedError(
-        'LIMIT_EXCEEDED',
-        `A name in the document is longer than ${MAX_NAME_LENGTH} characters.`,
-      );
-    } else if (parentheses === 0) continue;
-    else if (kind === TokenKind.BRACE_R || kind === TokenKind.BRACKET_R) depth--;
-    else if ((kind === TokenKind.BRACE_L || kind === TokenKind.BRACKET_L) && ++depth > limits.maxInputDepth) {
-      throw limitError(limits, 'maxInputDepth', 'A value in the document is nested deeper than');
+/** A validation rule. graphql-js would search for an enum value like this one, using 32 bytes a character. */
+export function noLongEnumValues(context: ValidationContext): ASTVisitor {
+  function check(node: ValueNode, type: GraphQLType | null | undefined): void {
+    if (node.loc!.end - node.loc!.start <= MAX_NAME_LENGTH) return;
+    const inner = getNullableType(type);
+    if (isListType(inner)) {
+      for (const item of node.kind === Kind.LIST ? node.values : [node]) check(item, inner.ofType);
+    } else if (isInputObjectType(inner) && node.kind === Kind.OBJECT) {
+      for (const { name, value } of node.fields) check(value, inner.getFields()[name.value]?.type);
+    } else if (isEnumType(inner) && node.kind !== Kind.VARIABLE) {
+      throw new GraphQLError(`Enum "${inner.name}" cannot represent so long a value.`, { nodes: node });
     }
   }
-  return { tokens, variables };
+  return {
+    Argument: ({ value }) => check(value, context.getInputType()),
+    VariableDefinition: ({ defaultValue }) => defaultValue && check(defaultValue, context.getInputType()),
+  };
 }
 
-/** Counts the steps that graphql-js's validation will take, and stops as soon as they are too many. */
-class Meter {
+/** Counts the steps that validation takes, and stops it as soon as they are too many. */
+export class Meter {
   readonly #depths = new Map<ExecutableDefinitionNode, number>();
   #steps: number;
 
@@ -86,44 +82,80 @@ class Meter {
     this.#steps = limits.maxTokens * STEPS_PER_TOKEN;
   }
 
+  /** Before validating. */
+  checkDocument({ definitions }: DocumentNode): void {
+    const operations = definitions.filter(({ kind }) => kind === Kind.OPERATION_DEFINITION).length;
+    for (const definition of definitions) {
+      const variables = this.#checkTokens(definition);
+      // Several rules go through all fragments and their variables again for each operation.
+      if (definition.kind === Kind.FRAGMENT_DEFINITION) this.spend(operations * (1 + variables));
+      if (isExecutableDefinitionNode(definition)) this.#depthOf(definition);
+    }
+  }
+
   spend(steps: number): void {
     this.#steps -= steps;
     if (this.#steps >= 0) return;
-    throw limitError(this.limits, 'maxTokens', 'The document repeats its fields or fragments more than');
+    throw limitError(this.limits, 'maxTokens', 'The document takes more work to validate than');
   }
 
-  /** Returns how deep its fields are nested. */
-  measure(definition: ExecutableDefinitionNode | undefined): number {
+  /** Returns the number of variables. */
+  #checkTokens({ loc }: DefinitionNode): number {
+    let variables = 0;
+    let inParentheses = 0;
+    let depth = 0;
+    for (let token = loc!.startToken; token !== loc!.endToken; token = token.next!) {
+      const { kind, start, end } = token;
+      // An error prints a value, which copies its text once for each level.
+      this.spend((depth * (end - start)) / CHARACTERS_PER_STEP);
+      if (kind === TokenKind.DOLLAR) variables++;
+      else if (kind === TokenKind.PAREN_L) inParentheses++;
+      else if (kind === TokenKind.PAREN_R) inParentheses--;
+      else if (end - start > MAX_NAME_LENGTH && isWord(kind)) {
+        throw codedError(
+          'LIMIT_EXCEEDED',
+          `A name or number in the document is longer than ${MAX_NAME_LENGTH} characters.`,
+        );
+      } else if (inParentheses === 0) continue;
+      else if (kind === TokenKind.BRACE_R || kind === TokenKind.BRACKET_R) depth--;
+      else if (kind === TokenKind.BRACE_L || kind === TokenKind.BRACKET_L) depth++;
+      if (depth > this.limits.maxInputDepth)
+        throw limitError(this.limits, 'maxInputDepth', 'A value in the document is nested deeper than');
+    }
+    return variables;
+  }
+
+  #depthOf(definition: ExecutableDefinitionNode | undefined): number {
     if (definition === undefined) return 0;
     if (!this.#depths.has(definition)) {
       // A cycle counts as nothing here; validation reports it.
       this.#depths.set(definition, 0);
-      this.#depths.set(definition, this.#measureSet(definition.selectionSet));
+      this.#depths.set(definition, this.#depthOfSet(definition.selectionSet));
     }
     return this.#depths.get(definition)!;
   }
 
-  #measureSet(set: SelectionSetNode | undefined): number {
-    if (set === undefined) return 0;
+  #depthOfSet(set: SelectionSetNode | undefined): number {
     let depth = 0;
-    for (const node of set.selections) {
-      const inner =
+    for (const node of set?.selections ?? []) {
+      let inner =
         node.kind === Kind.FRAGMENT_SPREAD
-          ? this.measure(this.fragments[node.name.value])
-          : this.#measureSet(node.selectionSet);
-      depth = Math.max(depth, node.kind === Kind.FIELD ? inner + 1 : inner);
-      // The rule on the depth of introspection follows every path through the fragments.
-      if (node.kind === Kind.FIELD && isIntrospection(node)) this.#spendOnPaths(node.selectionSet, new Set());
+          ? this.#depthOf(this.fragments[node.name.value])
+          : this.#depthOfSet(node.selectionSet);
+      if (node.kind === Kind.FIELD) {
+        inner += Math.ceil((node.alias?.value.length ?? 1) / CHARACTERS_PER_LEVEL);
+        if (isIntrospection(node)) this.#spendOnPaths(node.selectionSet, new Set());
+      }
+      depth = Math.max(depth, inner);
     }
-    if (depth > this.limits.maxDepth)
-      throw limitError(this.limits, 'maxDepth', 'The document is nested deeper than');
-    this.#spendOnMerging([set], 0);
-    return depth;
+    if (depth <= this.limits.maxDepth) return depth;
+    throw limitError(this.limits, 'maxDepth', 'The document is nested deeper than');
   }
 
+  /** The rule on the depth of introspection follows every path through the fragments. */
   #spendOnPaths(set: SelectionSetNode | undefined, onPath: Set<string>): void {
     for (const node of set?.selections ?? []) {
-      this.spend(1);
+      this.spend(4);
       if (node.kind !== Kind.FRAGMENT_SPREAD) this.#spendOnPaths(node.selectionSet, onPath);
       else if (!onPath.has(node.name.value)) {
         this.#spendOnPaths(this.fragments[node.name.value]?.selectionSet, onPath.add(node.name.value));
@@ -131,47 +163,8 @@ class Meter {
       }
     }
   }
-
-  /** The field-merge rule compares every two fields of one response key, and every two fragments. */
-  #spendOnMerging(sets: SelectionSetNode[], depth: number): void {
-    const byKey = new Map<string, FieldNode[]>();
-    const spread = new Set<string>();
-    const all = [...sets];
-    let selections = 0;
-    for (const set of all) {
-      selections += set.selections.length;
-      for (const node of set.selections) {
-        if (node.kind === Kind.INLINE_FRAGMENT) all.push(node.selectionSet);
-        else if (node.kind === Kind.FIELD) {
-          const key = (node.alias ?? node.name).value;
-          if (!byKey.get(key)?.push(node)) byKey.set(key, [node]);
-        } else if (!spread.has(node.name.value)) {
-          spread.add(node.name.value);
-          const fragment = this.fragments[node.name.value];
-          if (fragment) all.push(fragment.selectionSet);
-        }
-      }
-    }
-    this.spend(selections * (sets.length + spread.size));
-    for (const nodes of byKey.values()) {
-      if (nodes.length < 2) continue;
-      this.spend((nodes.length - 1) * nodes.reduce((sum, node) => sum + comparisonSteps(node), 0));
-      const inner = nodes.flatMap((node) => node.selectionSet ?? []);
-      if (inner.length > 1 && depth < this.limits.maxDepth) this.#spendOnMerging(inner, depth + 1);
-    }
-  }
 }
 
-export function isIntrospection({ name }: FieldNode): boolean {
-  return name.value === '__schema' || name.value === '__type';
-}
-
-/** Arguments are compared by printing them. */
-function comparisonSteps({ arguments: args }: FieldNode): number {
-  let steps = 1;
-  for (const { loc } of args ?? []) {
-    steps += 20 + (loc!.end - loc!.start) / 16;
-    for (let token = loc!.startToken; token !== loc!.endToken; token = token.next!) steps += 4;
-  }
-  return steps;
+function isWord(kind: TokenKind): boolean {
+  return kind === TokenKind.NAME || kind === TokenKind.INT || kind === TokenKind.FLOAT;
 }

@@ -4,6 +4,7 @@ import {
   GraphQLError,
   type GraphQLSchema,
   Kind,
+  OverlappingFieldsCanBeMergedRule,
   parse,
   Source,
   specifiedRules,
@@ -12,17 +13,22 @@ import {
 } from 'graphql';
 import type { Limits } from '../api/options.js';
 import type { Fragments } from '../execution/collect-fields.js';
-import { checkDocument, checkText, limitError } from './limits.js';
+import type { ErrorCode } from '../support/error-codes.js';
+import { FieldMerging } from './field-merging.js';
+import { checkText, limitError, Meter, noLongEnumValues } from './limits.js';
 import { RequestErrors } from './request-errors.js';
 
 export interface ValidDocument {
   readonly ast: DocumentNode;
   readonly fragments: Fragments;
-  readonly tokens: number;
 }
 
-/** graphql-js scans the text for every error it makes. Past this length, only whole definitions lead to it. */
+/** graphql-js scans the text for every error it makes. Past these, only whole definitions lead to it. */
 const MAX_SCANNED_TEXT = 4096;
+const MAX_SCANNED_LINES = 50;
+/** Each error may search the schema for suggestions, and print a value that is nearly all of a long text. */
+const MAX_ERRORS = 20;
+const LONG_TEXT = 256 * 1024;
 
 export class DocumentReader {
   readonly #rules: readonly ValidationRule[];
@@ -32,33 +38,41 @@ export class DocumentReader {
     private readonly limits: Limits,
     extraRules: readonly ValidationRule[] = [],
   ) {
-    this.#rules = [...specifiedRules, ...extraRules];
+    this.#rules = [
+      noLongEnumValues,
+      ...specifiedRules.filter((rule) => rule !== OverlappingFieldsCanBeMergedRule),
+      ...extraRules,
+    ];
   }
 
   /** Parses, measures and validates. Throws only for a fault of the server's, such as a rule that throws. */
   read(text: string): ValidDocument | RequestErrors {
+    let code: ErrorCode = 'GRAPHQL_PARSE_FAILED';
     try {
       checkText(text, this.limits);
-      const source = new Source(text);
-      const ast = parse(source, { maxTokens: this.limits.maxTokens });
+      const ast = parse(text, { maxTokens: this.limits.maxTokens });
+      code = 'GRAPHQL_VALIDATION_FAILED';
       const fragments = Object.create(null) as Record<string, FragmentDefinitionNode>;
       for (const node of ast.definitions)
         if (node.kind === Kind.FRAGMENT_DEFINITION) fragments[node.name.value] = node;
-      const tokens = checkDocument(ast, fragments, this.limits);
-
-      if (text.length > MAX_SCANNED_TEXT) source.body = '';
-      const errors = validate(this.schema, ast, this.#rules);
-      if (errors.length > 0) return RequestErrors.of('GRAPHQL_VALIDATION_FAILED', errors);
-      if (source.body !== text) {
-        const whole = { source: new Source(text) };
-        for (const node of [ast, ...ast.definitions]) Object.assign(node.loc!, whole);
-      }
-      return { ast, fragments, tokens };
+      hideLongText(ast);
+      const errors = this.#validate({ ast, fragments }, text.length > LONG_TEXT ? 1 : MAX_ERRORS);
+      return errors.length > 0 ? RequestErrors.of(code, errors) : { ast, fragments };
     } catch (thrown) {
       const error = this.#explain(thrown);
-      if (error instanceof GraphQLError) return RequestErrors.of('GRAPHQL_PARSE_FAILED', [error]);
+      if (error instanceof GraphQLError) return RequestErrors.of(code, [error]);
       throw error;
     }
+  }
+
+  #validate({ ast, fragments }: ValidDocument, maxErrors: number): readonly GraphQLError[] {
+    const meter = new Meter(fragments, this.limits);
+    meter.checkDocument(ast);
+    const errors = validate(this.schema, ast, this.#rules, { maxErrors });
+    if (errors.length > 0) return errors;
+    const merging = new FieldMerging(this.schema, fragments, meter);
+    for (const node of ast.definitions) if (node.kind === Kind.OPERATION_DEFINITION) merging.check(node);
+    return errors;
   }
 
   #explain(error: unknown): unknown {
@@ -77,4 +91,12 @@ export class DocumentReader {
     }
     return error;
   }
+}
+
+function hideLongText(ast: DocumentNode): void {
+  const { source, endToken } = ast.loc!;
+  if (source.body.length <= MAX_SCANNED_TEXT && endToken.line <= MAX_SCANNED_LINES) return;
+  const whole = { source: new Source(source.body) };
+  for (const node of [ast, ...ast.definitions]) Object.assign(node.loc!, whole);
+  source.body = '';
 }

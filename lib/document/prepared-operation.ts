@@ -6,7 +6,8 @@ import type { Variables } from '../execution/graphql-version.js';
 import { Plan, type PlanSource, type Resolver } from '../execution/plan.js';
 import type { Cost } from '../schema/costs.js';
 import type { Field } from '../schema/fields.js';
-import { measureComplexity } from './complexity.js';
+import { Complexity } from './complexity.js';
+import { checkIntrospectionSize } from './introspection-size.js';
 import { type Survey, survey } from './survey.js';
 
 /** A schema with what its directives say. */
@@ -34,7 +35,8 @@ export class PreparedOperation implements PlanSource {
   /** The rules that are checked before anything runs. */
   readonly validationRules: readonly Rule[];
   readonly #plans = new Map<string, Plan>();
-  #fixedComplexity: number | undefined;
+  #complexity: Complexity | undefined;
+  #introspectionFits = false;
 
   constructor(
     private readonly served: ServedSchema,
@@ -48,11 +50,13 @@ export class PreparedOperation implements PlanSource {
     this.validationRules = this.survey.rules.filter((rule) => rule.apply === 'VALIDATION');
   }
 
+  /** Throws for introspection that no complexity would do justice to. */
   complexity(variables: Variables): number {
-    if (this.#fixedComplexity !== undefined) return this.#fixedComplexity;
-    const { value, varies } = measureComplexity(this, this.served.costs, variables);
-    if (!varies) this.#fixedComplexity = value;
-    return value;
+    if (this.survey.introspection && !this.#introspectionFits) {
+      checkIntrospectionSize(this, variables);
+      this.#introspectionFits = !this.operation.variableDefinitions?.length;
+    }
+    return (this.#complexity ??= new Complexity(this, this.served.costs)).of(variables);
   }
 
   planFor({ values }: Variables): Plan {

@@ -4,7 +4,7 @@ import type { ErrorCode } from '../support/error-codes.js';
 /** graphql-js quotes the offending value whole, however large. */
 const MAX_MESSAGE_LENGTH = 2000;
 const MAX_LOCATIONS = 100;
-const SUGGESTION = /\s*Did you mean (?:(?!Did you mean )[^?])*\?(?: Did you mean [^?]*\?)?$/;
+const SUGGESTION = / Did you mean [^?]*\??/g;
 
 /** Read from the tokens; graphql-js would scan the document's text again for each error. */
 export function locationsOf(nodes: readonly ASTNode[] | undefined): SourceLocation[] | undefined {
@@ -16,30 +16,36 @@ export function errorAt(
   message: string,
   { locations, path, extensions }: Partial<Pick<GraphQLError, 'locations' | 'path' | 'extensions'>>,
 ): GraphQLError {
-  return Object.assign(new GraphQLError(message, { path, extensions }), { locations });
+  // A captured stack would keep alive the objects of the request that it was made in.
+  return Object.assign(new GraphQLError(message, { path, extensions }), { locations, stack: message });
 }
 
 /** What is wrong with a document or its variables. It keeps no part of either, so it is cheap to cache. */
 export class RequestErrors {
-  private constructor(readonly errors: readonly GraphQLError[]) {}
+  private constructor(
+    readonly errors: readonly GraphQLError[],
+    private readonly discreet = errors,
+  ) {}
 
   /** An error that has a code already keeps it. */
   static of(code: ErrorCode, errors: readonly GraphQLError[]): RequestErrors {
-    return new RequestErrors(
-      errors.map(({ message, nodes, locations, extensions }) =>
-        errorAt(shorten(message), {
-          locations: locationsOf(nodes) ?? locations,
-          extensions: { code, ...extensions },
-        }),
-      ),
-    );
+    const copy = ({ nodes, locations, extensions }: GraphQLError, message: string): GraphQLError =>
+      errorAt(shorten(message), {
+        locations: locationsOf(nodes) ?? locations,
+        extensions: { code, ...extensions },
+      });
+    const whole = errors.map((error) => copy(error, error.message));
+    // Suggestions go first, since shortening could cut off the words that they are known by.
+    const discreet = errors.map((error, index) => {
+      const message = error.message.replace(SUGGESTION, '');
+      return message === error.message ? whole[index] : copy(error, message);
+    });
+    return new RequestErrors(whole, discreet);
   }
 
   /** For a client that may not learn the schema. */
   withoutSuggestions(): RequestErrors {
-    return new RequestErrors(
-      this.errors.map((error) => errorAt(error.message.replace(SUGGESTION, ''), error)),
-    );
+    return new RequestErrors(this.discreet);
   }
 }
 

@@ -14,8 +14,7 @@ import {
 import type { Authorizer } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
 import type { Fragments } from '../execution/collect-fields.js';
-import { possibleFields } from '../schema/fields.js';
-import { isIntrospection } from './limits.js';
+import { type Field, possibleFields } from '../schema/fields.js';
 
 export interface OperationInDocument {
   readonly schema: GraphQLSchema;
@@ -71,6 +70,10 @@ export function survey(
   return { introspection, conditions: [...conditions], rules: [...rules] };
 }
 
+export function isIntrospection({ name }: FieldNode): boolean {
+  return name.value === '__schema' || name.value === '__type';
+}
+
 /** The type that a fragment's selections are on. */
 export function narrow(
   schema: GraphQLSchema,
@@ -81,8 +84,12 @@ export function narrow(
 }
 
 /** The type that a valid field's selections are on. */
-export function typeInside(parent: GraphQLCompositeType, { name }: FieldNode): GraphQLCompositeType {
+export function typeInside(parent: GraphQLCompositeType, node: FieldNode): GraphQLCompositeType {
+  return getNamedType(definitionOf(parent, node).type) as GraphQLCompositeType;
+}
+
+/** For any valid field but `__typename`. */
+export function definitionOf(parent: GraphQLCompositeType, { name }: FieldNode): Field {
   const own = isUnionType(parent) ? undefined : parent.getFields()[name.value];
-  const field = own ?? (name.value === '__schema' ? SchemaMetaFieldDef : TypeMetaFieldDef);
-  return getNamedType(field.type) as GraphQLCompositeType;
+  return own ?? (name.value === '__schema' ? SchemaMetaFieldDef : TypeMetaFieldDef);
 }

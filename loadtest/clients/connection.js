@@ -21,12 +21,23 @@ export class Connection {
     const onread = { buffer: readBuffer, callback: (length) => this.#read(readBuffer.subarray(0, length)) };
     this.#socket = connect({ host: HOST, port, noDelay: true, onread })
       .on('error', (error) => this.#fail(error))
-      .on('end', () => this.#fail(new Error('The server closed the connection')));
+      .on('end', () =>
+        this.#fail(Object.assign(new Error('The server closed the connection'), { code: 'EOF' })),
+      );
   }
 
   write(bytes) {
     if (this.#error) this.onError(this.#error);
     else this.#socket.write(bytes);
+  }
+
+  /** Stops reading, as a stalled client does. */
+  pause() {
+    this.#socket.pause();
+  }
+
+  resume() {
+    this.#socket.resume();
   }
 
   close() {

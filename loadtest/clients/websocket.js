@@ -47,7 +47,16 @@ export class SocketClient extends Connection {
   }
 
   send(message) {
-    this.write(encodeFrame(TEXT, Buffer.from(JSON.stringify(message))));
+    this.sendText(JSON.stringify(message));
+  }
+
+  sendText(text) {
+    this.write(encodeFrame(TEXT, Buffer.from(text)));
+  }
+
+  /** Begins a normal closure, code 1000. */
+  sendClose() {
+    this.write(encodeFrame(CLOSE, Buffer.of(0x03, 0xe8)));
   }
 
   /** Resolves to the next message, which must be of one of these types. Replaces both handlers. */

@@ -33,6 +33,9 @@ const calls = {
     );
   },
 
+  /** Calls a method of what `start` returned. */
+  ask: (method, ...args) => server[method](...args),
+
   cpuMicroseconds() {
     const { user, system } = process.cpuUsage();
     return user + system;

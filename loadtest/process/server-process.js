@@ -10,8 +10,8 @@ export class ServerProcess {
   #pending = new Map();
   #nextId = 0;
 
-  constructor({ core } = {}) {
-    this.#child = startChild(process.execPath, [HOST_SCRIPT], {
+  constructor({ core, nodeFlags = [] } = {}) {
+    this.#child = startChild(process.execPath, [...nodeFlags, HOST_SCRIPT], {
       core,
       env: { ...process.env, NODE_ENV: 'production' },
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
