@@ -1,0 +1,92 @@
+import DataLoader from 'dataloader';
+import {
+  type BaseContext,
+  createServer,
+  type Policy,
+  type ServerOptions,
+  type SocketSession,
+  type User,
+} from 'molinillo';
+import { fits, typeOf } from './expect.js';
+
+declare const typeDefs: string;
+declare const database: { titles(ids: readonly string[]): Promise<string[]> };
+type Database = typeof database;
+
+createServer({
+  typeDefs,
+  resolvers: {
+    Query: {
+      base(_, __, context) {
+        typeOf(context.user).is<User | null>(true);
+        typeOf(context.session).is<SocketSession | undefined>(true);
+        typeOf(context.services).is<unknown>(true);
+        fits<'missing', keyof typeof context>(false);
+      },
+    },
+  },
+});
+
+createServer({
+  typeDefs,
+  context: ({ headers }) => ({ language: headers['accept-language'] ?? 'en' }),
+  resolvers: {
+    Query: {
+      sync(_, __, context) {
+        typeOf(context.language).is<string>(true);
+        typeOf(context.user).is<User | null>(true);
+        fits<'missing', keyof typeof context>(false);
+      },
+    },
+    Subscription: {
+      event: {
+        subscribe: (_, __, { language }) => typeOf(language).is<string>(true),
+        resolve: (_, __, { language }) => typeOf(language).is<string>(true),
+      },
+    },
+  },
+  policies: { English: ({ context, user }) => context.language.startsWith('en') && user.roles.length > 0 },
+});
+
+createServer({
+  typeDefs,
+  services: { database },
+  context: async ({ services }) => ({ titles: new DataLoader(services.database.titles) }),
+  resolvers: {
+    Query: {
+      async(_, __, { titles, services }) {
+        typeOf(titles).is<DataLoader<string, string>>(true);
+        typeOf(services.database).is<Database>(true);
+      },
+    },
+  },
+});
+
+// TypeScript infers from top to bottom, so a `context` that comes after its users needs its parameter annotated.
+createServer({
+  typeDefs,
+  resolvers: {
+    Query: {
+      later(_, __, { language, services }) {
+        typeOf(language).is<string>(true);
+        typeOf(services.database).is<Database>(true);
+      },
+    },
+  },
+  policies: { English: ({ context }) => context.language === 'en' },
+  context: ({ headers }: BaseContext) => ({ language: headers['accept-language'] ?? 'en' }),
+  services: { database },
+});
+
+// Options and policies declared apart.
+const isEnglish: Policy<BaseContext & { language: string }> = ({ context }) => context.language === 'en';
+const isAdult: Policy = ({ user }) => Number(user.claims.age) >= 18;
+const options: ServerOptions<{ language: string }, { database: Database }> = {
+  typeDefs,
+  services: { database },
+  context: () => ({ language: 'en' }),
+  policies: { isEnglish, isAdult },
+};
+createServer(options);
+fits<'typedefs', keyof ServerOptions>(false);
+fits<{ policies: { isEnglish: typeof isEnglish } }, ServerOptions>(false);
