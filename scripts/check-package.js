@@ -1,0 +1,133 @@
+// Packs a copy of the working tree and installs it as a user would: from the tarball, and from a git URL.
+import assert from 'node:assert/strict';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const { devDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+const scratch = mkdtempSync(join(tmpdir(), 'molinillo-package-'));
+
+try {
+  const program = readmeProgram();
+  const repository = copyWorkingTree();
+  const tarball = pack(repository);
+  console.log('-- publint, Are The Types Wrong');
+  run(scratch, tool('publint'), 'run', tarball, '--strict');
+  run(scratch, tool('attw'), tarball, '--profile', 'esm-only');
+  await checkInstall(tarball, program);
+  await checkInstall(`git+${pathToFileURL(repository)}`, program);
+  console.log('The package is sound.');
+} finally {
+  rmSync(scratch, { recursive: true, force: true });
+}
+
+function readmeProgram() {
+  const [, program] =
+    /^```ts\n(\/\/ server\.ts\n.*?)^```/ms.exec(readFileSync(join(root, 'README.md'), 'utf8')) ?? [];
+  assert(program, 'README.md has no `ts` block that begins with "// server.ts".');
+  return program;
+}
+
+/** A repository of its own, so that uncommitted changes are checked too, and no stale dist/ is packed. */
+function copyWorkingTree() {
+  const copy = join(scratch, 'repository');
+  const files = run(root, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard').split('\0');
+  for (const file of files)
+    if (file && existsSync(join(root, file))) cpSync(join(root, file), join(copy, file));
+  run(copy, 'git', 'init');
+  run(copy, 'git', 'add', '.');
+  const settings = ['user.name=check', 'user.email=check@example.invalid', 'commit.gpgsign=false'];
+  run(copy, 'git', ...settings.flatMap((setting) => ['-c', setting]), 'commit', '-m', 'Copy');
+  return copy;
+}
+
+function pack(repository) {
+  console.log('-- npm pack');
+  symlinkSync(join(root, 'node_modules'), join(repository, 'node_modules'), 'junction');
+  run(repository, 'npm', 'pack', '--pack-destination', scratch);
+  return join(
+    scratch,
+    readdirSync(scratch).find((name) => name.endsWith('.tgz')),
+  );
+}
+
+async function checkInstall(source, program) {
+  console.log(`-- npm install ${source}`);
+  const app = join(scratch, 'app');
+  rmSync(app, { recursive: true, force: true });
+  mkdirSync(app);
+  writeFileSync(join(app, 'package.json'), '{ "private": true, "type": "module" }');
+  writeFileSync(join(app, 'server.ts'), program);
+  writeFileSync(join(app, 'client.ts'), "export { createClient } from 'molinillo/client';");
+  const companions = ['graphql', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
+  run(app, 'npm', 'install', '--no-audit', '--no-fund', source, ...companions);
+  assert(!existsSync(join(app, 'node_modules/ioredis')), 'ioredis is optional, but was installed.');
+
+  // Without skipLibCheck, so that a declaration which needs a development dependency shows.
+  const flags = '--strict --module nodenext --target es2022 --types node'.split(' ');
+  run(app, tool('tsc'), ...flags, 'server.ts', 'client.ts');
+  run(app, process.execPath, 'client.js');
+  await checkServer(app);
+}
+
+async function checkServer(app) {
+  const env = { ...process.env, NODE_ENV: 'development', PORT: '0', JWT_SECRET: 's'.repeat(32) };
+  const server = spawn(process.execPath, ['server.js'], {
+    cwd: app,
+    env,
+    stdio: ['ignore', 'pipe', 'inherit'],
+    timeout: 60_000,
+  });
+  const exited = once(server, 'exit');
+  try {
+    const url = await printedUrl(server);
+    const answer = await fetch(`${url}?query={__typename}`);
+    assert.deepEqual(await answer.json(), { data: { __typename: 'Query' } });
+
+    const page = await (await fetch(url, { headers: { accept: 'text/html' } })).text();
+    const assets = await Promise.all(
+      [...page.matchAll(/"(\?ide=[^"]+)"/g)].map(async ([, link]) => (await fetch(url + link)).text()),
+    );
+    for (const name of ['graphiql.js', 'graphiql.css']) {
+      const installed = readFileSync(join(app, 'node_modules/molinillo/dist/ide', name), 'utf8');
+      assert(assets.includes(installed), `GraphiQL's page does not get ${name} from the installed package.`);
+    }
+  } finally {
+    server.kill('SIGKILL');
+    await exited;
+  }
+}
+
+async function printedUrl(server) {
+  for await (const line of createInterface(server.stdout)) {
+    const [url] = /http:\/\/[\w.:/-]*\w/.exec(line) ?? [];
+    if (url) return url;
+  }
+  throw new Error("The README's program printed no URL.");
+}
+
+function tool(name) {
+  return join(root, 'node_modules/.bin', name);
+}
+
+/** Quiet unless it fails. */
+function run(cwd, command, ...args) {
+  const { status, error, stdout, stderr } = spawnSync(command, args, { cwd, encoding: 'utf8' });
+  if (status !== 0) throw error ?? new Error(`Failed: ${command} ${args.join(' ')}\n${stdout}${stderr}`);
+  return stdout;
+}
