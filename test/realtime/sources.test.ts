@@ -76,7 +76,7 @@ test('a generator that has skipped an event is still freed when its client leave
   await rig.publish(1);
   await skipped.wait();
   socket.ws.terminate();
-  await until(() => finished, 5000);
+  await until(() => finished);
   t.is(rig.broker.topics.size, 0);
 });
 
@@ -92,7 +92,7 @@ test('a generator that first reads once its client has left does not wait', asyn
   (await rig.join('ann', 'plain { n }')).ws.terminate();
   await rig.live(0);
   held.release();
-  await until(() => rig.broker.topics.size === 0, 5000);
+  await until(() => rig.broker.topics.size === 0);
   t.is(rig.executions(), 0);
 });
 
