@@ -7,17 +7,18 @@ import {
 } from 'graphql';
 import { isRecord } from '../../protocol/request-params.js';
 import type { Variables } from '../execution/graphql-version.js';
-import type { Cost } from '../schema/costs.js';
-import { type Field, possibleFields } from '../schema/fields.js';
+import type { Costs, Rate } from '../schema/costs.js';
 import { narrow, type OperationInDocument, typeInside } from './survey.js';
 import { weighLiteral, weighVariable } from './weight.js';
 
 // Arguments are coerced and handled anew for each call, so one large value that is passed thousands of times is as
-// bad as millions of fields. An operation's load is the weight of the arguments of all its calls.
+// bad as millions of fields. An operation's load is the weight of all its calls' arguments and aliases.
 
 /** This much is free, beside one use of each variable. A greater load is the complexity, if the fields cost less. */
 const FREE_LOAD = 200_000;
 const LOAD_PER_POINT = 20;
+/** Errors repeat the aliases of their path, so each so many characters weigh 1 for every field beneath. */
+const ALIAS_CHARACTERS = 8;
 const MAX = Number.MAX_SAFE_INTEGER;
 
 interface Measure {
@@ -33,7 +34,7 @@ export class Complexity {
 
   constructor(
     private readonly source: OperationInDocument,
-    private readonly costs: ReadonlyMap<Field, Cost>,
+    private readonly costs: Costs,
   ) {}
 
   of(variables: Variables): number {
@@ -77,63 +78,37 @@ export class Complexity {
 
     const ofField = (node: FieldNode, parent: GraphQLCompositeType): Measure => {
       const children = ofSet(node.selectionSet, node.selectionSet ? typeInside(parent, node) : parent);
-      const fields = this.costs.size > 0 ? possibleFields(schema, parent, node.name.value) : [];
-      let dearest = fields.length > 0 ? 0 : 1 + children.cost;
-      let most = 1;
-      let args: Arguments | undefined;
-      for (const field of fields) {
-        const cost = this.costs.get(field);
-        const times = cost?.multipliers.length
-          ? multiplierOf(cost, field, (args ??= new Arguments(node, variables)))
-          : 1;
-        dearest = Math.max(dearest, ((cost?.complexity ?? 1) + children.cost) * times);
-        most = Math.max(most, times);
+      let cost = 0;
+      let load = 0;
+      for (const rate of this.costs.ratesOf(parent, node.name.value)) {
+        const times = rate.multipliers.length > 0 ? multiplierOf(rate, node, variables) : 1;
+        this.#multiplied ||= rate.multipliers.length > 0;
+        cost = Math.max(cost, (rate.complexity + children.cost) * times);
+        load = Math.max(load, children.load * times);
       }
-      if (args) this.#multiplied = true;
-      let load = children.load * most;
+      load += cost * Math.floor((node.alias?.value.length ?? 0) / ALIAS_CHARACTERS);
       for (const { value } of node.arguments ?? []) load += weighLiteral(value, weights);
-      return { cost: dearest, load };
+      return { cost, load };
     };
 
     return ofSet(operation.selectionSet, schema.getRootType(operation.operation)!);
   }
 }
 
-function multiplierOf(cost: Cost, field: Field, args: Arguments): number {
+function multiplierOf(rate: Rate, node: FieldNode, variables: Variables): number {
+  let args: unknown;
+  try {
+    args = getArgumentValues(rate.field!, node, variables.native);
+  } catch {
+    // The field will fail with this same error, before it can cost anything.
+    return 1;
+  }
   let product: number | undefined;
-  for (const path of cost.multipliers) {
-    let value = args.get(field, path[0]);
-    for (let i = 1; i < path.length; i++) value = isRecord(value) ? value[path[i]] : undefined;
+  for (const path of rate.multipliers) {
+    const value = path.reduce((at, key) => (isRecord(at) ? at[key] : undefined), args);
     const factor = Array.isArray(value) ? value.length : typeof value === 'object' ? NaN : Number(value);
     // Zero or a negative number must not buy the rest of the query for nothing.
     if (!Number.isNaN(factor)) product = (product ?? 1) * Math.max(factor, 1);
   }
-  return Math.min(product ?? Math.max(cost.defaultMultiplier, 1), MAX);
-}
-
-/** One field's arguments. What the client gave is the same for all implementations, so it is coerced once. */
-class Arguments {
-  readonly #given = new Map<string, unknown>();
-
-  constructor(
-    private readonly node: FieldNode,
-    private readonly variables: Variables,
-  ) {}
-
-  get(field: Field, name: string): unknown {
-    if (this.#given.has(name)) return this.#given.get(name);
-    const { values, native } = this.variables;
-    let value: unknown;
-    try {
-      const args = field.args.filter((argument) => argument.name === name);
-      value = getArgumentValues({ args } as unknown as Field, this.node, native)[name];
-    } catch {
-      // The field will fail with this same error, before it can cost anything.
-      value = 1;
-    }
-    const given = this.node.arguments?.find((argument) => argument.name.value === name)?.value;
-    if (given && (given.kind !== Kind.VARIABLE || Object.hasOwn(values, given.name.value)))
-      this.#given.set(name, value);
-    return value;
-  }
+  return Math.min(product ?? Math.max(rate.defaultMultiplier, 1), MAX);
 }

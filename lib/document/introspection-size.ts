@@ -21,7 +21,7 @@ import { CHARACTERS_PER_VALUE } from './weight.js';
 // pure, so the size of the answer can be counted first.
 
 /** An answer may be so many times that of the standard query, or have so many values if that is more. */
-const TIMES_STANDARD = 2;
+const TIMES_STANDARD = 1.5;
 const MIN_ALLOWANCE = 50_000;
 /** These are slow to make, so they count for several values. */
 const DEFAULT_VALUE_SIZE = 20;

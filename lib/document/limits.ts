@@ -30,8 +30,6 @@ const BREAKS_PER_TOKEN = 10;
 /** Steps of validation allowed for each token. One takes about a fifth of a microsecond. */
 const STEPS_PER_TOKEN = 40;
 const CHARACTERS_PER_STEP = 64;
-/** Each error repeats the keys of its path, so a key counts as one level for each so many characters. */
-const CHARACTERS_PER_LEVEL = 64;
 /** Errors repeat names, and suggestions compare them letter by letter. */
 export const MAX_NAME_LENGTH = 1024;
 
@@ -143,7 +141,7 @@ export class Meter {
           ? this.#depthOf(this.fragments[node.name.value])
           : this.#depthOfSet(node.selectionSet);
       if (node.kind === Kind.FIELD) {
-        inner += Math.ceil((node.alias?.value.length ?? 1) / CHARACTERS_PER_LEVEL);
+        inner++;
         if (isIntrospection(node)) this.#spendOnPaths(node.selectionSet, new Set());
       }
       depth = Math.max(depth, inner);

@@ -4,7 +4,7 @@ import type { Rule } from '../auth/rules.js';
 import type { Fragments } from '../execution/collect-fields.js';
 import type { Variables } from '../execution/graphql-version.js';
 import { Plan, type PlanSource, type Resolver } from '../execution/plan.js';
-import type { Cost } from '../schema/costs.js';
+import type { Costs } from '../schema/costs.js';
 import type { Field } from '../schema/fields.js';
 import { Complexity } from './complexity.js';
 import { checkIntrospectionSize } from './introspection-size.js';
@@ -14,7 +14,7 @@ import { type Survey, survey } from './survey.js';
 export interface ServedSchema {
   readonly schema: GraphQLSchema;
   readonly authorizer: Authorizer;
-  readonly costs: ReadonlyMap<Field, Cost>;
+  readonly costs: Costs;
 }
 
 export interface DocumentOwner {

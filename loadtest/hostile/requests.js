@@ -110,12 +110,12 @@ const variables = {
 
 const execution = {
   'many aliases': () => `{${aliases(4900, 'a')}}`,
-  'many long aliases': () => repeated(10_000, 'a').replace(/ a(\d+):a/g, ` ${long(1000)}$1:a`),
+  'many long aliases': () => repeated(10_000, 'a').replace(/ a(\d+):a/g, ` ${long(160)}$1:a`),
   'many promises': () => repeated(10_000, 'later'),
   'many selections to compile': () => `{${aliases(1600, 'self{a b later}')}}`,
   'many errors': () => repeated(10_000, 'fail'),
   'many errors with long paths': () =>
-    repeated(9900, 'fail').replace(/\{(.*?\})\} /, `{${nest(29, `${long(64)}:self{`, '$1', '}')}} `),
+    repeated(9900, 'fail').replace(/\{(.*?\})\} /, `{${nest(29, `${long(7)}:self{`, '$1', '}')}} `),
   'many argument errors': () => ({
     query: long(45, '\n') + repeated(10_000, 'need(one:$v)', '($v:Int)'),
     variables: { v: null },

@@ -35,7 +35,7 @@ const shapes = {
   'plans with long keys': [
     1,
     (i) =>
-      `query Q${i}{${times(100, (j) => `s${j}:self{...F}`)}} fragment F on Query{${times(50, (j) => `${'f'.repeat(1000)}${j}:a`)}}`,
+      `query Q${i}{${times(30, (j) => `s${j}:self{...F}`)}} fragment F on Query{${times(50, (j) => `${'f'.repeat(1000)}${j}:a`)}}`,
   ],
 } as const;
 

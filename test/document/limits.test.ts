@@ -34,10 +34,11 @@ test('Infinity lifts a limit', async (t) => {
   assertAnswered(t, await http(`{take(ints:[${times(16_000, () => '1')}]) ${nest(40, 'self{', 'a', '}')}}`));
 });
 
-test('a long alias counts for several levels', async (t) => {
-  const { http } = await start(t, { limits: { maxDepth: 2 } });
-  assertAnswered(t, await http(`{${'x'.repeat(64)}:self{a}}`));
-  assertRefused(t, await http(`{${'x'.repeat(65)}:self{a}}`), 'maxDepth');
+test('long aliases count for every field beneath them', async (t) => {
+  const { http } = await start(t);
+  const under = (inner) => `{${nest(10, `${'x'.repeat(100)}:self{`, inner, '}')}}`;
+  assertAnswered(t, await http(under('a')));
+  assertRefused(t, await http(under(times(2000, () => 'a'))), 'maxComplexity', 'COMPLEXITY_EXCEEDED');
 });
 
 test('repeated fields are answered, and fragments that double are refused', async (t) => {

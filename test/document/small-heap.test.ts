@@ -78,7 +78,8 @@ test.serial('input that would fill the heap with errors or results is refused', 
 });
 
 test.serial('documents that are never repeated do not fill the heap', async (t) => {
-  const padding = ' '.repeat(SIZE);
-  for (let i = 0; i < 36; i++)
+  // With one wide character in it, each text takes 16 MiB.
+  const padding = `#…${' '.repeat(SIZE)}\n`;
+  for (let i = 0; i < 18; i++)
     t.deepEqual((await post(url, `query Q${i}{a${padding}}`)).body, { data: { a: 1 } });
 });
