@@ -19,6 +19,7 @@ import type { IHttpRequestInterceptor, ISocketSessionInterceptor } from './inter
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- SDL gives parents and arguments no types */
 type FieldResolver<Context> = (parent: any, args: any, context: Context, info: GraphQLResolveInfo) => unknown;
+type TypeResolver<Context> = (value: any, context: Context, info: GraphQLResolveInfo, type: any) => unknown;
 type AnyPubSub = PubSub<any>;
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
@@ -27,12 +28,28 @@ interface FieldConfig<Context> {
   resolve?: FieldResolver<Context>;
 }
 
+type Characters<Text> = Text extends `${infer First}${infer Rest}` ? First | Characters<Rest> : never;
+type Letter = Characters<'abcdefghijklmnopqrstuvwxyz'>;
+/** Leaves out the names that begin with `__`, whose functions have other parameters. */
+type FieldName = `${'' | '_'}${Letter | Uppercase<Letter>}${string}`;
+/** Not `object`, which would let any function through. */
+type EnumValue = string | number | bigint | boolean | null | undefined | readonly unknown[];
+
+type Member<Context> =
+  | FieldResolver<Context>
+  | FieldConfig<Context>
+  | (FieldConfig<Context> & Record<string, unknown>)
+  | EnumValue;
+
+interface Members<Context> extends Record<FieldName, Member<Context>> {
+  __resolveType?: TypeResolver<Context>;
+  __isTypeOf?: TypeResolver<Context>;
+}
+
 /** Resolvers by type and field, as graphql-tools takes them; also scalars, and the values of enums. */
 export type Resolvers<Context = BaseContext> = Record<
   string,
-  | Record<string, FieldResolver<Context> | FieldConfig<Context> | string | number | boolean | undefined>
-  | GraphQLScalarType
-  | GraphQLEnumType
+  Members<Context> | GraphQLScalarType | GraphQLEnumType | undefined
 >;
 
 /** Past each limit comes a quick refusal that names it. `Infinity` lifts one. */
@@ -103,7 +120,10 @@ export interface ServerOptions<Extra extends object = object, Services = unknown
   readonly rootValue?: unknown;
   /** The default for `context.services`. */
   readonly services?: Services;
-  /** Returns fields to add to the base context, whose own keys it must not change. */
+  /**
+   * Returns fields to add to the base context, whose own keys it must not change. TypeScript infers from top to
+   * bottom, so put it above `resolvers` and `policies`, or annotate its parameter.
+   */
   readonly context?: (base: BaseContext<Services>) => MaybePromise<Extra>;
   readonly socketInterceptors?: readonly ISocketSessionInterceptor[];
   readonly httpInterceptors?: readonly IHttpRequestInterceptor[];
