@@ -37,6 +37,7 @@ export interface PlanSource {
 /** Runs after which a plan counts as hot. Compiling costs about as much as this many interpreted runs. */
 const HOT_RUNS = 8;
 const BYTES_PER_FIELD = 600;
+const BYTES_PER_NODE = 12;
 const META_FIELDS = [TypeNameMetaFieldDef, SchemaMetaFieldDef, TypeMetaFieldDef] as Field[];
 
 /**
@@ -82,10 +83,12 @@ export class Selection {
     sets: readonly SelectionSetNode[],
     variables: Variables,
   ) {
+    let bytes = BYTES_PER_FIELD;
     for (const [key, nodes] of collectFields(plan.source, type, sets, variables)) {
       this.fields.push(new FieldPlan(this, key, nodes));
+      bytes += BYTES_PER_FIELD + key.length + nodes.length * BYTES_PER_NODE;
     }
-    plan.source.grew((this.fields.length + 1) * BYTES_PER_FIELD);
+    plan.source.grew(bytes);
   }
 }
 
