@@ -2,89 +2,104 @@ import type { ByteWriter } from './byte-writer.js';
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
-/** From this length on, a native scan and copy beats the loop. */
-const LONG_STRING = 64;
-// eslint-disable-next-line no-control-regex -- JSON escapes exactly these
-const NEEDS_ESCAPE = /["\\\x00-\x1f]/;
-const HEX = '0123456789abcdef';
+/** From this length on, a call into native code beats reading the characters one by one. */
+const LONG_STRING = 40;
+/** A string that needs escapes is encoded in pieces of this many code units. */
+const PIECE = 8192;
+const MAX_ESCAPE_BYTES = 6;
+const LONE_SURROGATE = /(\p{Surrogate})/u;
 
-/** For each ASCII code, what follows the backslash in its escape; 0 if it needs none. */
-const ESCAPES = new Uint8Array(128).fill('u'.charCodeAt(0), 0, 0x20);
+/** For each byte, its escape; undefined if it needs none. */
+const ESCAPES: (string | undefined)[] = Array.from({ length: 256 }, (_, code) =>
+  code < 0x20 ? unicodeEscape(code) : undefined,
+);
 for (const [character, letter] of ['""', '\\\\', '\bb', '\ff', '\nn', '\rr', '\tt']) {
-  ESCAPES[character.charCodeAt(0)] = letter.charCodeAt(0);
+  ESCAPES[character.charCodeAt(0)] = `\\${letter}`;
 }
+
+// Nothing that could re-enter runs while this is in use.
+const scratch = Buffer.allocUnsafeSlow(PIECE * 3 + 8);
+const scratchView = new DataView(scratch.buffer);
 
 /** Writes a quoted string as UTF-8, escaped as `JSON.stringify` escapes it. */
 export function writeString(writer: ByteWriter, text: string): void {
+  if (text.length < LONG_STRING ? writeShortAscii(writer, text) : writeUnescaped(writer, text)) return;
+  writer.byte(QUOTE);
+  if (text.isWellFormed()) writeEscaped(writer, text);
+  else {
+    for (const [index, part] of text.split(LONE_SURROGATE).entries()) {
+      if (index % 2 === 0) writeEscaped(writer, part);
+      else writer.ascii(unicodeEscape(part.charCodeAt(0)));
+    }
+  }
+  writer.byte(QUOTE);
+}
+
+/** Returns false, having written nothing, unless the text is ASCII with nothing to escape. */
+function writeShortAscii(writer: ByteWriter, text: string): boolean {
   const count = text.length;
-  if (count >= LONG_STRING) return writeLongString(writer, text);
-  let at = writer.reserve(count + 2);
+  const start = writer.reserve(count + 2) + 1;
   const { bytes } = writer;
-  bytes[at++] = QUOTE;
   for (let i = 0; i < count; i++) {
     const code = text.charCodeAt(i);
-    if (code >= 0x80 || ESCAPES[code] !== 0) {
-      writer.length = at;
-      return writeRest(writer, text, i);
-    }
-    bytes[at++] = code;
+    if (code < 0x20 || code > 0x7f || code === QUOTE || code === BACKSLASH) return false;
+    bytes[start + i] = code;
   }
-  bytes[at] = QUOTE;
-  writer.length = at + 1;
+  bytes[start - 1] = bytes[start + count] = QUOTE;
+  writer.length = start + count + 1;
+  return true;
 }
 
-function writeLongString(writer: ByteWriter, text: string): void {
-  writer.byte(QUOTE);
-  if (NEEDS_ESCAPE.test(text) || !text.isWellFormed()) return writeRest(writer, text, 0);
-  const at = writer.reserve(text.length * 3);
-  writer.length = at + writer.bytes.write(text, at);
-  writer.byte(QUOTE);
+/** Returns false, having written nothing, if the text has something to escape or is longer than a piece. */
+function writeUnescaped(writer: ByteWriter, text: string): boolean {
+  if (text.length > PIECE) return false;
+  const start = writer.reserve(text.length * 3 + 2) + 1;
+  const { bytes, view } = writer;
+  const end = start + bytes.write(text, start);
+  for (let at = start; at < end - 4; at += 4) if (needsEscape(view.getInt32(at, true))) return false;
+  if (needsEscape(view.getInt32(end - 4, true))) return false;
+  if (end - start !== text.length && !text.isWellFormed()) return false;
+  bytes[start - 1] = bytes[end] = QUOTE;
+  writer.length = end + 1;
+  return true;
 }
 
-/** Writes `text` from `start` on, whatever it holds, and the closing quote. */
-function writeRest(writer: ByteWriter, text: string, start: number): void {
-  const count = text.length;
-  // Three bytes hold any code unit but a \u escape, which reserves its own.
-  let at = writer.reserve((count - start) * 3 + 1);
-  let { bytes } = writer;
-  for (let i = start; i < count; i++) {
-    const code = text.charCodeAt(i);
-    if (code < 0x80) {
-      const escape = ESCAPES[code];
-      if (escape === 0) {
-        bytes[at++] = code;
-        continue;
-      }
-      if (escape !== 0x75) {
-        bytes[at++] = BACKSLASH;
-        bytes[at++] = escape;
-        continue;
-      }
-    } else if (code < 0x800) {
-      bytes[at++] = 0xc0 | (code >> 6);
-      bytes[at++] = 0x80 | (code & 0x3f);
-      continue;
-    } else if (code < 0xd800 || code > 0xdfff) {
-      bytes[at++] = 0xe0 | (code >> 12);
-      bytes[at++] = 0x80 | ((code >> 6) & 0x3f);
-      bytes[at++] = 0x80 | (code & 0x3f);
-      continue;
-    } else if (code < 0xdc00 && i + 1 < count && (text.charCodeAt(i + 1) & 0xfc00) === 0xdc00) {
-      const point = 0x10000 + ((code & 0x3ff) << 10) + (text.charCodeAt(++i) & 0x3ff);
-      bytes[at++] = 0xf0 | (point >> 18);
-      bytes[at++] = 0x80 | ((point >> 12) & 0x3f);
-      bytes[at++] = 0x80 | ((point >> 6) & 0x3f);
-      bytes[at++] = 0x80 | (point & 0x3f);
+/** For text with no lone surrogate. */
+function writeEscaped(writer: ByteWriter, text: string): void {
+  for (let from = 0, to = 0; from < text.length; from = to) {
+    to = Math.min(from + PIECE, text.length);
+    if ((text.charCodeAt(to - 1) & 0xfc00) === 0xd800) to++;
+    copyEscaped(writer, scratch.write(text.slice(from, to)));
+  }
+}
+
+/** Copies the first `count` bytes of the scratch buffer, four at a time where none of them needs an escape. */
+function copyEscaped(writer: ByteWriter, count: number): void {
+  let at = writer.reserve(count * MAX_ESCAPE_BYTES);
+  const { bytes, view } = writer;
+  for (let i = 0; i < count;) {
+    const word = scratchView.getInt32(i, true);
+    if (i + 4 <= count && !needsEscape(word)) {
+      view.setInt32(at, word, true);
+      at += 4;
+      i += 4;
       continue;
     }
-    // A control character or a lone surrogate.
-    writer.length = at;
-    writer.reserve((count - i) * 3 + 4);
-    bytes = writer.bytes;
-    bytes[at++] = BACKSLASH;
-    bytes[at++] = 0x75;
-    for (let shift = 12; shift >= 0; shift -= 4) bytes[at++] = HEX.charCodeAt((code >> shift) & 0xf);
+    const escape = ESCAPES[word & 0xff];
+    if (escape === undefined) bytes[at++] = word;
+    else for (let k = 0; k < escape.length; k++) bytes[at++] = escape.charCodeAt(k);
+    i++;
   }
-  bytes[at] = QUOTE;
-  writer.length = at + 1;
+  writer.length = at;
+}
+
+/** Whether any of four bytes is below 0x20, a quote or a backslash: each subtraction borrows just for those. */
+function needsEscape(word: number): boolean {
+  const borrows =
+    (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101);
+  return (borrows & ~word & 0x80808080) !== 0;
+}
+
+function unicodeEscape(code: number): string {
+  return `\\u${code.toString(16).padStart(4, '0')}`;
 }

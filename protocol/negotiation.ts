@@ -86,9 +86,13 @@ function memoize<Result extends object | boolean>(
     maxSize: 64 * 1024,
     sizeCalculation: (_, header) => header.length,
   });
+  // Comparing with the last one spares hashing the text.
+  let last: { header: string; result: Result } | undefined;
   return (header) => {
+    if (last?.header === header) return last.result;
     let result = cache.get(header);
     if (result === undefined) cache.set(header, (result = read(header)));
+    last = { header, result };
     return result;
   };
 }

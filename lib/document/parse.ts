@@ -17,6 +17,7 @@ import type { ErrorCode } from '../support/error-codes.js';
 import { FieldMerging } from './field-merging.js';
 import { checkText, limitError, Meter, noLongEnumValues } from './limits.js';
 import { RequestErrors } from './request-errors.js';
+import { asOneRule } from './run-rules.js';
 
 export interface ValidDocument {
   readonly ast: DocumentNode;
@@ -40,7 +41,7 @@ export class DocumentReader {
   ) {
     this.#rules = [
       noLongEnumValues,
-      ...specifiedRules.filter((rule) => rule !== OverlappingFieldsCanBeMergedRule),
+      asOneRule(specifiedRules.filter((rule) => rule !== OverlappingFieldsCanBeMergedRule)),
       ...extraRules,
     ];
   }

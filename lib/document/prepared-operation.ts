@@ -4,6 +4,7 @@ import type { Rule } from '../auth/rules.js';
 import type { Fragments } from '../execution/collect-fields.js';
 import type { Variables } from '../execution/graphql-version.js';
 import { Plan, type PlanSource, type Resolver } from '../execution/plan.js';
+import { QuickVariables } from '../execution/quick-variables.js';
 import type { Costs } from '../schema/costs.js';
 import type { Field } from '../schema/fields.js';
 import { Complexity } from './complexity.js';
@@ -34,6 +35,7 @@ export class PreparedOperation implements PlanSource {
   readonly survey: Survey;
   /** The rules that are checked before anything runs. */
   readonly validationRules: readonly Rule[];
+  readonly quickVariables: QuickVariables;
   readonly #plans = new Map<string, Plan>();
   #complexity: Complexity | undefined;
   #introspectionFits = false;
@@ -46,6 +48,7 @@ export class PreparedOperation implements PlanSource {
     this.schema = served.schema;
     this.fragments = document.fragments;
     this.kind = operation.operation;
+    this.quickVariables = new QuickVariables(served.schema, operation);
     this.survey = survey(this, served.authorizer);
     this.validationRules = this.survey.rules.filter((rule) => rule.apply === 'VALIDATION');
   }

@@ -1,5 +1,6 @@
 import {
   type ArgumentNode,
+  getArgumentValues,
   getNamedType,
   type GraphQLArgument,
   isEnumType,
@@ -8,7 +9,20 @@ import {
   Kind,
   valueFromAST,
 } from 'graphql';
+import type { Execution } from './execution.js';
 import type { FieldPlan } from './plan.js';
+
+/** A new object for each call. An error is made once, since thousands of calls may all meet it. */
+export function coerceArguments(x: Execution, { definition, nodes }: FieldPlan): Record<string, unknown> {
+  const known = x.argumentErrors?.get(nodes[0]);
+  if (known?.definition === definition) throw known.error;
+  try {
+    return getArgumentValues(definition, nodes[0], x.variables.native);
+  } catch (error) {
+    (x.argumentErrors ??= new Map()).set(nodes[0], { definition, error });
+    throw error;
+  }
+}
 
 /** Where one argument's value comes from, when that can be told without the request. */
 export type ArgumentSource =

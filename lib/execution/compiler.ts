@@ -1,5 +1,5 @@
-import { getArgumentValues, type ResponsePath, TypeNameMetaFieldDef } from 'graphql';
-import { argumentSources } from './arguments.js';
+import { type ResponsePath, TypeNameMetaFieldDef } from 'graphql';
+import { argumentSources, coerceArguments } from './arguments.js';
 import { type Execution, resolveInfo } from './execution.js';
 import { FieldError, type Path } from './field-error.js';
 import { ARGS_ARE_BARE } from './graphql-version.js';
@@ -101,8 +101,7 @@ class Generator {
 
   /** Code that sets `args` to a new object, since a resolver may change the one it gets. */
   #arguments(field: FieldPlan): string {
-    const operands = [field.definition, field.nodes[0]].map((value) => this.#reference(value)).join();
-    const general = `args = ${this.#reference(getArgumentValues)}(${operands}, x.variables.native);`;
+    const general = `args = ${this.#reference(coerceArguments)}(x, ${this.#reference(field)});`;
     const sources = argumentSources(field);
     if (!sources) return general;
     const given: string[] = [];

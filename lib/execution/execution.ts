@@ -1,4 +1,5 @@
-import type { GraphQLResolveInfo, ResponsePath } from 'graphql';
+import type { FieldNode, GraphQLResolveInfo, ResponsePath } from 'graphql';
+import type { Field } from '../schema/fields.js';
 import { ignore } from '../support/maybe-promise.js';
 import { Draft } from './draft.js';
 import { IS_V17, type Variables } from './graphql-version.js';
@@ -14,6 +15,8 @@ export interface ExecutionInput {
 
 /** One run of a plan: its input, and the draft of its data. */
 export class Execution extends Draft implements ExecutionInput {
+  argumentErrors: Map<FieldNode, { definition: Field; error: unknown }> | undefined;
+
   constructor(
     readonly plan: Plan,
     readonly variables: Variables,

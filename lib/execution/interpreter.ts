@@ -1,7 +1,6 @@
 import {
   defaultFieldResolver,
   defaultTypeResolver,
-  getArgumentValues,
   type GraphQLAbstractType,
   type GraphQLLeafType,
   type GraphQLObjectType,
@@ -10,6 +9,7 @@ import {
 } from 'graphql';
 import { toJsonValue, writeJson } from '../../protocol/json-value.js';
 import { isThenable } from '../support/maybe-promise.js';
+import { coerceArguments } from './arguments.js';
 import { compile } from './compiler.js';
 import { type Execution, markHandled, resolveInfo } from './execution.js';
 import { FieldError, locate, type Path } from './field-error.js';
@@ -55,7 +55,7 @@ function executeField(x: Execution, field: FieldPlan, source: unknown, parent: P
   x.writer.ascii(field.label);
   let value: unknown;
   try {
-    const args = getArgumentValues(field.definition, field.nodes[0], x.variables.native);
+    const args = coerceArguments(x, field);
     value = (field.resolve ?? defaultFieldResolver)(source, args, x.context, resolveInfo(x, field, path));
   } catch (error) {
     value = new FieldError(error, field.nodes, path);

@@ -37,7 +37,7 @@ export function readBody(exchange: Exchange, use: (body: unknown) => void): void
     const start = size;
     size += chunk.byteLength;
     if (size > limits.maxRequestBytes) return refuse(exchange, tooLarge(exchange));
-    if (isLast && start === 0 && !zipped) return decode(new Uint8Array(chunk));
+    if (isLast && start === 0 && !zipped) return decode(Buffer.from(chunk));
     // One buffer that doubles, since a list of chunks would cost an object for each byte that is sent alone.
     if (size > received.length)
       received = Buffer.concat([received], Math.min(size * 2, limits.maxRequestBytes));

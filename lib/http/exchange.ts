@@ -8,6 +8,7 @@ import type { User } from '../auth/user.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import type { Caller } from '../pipeline/scope.js';
 import { Cancellation } from '../support/cancellation.js';
+import type { Listing } from '../support/roster.js';
 import { joinUrl, readHeaders, readRemoteAddress, readSearch } from '../transport/incoming.js';
 import type { HeaderList } from '../transport/origins.js';
 import type { HttpOperation } from './http-operation.js';
@@ -49,6 +50,7 @@ export class Exchange implements Caller {
   /** Set once the response is a stream. */
   stream: ResultStream | undefined;
   readonly #cancellation = new Cancellation();
+  readonly #listing: Listing<Exchange>;
   #addedHeaders: HeaderList = [];
 
   constructor(
@@ -63,7 +65,7 @@ export class Exchange implements Caller {
     this.search = readSearch(req);
     this.accepted = negotiate(this.headers.accept, settings.responseFormatter?.legacy ?? false);
     this.context = settings.httpInterceptors?.length ? this.#makeContext(res) : undefined;
-    transport.exchanges.add(this);
+    this.#listing = transport.exchanges.add(this);
     res.onAborted(() => {
       this.finished();
       this.stream?.aborted();
@@ -103,7 +105,7 @@ export class Exchange implements Caller {
 
   finished(): void {
     this.res = undefined;
-    this.transport.exchanges.delete(this);
+    this.#listing.remove();
   }
 
   #send(status: number, headers: HeaderList, body: Uint8Array): void {

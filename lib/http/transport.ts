@@ -1,6 +1,7 @@
 import { OperationTypeNode } from 'graphql';
 import type { HttpRequest, HttpResponse, TemplatedApp } from 'uWebSockets.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
+import { Roster } from '../support/roster.js';
 import type { Origins } from '../transport/origins.js';
 import { endWithoutBody, Exchange } from './exchange.js';
 import { route } from './routes.js';
@@ -9,7 +10,7 @@ import { type Styles, stylesOf } from './style.js';
 /** All of a server's HTTP requests. */
 export class HttpTransport {
   /** Those that have not been answered in full. */
-  readonly exchanges = new Set<Exchange>();
+  readonly exchanges = new Roster<Exchange>();
   readonly styles: Styles;
   draining = false;
 

@@ -7,6 +7,7 @@ import type { PreparedOperation } from '../document/prepared-operation.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { Expirable } from '../support/deadlines.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
+import type { Listing } from '../support/roster.js';
 import type { OperationDiagnostics, Trace } from './diagnostics.js';
 import type { Failure } from './errors.js';
 import type { Pipeline } from './pipeline.js';
@@ -28,6 +29,9 @@ export abstract class Operation implements Expirable {
   mutating: PromiseLike<unknown> | undefined;
   trace: Trace | undefined;
   ended = false;
+  deadline: Expirable['deadline'];
+  /** Its place among the pipeline's operations. */
+  listing: Listing<Operation> | undefined;
   readonly cancellation = new Cancellation();
   #answering = false;
 

@@ -10,6 +10,7 @@ import { readCosts } from '../schema/costs.js';
 import type { Settings } from '../settings.js';
 import { Deadlines } from '../support/deadlines.js';
 import { andThen, ignore, type MaybePromise } from '../support/maybe-promise.js';
+import { Roster } from '../support/roster.js';
 import { Trace } from './diagnostics.js';
 import { ErrorFormatter } from './errors.js';
 import type { Operation } from './operation.js';
@@ -36,7 +37,7 @@ export class Pipeline {
   readonly groups: Groups;
   /** Each lasts `executionTimeout`. */
   readonly deadlines: Deadlines;
-  readonly operations = new Set<Operation>();
+  readonly operations = new Roster<Operation>();
   readonly counters: Counters = { subscriptions: 0, deliveries: 0, slowConsumers: 0, operationsStarted: 0 };
   #lingering = 0;
 
@@ -63,7 +64,7 @@ export class Pipeline {
 
   /** Never throws: whatever goes wrong fails that operation alone. */
   start(operation: Operation, steps = OPERATION_STEPS): void {
-    this.operations.add(operation);
+    operation.listing = this.operations.add(operation);
     this.counters.operationsStarted++;
     operation.trace = Trace.start(operation);
     this.admit(operation, steps);
@@ -75,7 +76,7 @@ export class Pipeline {
   }
 
   forget(operation: Operation): void {
-    this.operations.delete(operation);
+    operation.listing?.remove();
     this.deadlines.stop(operation);
   }
 

@@ -25,7 +25,9 @@ export function variablesOf({ operation, prepared, allowsIntrospection }: Reques
   const inputs = operation.params.variables ?? {};
   const large = largeInputs.has(inputs);
   if (large) checkLargeVariables(prepared, inputs, operation.pipeline.settings.limits);
-  const coerced = coerceVariables(prepared.schema, prepared.operation, inputs, large ? 1 : MAX_ERRORS);
+  const coerced =
+    (large ? undefined : prepared.quickVariables.coerce(inputs)) ??
+    coerceVariables(prepared.schema, prepared.operation, inputs, large ? 1 : MAX_ERRORS);
   if (!Array.isArray(coerced)) return coerced;
   const errors = RequestErrors.of('BAD_USER_INPUT', coerced);
   throw allowsIntrospection ? errors : errors.withoutSuggestions();

@@ -14,6 +14,7 @@ import type { Expirable } from '../support/deadlines.js';
 import { andThen, attempt, inOrder, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { type Framer, Outbox, type Wire } from '../transport/outbox.js';
 import { Identity } from './identity.js';
+import { OperationTable } from './operation-table.js';
 import { Session } from './session.js';
 import type { SocketOperation } from './socket-operation.js';
 import type { SocketTransport } from './transport.js';
@@ -29,11 +30,12 @@ export class Connection implements Caller, Wire, Expirable {
   readonly session: Session;
   readonly identity = new Identity(this);
   readonly outbox: Outbox;
-  readonly operations = new Map<string, SocketOperation>();
+  readonly operations = new OperationTable();
   readonly cancellation = new Cancellation();
   stage: 'opened' | 'connecting' | 'acknowledged' = 'opened';
   inheritedProperties: Properties | undefined;
   pendingHooks = 0;
+  deadline: Expirable['deadline'];
   /** Undefined before it opens and once it has closed; using it then would throw. */
   #ws: WebSocket<unknown> | undefined;
   #unreadPongBytes = 0;
@@ -124,7 +126,7 @@ export class Connection implements Caller, Wire, Expirable {
   }
 
   forget(operation: SocketOperation): void {
-    this.operations.delete(operation.id);
+    this.operations.delete(operation);
     this.reportComplete(operation.id);
     this.#closeIfDone();
   }

@@ -65,7 +65,7 @@ function subscribe(connection: Connection, id: string, params: RequestParams | W
   const { pipeline, operations } = connection;
   const { limits } = pipeline.settings;
   if (connection.stage !== 'acknowledged') return connection.close(Close.Unauthorized, 'Unauthorized');
-  if (operations.has(id))
+  if (operations.get(id))
     return connection.close(Close.SubscriberAlreadyExists, `Subscriber for ${id} already exists`);
   if (!connection.takesOperations()) return;
   if (params instanceof WireError) return refuse(connection, id, params);
@@ -77,7 +77,7 @@ function subscribe(connection: Connection, id: string, params: RequestParams | W
     );
   }
   const operation = new SocketOperation(connection, id, params);
-  operations.set(id, operation);
+  operations.add(operation);
   pipeline.start(operation);
 }
 

@@ -19,7 +19,7 @@ interface SocketData {
 /** Seconds of silence after which a peer that answers no ping counts as dead. */
 const IDLE_TIMEOUT = 32;
 /** A message up to this much over the limit is told why the socket closes; a larger one is cut off unread. */
-const OVERSIZE_MARGIN = 1024 * 1024;
+const OVERSIZE_MARGIN = 8 * 1024 * 1024;
 const MAX_INT32 = 2 ** 31 - 1;
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
@@ -60,7 +60,7 @@ export class SocketTransport {
       },
       message: (ws, data, isBinary) => {
         const { connection } = ws.getUserData();
-        if (connection?.isOpen) receive(connection, new Uint8Array(data), isBinary);
+        if (connection?.isOpen) receive(connection, Buffer.from(data), isBinary);
       },
       ping: (ws, data) => ws.getUserData().connection?.ponged(data.byteLength),
       drain: (ws) => ws.getUserData().connection?.drained(),

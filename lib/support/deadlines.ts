@@ -1,29 +1,38 @@
+import { type Listing, Roster } from './roster.js';
+
+interface Deadline {
+  readonly item: Expirable;
+  readonly due: number;
+}
+
 export interface Expirable {
+  /** Kept by `Deadlines`. An item has one at a time. */
+  deadline: Listing<Deadline> | undefined;
   onDeadline(): void;
 }
 
 /** Many deadlines of one length on a single timer. They fall due in the order they were set. */
 export class Deadlines {
-  readonly #due = new Map<Expirable, number>();
+  readonly #running = new Roster<Deadline>();
   #timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly duration: number) {}
 
   /** Does nothing if the deadline is already running. */
   start(item: Expirable): void {
-    if (this.#due.has(item)) return;
-    this.#due.set(item, performance.now() + this.duration);
+    item.deadline ??= this.#running.add({ item, due: performance.now() + this.duration });
     if (this.#timer === undefined) this.#arm(this.duration);
   }
 
   stop(item: Expirable): void {
-    this.#due.delete(item);
+    item.deadline?.remove();
+    item.deadline = undefined;
   }
 
   /** Settles as `work` does, or as `late` does once the deadline has passed. */
   race<T>(work: PromiseLike<T>, late: () => T | Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
-      const item = { onDeadline: () => resolve(late()) };
+      const item = { deadline: undefined, onDeadline: () => resolve(late()) };
       this.start(item);
       work.then(
         (value) => {
@@ -41,7 +50,7 @@ export class Deadlines {
   close(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    this.#due.clear();
+    for (const { item } of this.#running) this.stop(item);
   }
 
   #arm(delay: number): void {
@@ -50,10 +59,10 @@ export class Deadlines {
 
   #expire(): void {
     const now = performance.now();
-    for (const [item, due] of this.#due) {
-      if (due > now) return this.#arm(due - now);
-      this.#due.delete(item);
-      item.onDeadline();
+    for (let next = this.#running.first; next; next = this.#running.first) {
+      if (next.due > now) return this.#arm(next.due - now);
+      this.stop(next.item);
+      next.item.onDeadline();
     }
     this.#timer = undefined;
   }

@@ -6,11 +6,21 @@ import type { RequestHeaders } from '../api/context.js';
 export function readHeaders(req: HttpRequest): RequestHeaders {
   const headers: Record<string, string> = {};
   req.forEach((name, value) => {
-    const earlier = headers[name];
-    headers[name] =
-      typeof earlier === 'string' ? `${earlier}${name === 'cookie' ? '; ' : ', '}${value}` : value;
+    // A store under a literal name is several times cheaper than one under a name that has just been read.
+    if (name === 'host') headers.host = joinValues(headers.host, value);
+    else if (name === 'accept') headers.accept = joinValues(headers.accept, value);
+    else if (name === 'content-type') headers['content-type'] = joinValues(headers['content-type'], value);
+    else if (name === 'content-length')
+      headers['content-length'] = joinValues(headers['content-length'], value);
+    else if (name === 'authorization') headers.authorization = joinValues(headers.authorization, value);
+    else if (name === 'user-agent') headers['user-agent'] = joinValues(headers['user-agent'], value);
+    else headers[name] = joinValues(headers[name], value, name === 'cookie' ? '; ' : ', ');
   });
   return headers;
+}
+
+function joinValues(earlier: unknown, value: string, separator = ', '): string {
+  return typeof earlier === 'string' ? earlier + separator + value : value;
 }
 
 export function readSearch(req: HttpRequest): string {

@@ -1,0 +1,57 @@
+import {
+  coerceInputValue,
+  type GraphQLInputType,
+  type GraphQLSchema,
+  isNonNullType,
+  isScalarType,
+  getNullableType,
+  isSpecifiedScalarType,
+  type GraphQLScalarType,
+  type OperationDefinitionNode,
+  typeFromAST,
+  valueFromAST,
+  type ValueNode,
+} from 'graphql';
+import { IS_V17, type Variables } from './graphql-version.js';
+
+interface Declared {
+  readonly name: string;
+  readonly type: GraphQLInputType;
+  readonly required: boolean;
+  /** Set for a built-in scalar. */
+  readonly scalar: GraphQLScalarType | undefined;
+  readonly defaultValue: ValueNode | undefined;
+}
+
+/** Coerces valid variables with their types looked up once. Anything else is left to graphql-js, and its messages. */
+export class QuickVariables {
+  readonly #declared: readonly Declared[] | undefined;
+
+  constructor(schema: GraphQLSchema, { variableDefinitions = [] }: OperationDefinitionNode) {
+    // graphql 17 wants more than the values.
+    if (IS_V17 || variableDefinitions.some(({ variable }) => variable.name.value in Object.prototype)) return;
+    this.#declared = variableDefinitions.map(({ variable, type: node, defaultValue }) => {
+      const type = typeFromAST(schema, node) as GraphQLInputType;
+      const inner: unknown = getNullableType(type);
+      const scalar = isScalarType(inner) && isSpecifiedScalarType(inner) ? inner : undefined;
+      return { name: variable.name.value, type, required: isNonNullType(type), scalar, defaultValue };
+    });
+  }
+
+  coerce(inputs: Readonly<Record<string, unknown>>): Variables | undefined {
+    if (this.#declared === undefined) return undefined;
+    const values: Record<string, unknown> = {};
+    try {
+      for (const { name, type, required, scalar, defaultValue } of this.#declared) {
+        const given = inputs[name];
+        if (given != null) values[name] = scalar ? scalar.parseValue(given) : coerceInputValue(given, type);
+        else if (given === undefined && defaultValue) values[name] = valueFromAST(defaultValue, type);
+        else if (required) return undefined;
+        else if (given === null) values[name] = null;
+      }
+    } catch {
+      return undefined;
+    }
+    return { values, native: values } as Variables;
+  }
+}
