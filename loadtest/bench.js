@@ -39,7 +39,7 @@ function showProgress({ run, server, workload, figures, error }, done, total) {
 }
 
 async function measure(visits, settings) {
-  const total = visits.flatMap((visit) => visit.workloads).length;
+  const total = visits.flatMap(({ rounds }) => rounds.flatMap(({ servers }) => servers)).length;
   const outcomes = [];
   for (const visit of visits) {
     for await (const outcome of runVisit(visit, settings)) {

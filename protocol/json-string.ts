@@ -1,9 +1,12 @@
 import type { ByteWriter } from './byte-writer.js';
 
+/** What `Buffer#write` calls once it has sorted out its arguments, which takes as long as a short string does. */
+type Utf8Buffer = Buffer & { utf8Write(text: string, offset: number): number };
+
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 /** From this length on, a call into native code beats reading the characters one by one. */
-const LONG_STRING = 40;
+const LONG_STRING = 48;
 /** A string that needs escapes is encoded in pieces of this many code units. */
 const PIECE = 8192;
 const MAX_ESCAPE_BYTES = 6;
@@ -39,8 +42,18 @@ export function writeString(writer: ByteWriter, text: string): void {
 function writeShortAscii(writer: ByteWriter, text: string): boolean {
   const count = text.length;
   const start = writer.reserve(count + 2) + 1;
-  const { bytes } = writer;
-  for (let i = 0; i < count; i++) {
+  const { bytes, view } = writer;
+  let i = 0;
+  for (; i < count - 3; i += 4) {
+    const a = text.charCodeAt(i);
+    const b = text.charCodeAt(i + 1);
+    const c = text.charCodeAt(i + 2);
+    const d = text.charCodeAt(i + 3);
+    const word = a | (b << 8) | (c << 16) | (d << 24);
+    if ((a | b | c | d) > 0x7f || needsEscape(word)) return false;
+    view.setInt32(start + i, word, true);
+  }
+  for (; i < count; i++) {
     const code = text.charCodeAt(i);
     if (code < 0x20 || code > 0x7f || code === QUOTE || code === BACKSLASH) return false;
     bytes[start + i] = code;
@@ -55,7 +68,7 @@ function writeUnescaped(writer: ByteWriter, text: string): boolean {
   if (text.length > PIECE) return false;
   const start = writer.reserve(text.length * 3 + 2) + 1;
   const { bytes, view } = writer;
-  const end = start + bytes.write(text, start);
+  const end = start + (bytes as Utf8Buffer).utf8Write(text, start);
   for (let at = start; at < end - 4; at += 4) if (needsEscape(view.getInt32(at, true))) return false;
   if (needsEscape(view.getInt32(end - 4, true))) return false;
   if (end - start !== text.length && !text.isWellFormed()) return false;

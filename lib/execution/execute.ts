@@ -8,8 +8,8 @@ import { executeSelection, executeSerially } from './interpreter.js';
 
 const DATA = constant('{"data":');
 
-/** Runs a plan. Returns a promise only if some value had to be awaited; it never rejects. */
-export function execute(x: Execution): Promise<void> | undefined {
+/** Runs a plan, and then `finish`. Returns a promise only if some value had to be awaited. */
+export function execute<T>(x: Execution, finish: (x: Execution) => T): T | Promise<T> {
   const { plan } = x;
   plan.runs++;
   x.writer.raw(DATA);
@@ -20,8 +20,19 @@ export function execute(x: Execution): Promise<void> | undefined {
   } catch (error) {
     x.nullify(0, DATA.length, locate(error, undefined, undefined));
   }
-  if (x.open.length === 0) return undefined;
-  return new Promise((resolve) => x.whenComplete(DATA.length, resolve));
+  return x.open.length === 0 ? finish(x) : finishLater(x, finish);
+}
+
+function finishLater<T>(x: Execution, finish: (x: Execution) => T): Promise<T> {
+  return new Promise((resolve, reject) => {
+    x.whenComplete(DATA.length, () => {
+      try {
+        resolve(finish(x));
+      } catch (error) {
+        reject(error);
+      }
+    });
+  });
 }
 
 /** The bytes of a finished execution. `errors` are its errors as the client is to see them, as plain JSON. */

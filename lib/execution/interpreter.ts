@@ -94,7 +94,9 @@ function completeValue(x: Execution, shape: Shape, value: unknown, path: Respons
     case 'object':
       return completeObject(x, shape, shape.type as GraphQLObjectType, value, path);
     case 'list':
-      return completeList(x, shape, value, path);
+      return Array.isArray(value)
+        ? completeArray(x, shape.item!, value, path)
+        : completeIterable(x, shape, value, path);
     case 'leaf':
       return completeLeaf(x, shape, value, path);
     case 'abstract':
@@ -105,11 +107,15 @@ function completeValue(x: Execution, shape: Shape, value: unknown, path: Respons
 function completeLeaf(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void {
   if (shape.tryWrite?.(x.writer, value)) return;
   const coerced = coerceLeaf(shape.type as GraphQLLeafType, value);
+  if (typeof coerced === 'object') writeCoerced(x, shape, coerced, path);
+  else writeJson(x.writer, toJsonValue(coerced, path.key));
+}
+
+function writeCoerced(x: Execution, shape: Shape, coerced: unknown, path: ResponsePath): void {
   proceed(x, shape, coerced, path, (leaf) => writeJson(x.writer, toJsonValue(leaf, path.key)));
 }
 
-function completeList(x: Execution, shape: Shape, value: object, path: ResponsePath): void {
-  if (Array.isArray(value)) return completeArray(x, shape.item!, value, path);
+function completeIterable(x: Execution, shape: Shape, value: object, path: ResponsePath): void {
   if (IS_V17 && typeof value === 'object' && Symbol.asyncIterator in value) {
     const items = collect(value as AsyncIterable<unknown>);
     return proceed(x, shape, items, path, (all) => completeArray(x, shape.item!, all as unknown[], path));

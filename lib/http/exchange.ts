@@ -26,6 +26,7 @@ const FRAMING_HEADERS = new Set([
   'content-type',
   'transfer-encoding',
 ]);
+const NO_HEADERS: HeaderList = [];
 const VARY_ENCODING = ['Vary', 'Accept-Encoding'] as const;
 
 /** One HTTP request and its response. After an abort, or once it has answered, its methods do nothing. */
@@ -51,7 +52,7 @@ export class Exchange implements Caller {
   stream: ResultStream | undefined;
   readonly #cancellation = new Cancellation();
   readonly #listing: Listing<Exchange>;
-  #addedHeaders: HeaderList = [];
+  #addedHeaders = NO_HEADERS;
 
   constructor(
     readonly transport: HttpTransport,
@@ -94,13 +95,9 @@ export class Exchange implements Caller {
     this.begun = true;
     if (status !== 200) res.writeStatus(`${status} ${STATUS_CODES[status] ?? 'Unknown'}`);
     const added = this.#addedHeaders;
-    for (const [name, value] of headers) {
-      if (added.length === 0 || name === 'Vary' || !hasHeader(added, name)) res.writeHeader(name, value);
-    }
-    for (const [name, value] of this.transport.origins.responseHeaders(this.headers)) {
-      if (name === 'Vary' || !hasHeader(added, name)) res.writeHeader(name, value);
-    }
-    for (const [name, value] of added) res.writeHeader(name, value);
+    writeHeaders(res, headers, added);
+    writeHeaders(res, this.transport.origins.responseHeaders(this.headers), added);
+    writeHeaders(res, added, NO_HEADERS);
   }
 
   finished(): void {
@@ -164,6 +161,15 @@ export class Exchange implements Caller {
 export function endWithoutBody(res: HttpResponse, close: boolean): void {
   if (close) res.endWithoutBody(0, true);
   else res.endWithoutBody();
+}
+
+/** An interceptor's header takes the place of one of ours, but for `Vary`, which adds up. */
+function writeHeaders(res: HttpResponse, headers: HeaderList, overriding: HeaderList): void {
+  for (let i = 0; i < headers.length; i++) {
+    const name = headers[i][0];
+    if (overriding.length === 0 || name === 'Vary' || !hasHeader(overriding, name))
+      res.writeHeader(name, headers[i][1]);
+  }
 }
 
 function hasHeader(headers: HeaderList, name: string): boolean {

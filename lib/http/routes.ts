@@ -94,7 +94,9 @@ function checkAccept({ accepted }: Exchange): void {
 }
 
 function start(exchange: Exchange, params: RequestParams): void {
-  authenticated(exchange, () => exchange.pipeline.start(new HttpOperation(exchange, params)));
+  if (exchange.headers.authorization === undefined)
+    exchange.pipeline.start(new HttpOperation(exchange, params));
+  else authenticated(exchange, () => exchange.pipeline.start(new HttpOperation(exchange, params)));
 }
 
 /** Goes on once the request's token, if it has one, has been turned into a user. */

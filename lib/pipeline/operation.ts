@@ -90,7 +90,9 @@ export abstract class Operation implements Expirable {
   answer(payload: Payload): MaybePromise<void> {
     if (this.ended || this.#answering) return payload.release();
     this.#answering = true;
-    return andThen(this.present(payload), (presented) => this.#sendAnswer(presented));
+    const presented = this.present(payload);
+    if (presented === payload) return this.#sendAnswer(payload);
+    return andThen(presented, (changed) => this.#sendAnswer(changed));
   }
 
   #sendAnswer(payload: Payload): void {

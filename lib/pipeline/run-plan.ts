@@ -25,8 +25,7 @@ export function runPlan(
     context,
     scope.cancellation,
   ));
-  const pending = execute(x);
-  return pending ? finishAfter(pending, request, x) : finish(request, x);
+  return execute(x, () => finish(request, x));
 }
 
 async function runAfter(
@@ -36,10 +35,6 @@ async function runAfter(
   await context;
   const [request, scope] = args;
   return scope.abandoned ? timeoutPayload(request) : runPlan(...args);
-}
-
-function finishAfter(pending: Promise<void>, request: Request, x: Execution): Promise<Payload> {
-  return pending.then(() => finish(request, x));
 }
 
 function finish({ operation }: Request, x: Execution): Payload {

@@ -42,9 +42,9 @@ function checkUser(request: Request): MaybePromise<void> {
 
 function findText(request: Request): MaybePromise<void> {
   const { pipeline, params } = request.operation;
-  return andThen(pipeline.persisted.textFor(params), (text) => {
-    request.text = text;
-  });
+  const text = pipeline.persisted.textFor(params);
+  if (typeof text !== 'string') return text.then((found) => void (request.text = found));
+  request.text = text;
 }
 
 function prepare(request: Request): void {

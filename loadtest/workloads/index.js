@@ -13,7 +13,8 @@ const PER_BYTE = 'ns per byte';
 
 /**
  * The workloads of a scene share a server process, started with its `setup`. A workload's `run(stage)`
- * resolves to one figure for each of its `units`. An `idle` one has no measured window to profile.
+ * resolves to one figure for each of its `units`. An `idle` one has no measured window to profile. The servers
+ * of an `alone` scene come one after another, since together they would need too many open files.
  */
 export const scenes = [
   {
@@ -95,6 +96,7 @@ export const scenes = [
     ],
   },
   {
+    alone: true,
     workloads: [
       {
         name: 'memory',

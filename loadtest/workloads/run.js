@@ -1,6 +1,7 @@
 import { Stage } from './stage.js';
+import { Turns } from './turns.js';
 
-const TIMEOUT_MS = 60_000;
+const TIMEOUT_MS = 180_000;
 
 function withTimeout(promise) {
   let timer;
@@ -14,42 +15,54 @@ function withTimeout(promise) {
   return Promise.race([promise, timeout]).finally(() => clearTimeout(timer));
 }
 
-/** Lists the visits, each one server's turn at one scene. Servers that are compared run close in time. */
+/** Lists the visits. Each is one run of one scene, by the servers that are up together for it. */
 export function planVisits(scenes, { only, servers, runs }) {
   const visits = [];
   for (let run = 1; run <= runs; run++) {
     // Turning the order round keeps a drift of the machine from favouring one end.
     const order = run % 2 === 1 ? servers : servers.toReversed();
-    for (const { setup = {}, workloads } of scenes) {
-      for (const server of order) {
-        const chosen = workloads.filter((each) => only.includes(each.name) && each.servers.includes(server));
-        if (chosen.length > 0) visits.push({ run, server, setup, workloads: chosen });
+    for (const { setup = {}, workloads, alone } of scenes) {
+      for (const together of alone ? order.map((server) => [server]) : [order]) {
+        const rounds = workloads
+          .map((workload) => ({
+            workload,
+            servers: together.filter((name) => workload.servers.includes(name)),
+          }))
+          .filter((round) => only.includes(round.workload.name) && round.servers.length > 0);
+        if (rounds.length > 0) visits.push({ run, setup, rounds });
       }
     }
   }
   return visits;
 }
 
-/** Yields `{ run, server, workload }` for each workload, with its `figures` or its `error`. */
-export async function* runVisit({ run, server, setup, workloads }, settings) {
-  let stage;
+/** Yields `{ run, server, workload }` for each server and workload, with its `figures` or its `error`. */
+export async function* runVisit({ run, setup, rounds }, settings) {
+  const stages = new Map();
+  const turns = new Turns();
+
+  async function measure(server, workload) {
+    const known = stages.get(server);
+    const stage = known ?? new Stage(server, settings, turns);
+    stages.set(server, stage);
+    try {
+      if (!known) await withTimeout(stage.start(setup));
+      stage.profilePath = settings.profilePath(server, workload);
+      return { figures: await withTimeout(workload.run(stage)), profile: stage.profilePath };
+    } catch (error) {
+      // The next workload must not inherit a broken server.
+      stages.delete(server);
+      await stage.stop();
+      return { error };
+    }
+  }
+
   try {
-    for (const workload of workloads) {
-      const outcome = { run, server, workload };
-      try {
-        if (!stage) await withTimeout((stage = new Stage(server, settings)).start(setup));
-        stage.profilePath = settings.profilePath(server, workload);
-        outcome.figures = await withTimeout(workload.run(stage));
-        outcome.profile = stage.profilePath;
-      } catch (error) {
-        outcome.error = error;
-        // The next workload must not inherit a broken server.
-        await stage.stop();
-        stage = undefined;
-      }
-      yield outcome;
+    for (const { workload, servers } of rounds) {
+      const results = await Promise.all(servers.map((server) => turns.take(() => measure(server, workload))));
+      yield* results.map((result, index) => ({ run, server: servers[index], workload, ...result }));
     }
   } finally {
-    await stage?.stop();
+    await Promise.all([...stages.values()].map((stage) => stage.stop()));
   }
 }

@@ -6,7 +6,8 @@ import { serverModule } from '../servers/index.js';
 import { sum } from '../statistics.js';
 
 const SLICE_MS = 150;
-const STEADY_SLICES = 3;
+const TURN_MS = 100;
+const STEADY_SLICES = 5;
 const IMPROVEMENT = 0.95;
 // V8 optimizes by call counts. Below this, a large server's cost can rest for a while and then halve.
 const MIN_WARM_UNITS = 5000;
@@ -26,8 +27,9 @@ export class Stage {
   #audienceField;
 
   /** `settings` holds `core`, `windowMs` and `maxWarmUpMs`. */
-  constructor(server, settings) {
+  constructor(server, settings, turns) {
     this.server = server;
+    this.turns = turns;
     this.settings = settings;
   }
 
@@ -66,7 +68,16 @@ export class Stage {
    */
   async cpuPerUnit(drive) {
     await this.warmUp(drive);
-    return this.profiled(() => this.#sample(drive, this.settings.windowMs));
+    // A machine's speed changes from second to second, so the servers that are compared take short turns.
+    return this.profiled(async () => {
+      const total = { cpu: 0, units: 0, ms: 0 };
+      while (total.ms < this.settings.windowMs) {
+        await this.turns.pass();
+        const sample = await this.#sample(drive, TURN_MS);
+        for (const key in total) total[key] += sample[key];
+      }
+      return total.cpu / total.units;
+    });
   }
 
   async profiled(measure) {
@@ -88,7 +99,8 @@ export class Stage {
     const deadline = performance.now() + this.settings.maxWarmUpMs;
     let best = Infinity;
     for (let steady = 0; steady < STEADY_SLICES && performance.now() < deadline;) {
-      const cost = await this.#sample(drive, SLICE_MS);
+      const { cpu, units } = await this.#sample(drive, SLICE_MS);
+      const cost = cpu / units;
       steady = cost < best * IMPROVEMENT || this.#unitsDone < MIN_WARM_UNITS ? 0 : steady + 1;
       best = Math.min(best, cost);
     }
@@ -96,9 +108,11 @@ export class Stage {
 
   async #sample(drive, duration) {
     const before = await this.#cpu();
-    const units = await drive(performance.now() + duration);
+    const start = performance.now();
+    const units = await drive(start + duration);
+    const ms = performance.now() - start;
     this.#unitsDone += units;
-    return ((await this.#cpu()) - before) / units;
+    return { cpu: (await this.#cpu()) - before, units, ms };
   }
 
   async #cpu() {

@@ -22,8 +22,7 @@ export function prepare(schema, query, variableValues = {}) {
   const runner = (plan) => async (rootValue?, context?) => {
     const variables = coerceVariables(schema, operation, variableValues, 1);
     const x = new Execution(plan, variables, rootValue, context, new Cancellation());
-    await execute(x);
-    const payload = toPayload(x, x.errors && formatter.format(x.errors));
+    const payload = await execute(x, () => toPayload(x, x.errors && formatter.format(x.errors)));
     const text = Buffer.from(payload.json).toString();
     payload.release();
     return text;
