@@ -1,4 +1,5 @@
 import { accessSync, constants } from 'node:fs';
+import { getHeapStatistics } from 'node:v8';
 import { isSchema } from 'graphql';
 import { isRecord } from '../protocol/request-params.js';
 import type { Limits, ServerOptions } from './api/options.js';
@@ -46,6 +47,7 @@ const DEFAULT_LIMITS: Limits = {
   maxBatchSize: 100,
   maxOperationsPerSocket: 1000,
   maxSockets: 100_000,
+  maxSubscriptionBytes: Math.floor(getHeapStatistics().heap_size_limit / 3),
   maxBufferedBytes: 4 * MIB,
   maxQueuedEvents: DEFAULT_MAX_QUEUED_EVENTS,
   executionTimeout: 30_000,

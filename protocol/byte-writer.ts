@@ -2,8 +2,9 @@ const INITIAL_CAPACITY = 2048;
 /** A buffer that grew past this is left to the garbage collector. */
 const MAX_POOLED_CAPACITY = 2 * 1024 * 1024;
 const MAX_POOL_BYTES = 16 * 1024 * 1024;
-/** Below this length a loop beats a call into native code. */
-const SHORT_COPY = 24;
+/** Up to these lengths a loop beats a call into native code. */
+const SHORT_TEXT = 48;
+const SHORT_RANGE = 512;
 
 const pool: ByteWriter[] = [];
 let poolBytes = 0;
@@ -58,7 +59,7 @@ export class ByteWriter {
     const count = end - start;
     let at = this.reserve(count + 3);
     this.length = at + count;
-    if (count > SHORT_COPY * 8 || end + 3 > source.capacity) {
+    if (count > SHORT_RANGE || end + 3 > source.capacity) {
       this.bytes.set(new Uint8Array(source.view.buffer, start, count), at);
       return;
     }
@@ -72,7 +73,7 @@ export class ByteWriter {
     const count = text.length;
     const at = this.reserve(count);
     const { bytes } = this;
-    if (count > SHORT_COPY * 2) bytes.write(text, at, 'latin1');
+    if (count > SHORT_TEXT) bytes.write(text, at, 'latin1');
     else for (let i = 0; i < count; i++) bytes[at + i] = text.charCodeAt(i);
     this.length = at + count;
   }

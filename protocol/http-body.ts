@@ -1,5 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import { decodeJson, parseJson } from './json-input.js';
+import { parseJson, toText } from './json-input.js';
 import { parseMediaType } from './media-type.js';
 import { decodeMsgpack } from './msgpack.js';
 import { type InputLimits, WireError } from './wire-error.js';
@@ -73,8 +73,10 @@ function charsetWithoutMark(bytes: Uint8Array, declared: string): string {
 }
 
 function decodeUtf8(bytes: Uint8Array, limits: InputLimits): unknown {
-  if (!isUtf8(bytes)) throw notInCharset('utf-8');
-  return decodeJson(bytes, limits);
+  const text = toText(bytes);
+  // Bytes that are not UTF-8 come out as U+FFFD, which hardly any request holds otherwise.
+  if (text.includes('\ufffd') && !isUtf8(bytes)) throw notInCharset('utf-8');
+  return parseJson(text, limits);
 }
 
 function decodeText(bytes: Uint8Array, charset: string): string {

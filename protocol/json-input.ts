@@ -15,8 +15,11 @@ const HARMLESS_LENGTH = 64 * 1024;
 
 /** Reads JSON from valid UTF-8 that has no byte-order mark. */
 export function decodeJson(bytes: Uint8Array, limits: InputLimits): unknown {
-  const buffer = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-  return parseJson(buffer.toString(), limits);
+  return parseJson(toText(bytes), limits);
+}
+
+export function toText(utf8: Uint8Array): string {
+  return (Buffer.isBuffer(utf8) ? utf8 : Buffer.from(utf8.buffer, utf8.byteOffset, utf8.length)).toString();
 }
 
 /** Short text is not measured: the exact depth of variables is checked once they are parsed. */

@@ -72,6 +72,8 @@ export interface Limits {
   readonly maxOperationsPerSocket: number;
   /** Default: 100,000. */
   readonly maxSockets: number;
+  /** The documents and variables that all subscriptions together keep. Default: a third of V8's heap limit. */
+  readonly maxSubscriptionBytes: number;
   /** What a client may leave unread, its largest result aside. Default: 4 MiB. */
   readonly maxBufferedBytes: number;
   /** How far a subscription's resolvers may fall behind. Default: 10,000. */

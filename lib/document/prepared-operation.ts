@@ -21,6 +21,8 @@ export interface ServedSchema {
 export interface DocumentOwner {
   readonly text: string;
   readonly fragments: Fragments;
+  /** About what it takes on the heap. */
+  readonly bytes: number;
   grew(bytes: number): void;
 }
 

@@ -12,6 +12,7 @@ import type { OperationDiagnostics, Trace } from './diagnostics.js';
 import type { Failure } from './errors.js';
 import type { Pipeline } from './pipeline.js';
 import type { Request } from './request.js';
+import type { Share } from './retention.js';
 import { timeoutError, timeoutPayload } from './run-plan.js';
 import type { Caller } from './scope.js';
 import type { Subscription } from './subscription/subscription.js';
@@ -25,6 +26,7 @@ export abstract class Operation implements Expirable {
   request!: Request;
   prepared: PreparedOperation | undefined;
   subscription: Subscription | undefined;
+  share: Share | undefined;
   /** A mutation's execution, while it is under way. */
   mutating: PromiseLike<unknown> | undefined;
   trace: Trace | undefined;

@@ -15,6 +15,7 @@ import { Trace } from './diagnostics.js';
 import { ErrorFormatter } from './errors.js';
 import type { Operation } from './operation.js';
 import { Request } from './request.js';
+import { Retention } from './retention.js';
 import type { Scope } from './scope.js';
 import { OPERATION_STEPS, type Step } from './steps.js';
 import { Groups } from './subscription/group.js';
@@ -35,6 +36,7 @@ export class Pipeline {
   readonly persisted: PersistedDocuments;
   readonly errors: ErrorFormatter;
   readonly groups: Groups;
+  readonly retention: Retention;
   /** Each lasts `executionTimeout`. */
   readonly deadlines: Deadlines;
   readonly operations = new Roster<Operation>();
@@ -51,6 +53,7 @@ export class Pipeline {
     this.persisted = new PersistedDocuments(settings);
     this.errors = new ErrorFormatter(settings);
     this.groups = new Groups(schema, logger);
+    this.retention = new Retention(limits);
     this.deadlines = new Deadlines(limits.executionTimeout);
   }
 
@@ -77,6 +80,7 @@ export class Pipeline {
 
   forget(operation: Operation): void {
     operation.listing?.remove();
+    if (operation.share) this.retention.release(operation.share);
     this.deadlines.stop(operation);
   }
 

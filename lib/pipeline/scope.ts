@@ -83,15 +83,14 @@ export class Scope implements Viewer {
 
   #base(): Context {
     const { subject, caller } = this;
-    const base = {
-      user: this.user,
-      properties: subject.properties,
-      services: subject.services,
-      headers: caller.headers,
-      session: caller.session,
-      [VIEWER]: this,
-    };
-    return Object.defineProperty(base, 'signal', SIGNAL) as unknown as Context;
+    const base = blankContext();
+    base.user = this.user;
+    base.properties = subject.properties;
+    base.services = subject.services;
+    base.headers = caller.headers;
+    base.session = caller.session;
+    base[VIEWER] = this;
+    return base as unknown as Context;
   }
 
   /** The accessors are its own and enumerable, so that a spread or a clone of the context counts as a look too. */
@@ -130,6 +129,28 @@ function accessor(key: (typeof VIEWER_KEYS)[number] | 'signal'): PropertyDescrip
 
 const SIGNAL = accessor('signal');
 const WATCHED = Object.fromEntries([...VIEWER_KEYS, 'signal' as const].map((key) => [key, accessor(key)]));
+
+type Blank = Record<(typeof BUILT_IN_KEYS)[number], unknown>;
+const BLANKS_PER_BATCH = 128;
+const blanks: Blank[] = [];
+
+/** Defining `signal` enters V8's runtime, which is cheaper in a loop than once between system calls. */
+function blankContext(): Blank {
+  if (blanks.length === 0) {
+    for (let i = 0; i < BLANKS_PER_BATCH; i++) {
+      const blank = {
+        user: null,
+        properties: null,
+        services: null,
+        headers: null,
+        session: null,
+        [VIEWER]: null,
+      };
+      blanks.push(Object.defineProperty(blank, 'signal', SIGNAL));
+    }
+  }
+  return blanks.pop()!;
+}
 
 function builtInKeyError(key: string | symbol): TypeError {
   return new TypeError(

@@ -18,8 +18,7 @@ interface SocketData {
 
 /** Seconds of silence after which a peer that answers no ping counts as dead. */
 const IDLE_TIMEOUT = 32;
-/** A message up to this much over the limit is told why the socket closes; a larger one is cut off unread. */
-const OVERSIZE_MARGIN = 8 * 1024 * 1024;
+const MIN_OVERSIZE_MARGIN = 1024 * 1024;
 const MAX_INT32 = 2 ** 31 - 1;
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
@@ -44,8 +43,11 @@ export class SocketTransport {
   }
 
   behavior(uws: Uws): WebSocketBehavior<SocketData> {
+    const { maxRequestBytes } = this.pipeline.settings.limits;
+    // A message up to this much over the limit is told why the socket closes; a larger one is cut off unread.
+    const margin = Math.max(maxRequestBytes, MIN_OVERSIZE_MARGIN);
     return {
-      maxPayloadLength: Math.min(this.pipeline.settings.limits.maxRequestBytes + OVERSIZE_MARGIN, MAX_INT32),
+      maxPayloadLength: Math.min(maxRequestBytes + margin, MAX_INT32),
       // Past this it would drop messages without a word. The outbox holds them back long before.
       maxBackpressure: MAX_INT32,
       idleTimeout: IDLE_TIMEOUT,

@@ -15,8 +15,6 @@ const MIN_WARM_UNITS = 5000;
 /** One server, with whatever the workloads of a scene have opened to it. */
 export class Stage {
   nodes = [];
-  /** Figures that a later workload of the scene may reuse. */
-  figures = new Map();
   /** Where to write a profile of the next measured window, if anywhere. */
   profilePath;
   secret;

@@ -21,14 +21,10 @@ const deliverTicks = (audience, eventsPerTick) => async (deadline) => {
 export const fanOut =
   ({ subscribers, eventsPerTick = 1, shared = true }) =>
   async (stage) => {
-    // Only Molinillo knows @shared. For the others the two fields are the same work, measured once.
+    // Only Molinillo knows @shared. For the others the two fields are the same work.
     const field = shared || stage.server !== 'molinillo' ? 'shared' : 'unshared';
-    const key = [field, subscribers, eventsPerTick].join();
-    if (!stage.figures.has(key)) {
-      const audience = await stage.audience(field, subscribers);
-      stage.figures.set(key, await stage.cpuPerUnit(deliverTicks(audience, eventsPerTick)));
-    }
-    return [stage.figures.get(key)];
+    const audience = await stage.audience(field, subscribers);
+    return [await stage.cpuPerUnit(deliverTicks(audience, eventsPerTick))];
   };
 
 async function credentials(secret, index, roles) {

@@ -19,6 +19,7 @@ export function openSubscription(request: Request, scope: Scope): MaybePromise<v
   if (typeof resume !== 'boolean' && typeof resume !== 'string') {
     throw codedError('BAD_REQUEST', 'The extension "resume" must be true or a cursor.');
   }
+  operation.share ??= operation.pipeline.retention.hold(request);
   const root = new RootField(request);
   const sources: Source[] = [];
   const { rootValue } = operation.pipeline.settings;
