@@ -52,6 +52,6 @@ export class QuickVariables {
     } catch {
       return undefined;
     }
-    return { values, native: values } as Variables;
+    return { values, native: values } as unknown as Variables;
   }
 }
