@@ -3,13 +3,15 @@ import type { ByteWriter } from './byte-writer.js';
 import { writeNumber } from './json-number.js';
 import { writeString } from './json-string.js';
 
-export interface JsonStyle {
+interface JsonStyle {
+  readonly maxDepth: number;
   readonly indent: boolean;
   readonly dropNullFields: boolean;
   readonly dropNullItems: boolean;
 }
 
-const COMPACT: JsonStyle = { indent: false, dropNullFields: false, dropNullItems: false };
+/** For one value inside a result. The depth leaves stack for whatever writes that result again, in another format. */
+const COMPACT: JsonStyle = { maxDepth: 500, indent: false, dropNullFields: false, dropNullItems: false };
 /** Only a value this deep pays for the search for a cycle. */
 const CYCLE_CHECK_DEPTH = 64;
 
@@ -44,8 +46,10 @@ export function writeJson(writer: ByteWriter, value: unknown, style = COMPACT, p
   }
   if (typeof value !== 'object' || value === null) return writer.ascii('null');
   if (isRawJson?.(value)) return writer.raw(Buffer.from((value as { rawJSON: string }).rawJSON));
-  if (parents.length >= CYCLE_CHECK_DEPTH && parents.includes(value)) {
-    throw new TypeError('A circular structure cannot be written as JSON.');
+  if (parents.length >= CYCLE_CHECK_DEPTH) {
+    if (parents.includes(value)) throw new TypeError('A circular structure cannot be written as JSON.');
+    if (parents.length >= style.maxDepth)
+      throw new RangeError(`A value is nested more than ${style.maxDepth} deep.`);
   }
   parents.push(value);
   if (Array.isArray(value)) writeArray(writer, value, style, parents);

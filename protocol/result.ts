@@ -37,6 +37,7 @@ export function writeResult(writer: ByteWriter, result: Result, options: Seriali
     const isData = key === 'data';
     if (isData ? value === undefined : value == null || Object.keys(value).length === 0) continue;
     const style = {
+      maxDepth: Infinity,
       indent,
       dropNullFields: isData && (ignoreNulls === 'fields' || ignoreNulls === 'all'),
       dropNullItems: isData && (ignoreNulls === 'lists' || ignoreNulls === 'all'),

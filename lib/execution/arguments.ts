@@ -25,7 +25,7 @@ export function coerceArguments(x: Execution, { definition, nodes }: FieldPlan):
 }
 
 /** Where one argument's value comes from, when that can be told without the request. */
-export type ArgumentSource =
+type ArgumentSource =
   { name: string; constant: unknown } | { name: string; variable: string; required: boolean };
 
 /**

@@ -92,7 +92,7 @@ class Generator {
       return `path = ${newPath}; ${setArgs} value = ${this.#reference(field.resolve)}(source, args, x.context, ${info('path')});`;
     }
     const read = `value = object[${quote(field.definition.name)}];`;
-    const call = `value = value.call(source, args, x.context, ${info(newPath)});`;
+    const call = `value = Reflect.apply(value, source, [args, x.context, ${info(newPath)}]);`;
     // Arguments can be at fault, so they are coerced even for a property that takes none.
     if (field.definition.args.length > 0)
       return `${setArgs} ${read} if (typeof value === 'function') ${call}`;

@@ -1,9 +1,9 @@
-import type { FieldNode } from 'graphql';
 import { ByteWriter } from '../../protocol/byte-writer.js';
 import { type FieldError, locate, type Path } from './field-error.js';
 import { ERROR_PACE } from './graphql-version.js';
+import type { Shape } from './plan.js';
 
-const NONE: readonly Part[] = [];
+const NONE: Part[] = [];
 
 /** A stretch of the result that is not final yet: a value that is awaited, or one with such values inside. */
 class Part {
@@ -37,13 +37,17 @@ class Part {
  * promise leaves a gap; its value is appended when it comes, and `writeTo` puts the pieces in order. A result
  * with no promise in it is simply the buffer.
  */
-export class Draft {
+export abstract class Draft {
   readonly writer = ByteWriter.acquire();
   /** The parts of the pass now running that have no parent yet, in the order of their bytes. */
   readonly open: Part[] = [];
   errors: FieldError[] | undefined;
+  abandoned = false;
   #root: Part | undefined;
   #anyNulled = false;
+
+  /** Hears of a value that came when its gap was no longer wanted. */
+  protected abstract drop(shape: Shape, value: unknown): void;
 
   get inOnePiece(): boolean {
     return this.#root === undefined;
@@ -52,18 +56,38 @@ export class Draft {
   /** Leaves a gap, for `write` to fill once the promise has its value. */
   defer(
     promise: PromiseLike<unknown>,
-    nodes: readonly FieldNode[] | undefined,
+    shape: Shape | undefined,
     path: Path,
     catches: boolean,
     write: (value: unknown) => void,
   ): void {
     const part = new Part(this.writer.length, this.writer.length, path, catches);
+    this.#await(part, promise, shape, write);
+    this.open.push(part);
+  }
+
+  /** Leaves a gap at the end of the data. Thousands in a row stand side by side, where `defer` would nest them. */
+  append(promise: Promise<void>, write: () => void): void {
+    const root = this.#root;
+    if (root === undefined) return this.defer(promise, undefined, undefined, false, write);
+    const part = new Part(root.end, root.end, undefined, false);
+    part.parent = root;
+    root.children.push(part);
+    root.pending++;
+    this.#await(part, promise, undefined, write);
+  }
+
+  #await(
+    part: Part,
+    promise: PromiseLike<unknown>,
+    shape: Shape | undefined,
+    write: (value: unknown) => void,
+  ): void {
     part.awaited = true;
     Promise.resolve(promise).then(
-      (value) => this.#fill(part, nodes, write, value),
-      (error: unknown) => this.#fail(part, locate(error, nodes, path)),
+      (value) => this.#fill(part, shape, write, value),
+      (error: unknown) => this.#fail(part, locate(error, shape?.field.nodes, part.path)),
     );
-    this.open.push(part);
   }
 
   /** Remembers where a value with gaps lies, from byte `from` and open part `first` on, so that it can be nulled. */
@@ -102,7 +126,7 @@ export class Draft {
 
   /** Stops filling gaps. The draft never completes. */
   abandon(): void {
-    if (this.#root) this.#root.nulled = this.#anyNulled = true;
+    this.abandoned = this.#anyNulled = true;
   }
 
   /** Writes the finished data, which began at byte `from`. */
@@ -122,19 +146,14 @@ export class Draft {
     output.range(this.writer, at, part.end);
   }
 
-  #fill(
-    part: Part,
-    nodes: readonly FieldNode[] | undefined,
-    write: (value: unknown) => void,
-    value: unknown,
-  ): void {
-    if (!this.#isWanted(part)) return;
+  #fill(part: Part, shape: Shape | undefined, write: (value: unknown) => void, value: unknown): void {
+    if (!this.#isWanted(part)) return shape && this.drop(shape, value);
     part.start = this.writer.length;
     try {
       write(value);
     } catch (error) {
       this.discard(0);
-      return this.#fail(part, locate(error, nodes, part.path));
+      return this.#fail(part, locate(error, shape?.field.nodes, part.path));
     }
     part.end = this.writer.length;
     if (this.open.length > 0) this.#adopt(part, 0);
@@ -150,7 +169,7 @@ export class Draft {
   #isWanted(part: Part): boolean {
     if (!this.#anyNulled) return true;
     for (let at: Part | undefined = part; at; at = at.parent) if (at.nulled) return false;
-    return true;
+    return !this.abandoned;
   }
 
   #settle(part: Part): void {

@@ -1,12 +1,12 @@
 import type { FieldNode, GraphQLResolveInfo, ResponsePath } from 'graphql';
 import type { Field } from '../schema/fields.js';
-import { ignore } from '../support/maybe-promise.js';
 import { Draft } from './draft.js';
+import { dropValue, markHandled } from './dropped.js';
 import { IS_V17, type Variables } from './graphql-version.js';
-import type { FieldPlan, Plan } from './plan.js';
+import type { FieldPlan, Plan, Shape } from './plan.js';
 
 /** What `info` tells a resolver of the run that it is in. */
-export interface ExecutionInput {
+interface ExecutionInput {
   readonly plan: Plan;
   readonly variables: Variables;
   readonly rootValue: unknown;
@@ -25,6 +25,10 @@ export class Execution extends Draft implements ExecutionInput {
     readonly cancellation: ExecutionInput['cancellation'],
   ) {
     super();
+  }
+
+  drop(shape: Shape, value: unknown): void {
+    dropValue(shape, value, this.variables);
   }
 }
 
@@ -52,9 +56,4 @@ function withHelpers(info: object, input: ExecutionInput): object {
     getAbortSignal: () => input.cancellation.signal,
     getAsyncHelpers: () => ASYNC_HELPERS,
   });
-}
-
-/** Keeps promises that nobody will await from ending the process if they reject. */
-export function markHandled(values: readonly unknown[]): void {
-  for (const value of values) if (value instanceof Promise) value.catch(ignore);
 }

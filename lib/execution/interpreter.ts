@@ -11,7 +11,8 @@ import { toJsonValue, writeJson } from '../../protocol/json-value.js';
 import { isThenable } from '../support/maybe-promise.js';
 import { coerceArguments } from './arguments.js';
 import { compile } from './compiler.js';
-import { type Execution, markHandled, resolveInfo } from './execution.js';
+import { markHandled } from './dropped.js';
+import { type Execution, resolveInfo } from './execution.js';
 import { FieldError, locate, type Path } from './field-error.js';
 import { IS_V17, WAITS_FOR_SIBLINGS } from './graphql-version.js';
 import { coerceLeaf } from './leaves.js';
@@ -45,7 +46,7 @@ export function executeSerially(x: Execution, fields: readonly FieldPlan[], star
     if (x.open.length === 0 || i === fields.length - 1) continue;
     const part = x.enclose(0, from, undefined, false);
     const settled = new Promise<void>((resolve) => (part.onSettled = resolve));
-    return x.defer(settled, undefined, undefined, false, () => executeSerially(x, fields, i + 1));
+    return x.append(settled, () => executeSerially(x, fields, i + 1));
   }
   x.writer.ascii(fields.length > 0 ? '}' : '{}');
 }
@@ -80,7 +81,7 @@ function completePosition(x: Execution, shape: Shape, value: unknown, path: Resp
 }
 
 function completeLater(x: Execution, shape: Shape, promise: PromiseLike<unknown>, path: ResponsePath): void {
-  x.defer(promise, shape.field.nodes, path, shape.catches, (value) => completeValue(x, shape, value, path));
+  x.defer(promise, shape, path, shape.catches, (value) => completeValue(x, shape, value, path));
 }
 
 function completeValue(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void {
@@ -117,7 +118,7 @@ function writeCoerced(x: Execution, shape: Shape, coerced: unknown, path: Respon
 
 function completeIterable(x: Execution, shape: Shape, value: object, path: ResponsePath): void {
   if (IS_V17 && typeof value === 'object' && Symbol.asyncIterator in value) {
-    const items = collect(value as AsyncIterable<unknown>);
+    const items = collect(x, value as AsyncIterable<unknown>);
     return proceed(x, shape, items, path, (all) => completeArray(x, shape.item!, all as unknown[], path));
   }
   if (typeof value !== 'object' || typeof (value as Iterable<unknown>)[Symbol.iterator] !== 'function') {
@@ -125,7 +126,12 @@ function completeIterable(x: Execution, shape: Shape, value: object, path: Respo
   }
   let index = 0;
   x.writer.byte(0x5b);
-  for (const item of value as Iterable<unknown>) completeItem(x, shape.item!, item, path, index++);
+  try {
+    for (const item of value as Iterable<unknown>) completeItem(x, shape.item!, item, path, index++);
+  } catch (error) {
+    if (value instanceof Set) markHandled([...value]);
+    throw error;
+  }
   x.writer.byte(0x5d);
 }
 
@@ -146,10 +152,11 @@ function completeItem(x: Execution, shape: Shape, item: unknown, list: ResponseP
   completePosition(x, shape, item, { prev: list, key: index, typename: undefined });
 }
 
-async function collect(source: AsyncIterable<unknown>): Promise<unknown[]> {
+async function collect(x: Execution, source: AsyncIterable<unknown>): Promise<unknown[]> {
   const items = [];
   for await (const item of source) {
     markHandled([item]);
+    if (x.abandoned) break;
     items.push(item);
   }
   return items;
@@ -197,7 +204,7 @@ function proceed(
   path: ResponsePath,
   next: (value: unknown) => void,
 ): void {
-  if (isThenable(step)) x.defer(step, shape.field.nodes, path, false, next);
+  if (isThenable(step)) x.defer(step, shape, path, false, next);
   else next(step);
 }
 

@@ -41,10 +41,27 @@ export class ErrorFormatter {
   /** The errors of a result that has data. */
   readonly format = (errors: readonly unknown[]): GraphQLFormattedError[] => {
     const logged = new Set<unknown>();
-    return errors.map((error) => this.#finish(this.#describe(error, logged), error));
+    const formatOne = (error: unknown): GraphQLFormattedError =>
+      this.#finish(this.#describe(error, logged), error);
+    return errors.map((error) => {
+      try {
+        return formatOne(error);
+      } catch (thrown) {
+        const cause = unreadable(thrown);
+        return formatOne(FieldError.is(error) ? new FieldError(cause, error.nodes, error.path) : cause);
+      }
+    });
   };
 
   toFailure(thrown: unknown): Failure {
+    try {
+      return this.#toFailure(thrown);
+    } catch (error) {
+      return this.#toFailure(unreadable(error));
+    }
+  }
+
+  #toFailure(thrown: unknown): Failure {
     const errors = thrown instanceof RequestErrors ? thrown.errors : [thrown];
     const logged = new Set<unknown>();
     const described = errors.map((error) => withCode(this.#describe(error, logged)));
@@ -68,6 +85,7 @@ export class ErrorFormatter {
     const inner = cause instanceof GraphQLError && cause.path ? (cause.originalError ?? cause) : cause;
     if (inner instanceof GraphQLError) {
       const { message, extensions } = cause as GraphQLError;
+      if (typeof message !== 'string') throw new TypeError('Its "message" is not a string.');
       return Object.keys(extensions).length > 0
         ? { message, ...place, extensions: { ...extensions } }
         : { message, ...place };
@@ -107,20 +125,25 @@ export class ErrorFormatter {
   }
 }
 
+/** Stands in for something thrown that itself throws when it is looked at. */
+function unreadable(cause: unknown): Error {
+  return new Error('What was thrown could not be read.', { cause });
+}
+
 function toPlain(value: unknown): unknown {
   return JSON.parse(JSON.stringify(value));
 }
 
 function causeOf(error: unknown): unknown {
-  return error instanceof FieldError ? error.cause : error;
+  return FieldError.is(error) ? error.cause : error;
 }
 
 function placeOf(error: unknown): Pick<GraphQLFormattedError, 'locations' | 'path'> {
   const cause = causeOf(error);
   const own = cause instanceof GraphQLError ? cause : undefined;
-  const field = error instanceof FieldError && !own?.path ? error : undefined;
+  const field = FieldError.is(error) && !own?.path ? error : undefined;
   const locations = locationsOf(own?.nodes) ?? own?.locations ?? locationsOf(field?.nodes);
-  const path = field?.path ? responsePathAsArray(field.path) : own?.path;
+  const path = field?.path ? responsePathAsArray(field.path) : own?.path && (toPlain(own.path) as string[]);
   return { ...(locations && { locations }), ...(path && { path }) };
 }
 

@@ -140,6 +140,8 @@ export abstract class Operation implements Expirable {
     const began = this.request.scope?.execution !== undefined;
     this.cancellation.cancel(error);
     this.request.scope?.abandon();
+    // A listener on the signal may have ended it.
+    if (this.ended) return;
     if (!began || this.#answering) return this.fail(error);
     // Once more, for a hook that never settles.
     this.pipeline.deadlines.start(this);

@@ -20,7 +20,7 @@ import type { Scope } from './scope.js';
 import { OPERATION_STEPS, type Step } from './steps.js';
 import { Groups } from './subscription/group.js';
 
-export interface Counters {
+interface Counters {
   subscriptions: number;
   deliveries: number;
   slowConsumers: number;

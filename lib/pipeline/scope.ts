@@ -17,7 +17,7 @@ export interface Caller {
 }
 
 /** Whom a context is for. */
-export interface Subject {
+interface Subject {
   readonly user: User | null;
   readonly properties: Properties;
   readonly services: unknown;

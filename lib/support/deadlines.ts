@@ -1,3 +1,4 @@
+import { detached } from './detached.js';
 import { type Listing, Roster } from './roster.js';
 
 interface Deadline {
@@ -54,7 +55,8 @@ export class Deadlines {
   }
 
   #arm(delay: number): void {
-    this.#timer = setBoundedTimeout(() => this.#expire(), delay);
+    // The timer serves every item, not only the one whose start armed it.
+    detached(() => (this.#timer = setBoundedTimeout(() => this.#expire(), delay)));
   }
 
   #expire(): void {
