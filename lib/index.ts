@@ -9,7 +9,8 @@ export type {
 } from './api/interceptors.js';
 export type { Limits, Resolvers, ServerOptions } from './api/options.js';
 export type { ListenOptions, Server, ServerStats } from './api/server.js';
-export { jwt, type JwtOptions } from './auth/jwt.js';
+export type { JwtOptions } from './auth/jwt-options.js';
+export { jwt } from './auth/jwt.js';
 export type { Policy, PolicyInput } from './auth/rules.js';
 export type { Authenticate, User } from './auth/user.js';
 export type { OperationDiagnostics } from './pipeline/diagnostics.js';

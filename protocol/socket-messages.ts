@@ -6,7 +6,7 @@ import { InputLimitError, type InputLimits, WireError } from './wire-error.js';
 export type MessagePayload = Record<string, unknown>;
 
 /** What a client may send. A `subscribe` whose operation alone is at fault carries the fault as its params. */
-export type ClientMessage =
+type ClientMessage =
   | { type: MessageType.ConnectionInit | MessageType.Ping | MessageType.Pong; payload: MessagePayload }
   | { type: MessageType.Subscribe; id: string; params: RequestParams | WireError }
   | { type: MessageType.Complete; id: string };

@@ -85,7 +85,7 @@ export interface Limits {
 }
 
 /** How HTTP responses are written. */
-export interface ResponseFormatter extends SerializeOptions {
+interface ResponseFormatter extends SerializeOptions {
   /** Treats a missing or wildcard `Accept` as `application/json`. */
   readonly legacy?: boolean | undefined;
   /** The status for one result that is not streamed, or nothing to keep the proposed one. */
@@ -95,7 +95,7 @@ export interface ResponseFormatter extends SerializeOptions {
   ): number | void;
 }
 
-export interface CorsOptions {
+interface CorsOptions {
   /** Such as `https://app.example.com`. The server's own origin is always allowed. */
   readonly origins: readonly string[] | '*';
   readonly credentials?: boolean | undefined;
@@ -107,7 +107,7 @@ export interface TlsOptions {
   readonly passphrase?: string | undefined;
 }
 
-export type DocumentStore =
+type DocumentStore =
   Readonly<Record<string, string>> | ((id: string) => MaybePromise<string | null | undefined>);
 
 /** `Extra` is what `context` returns; resolvers and policies get it on top of the base context. */

@@ -26,7 +26,7 @@ const BYTES_PER_ERROR = 3000;
 const BYTES_PER_OPERATION = 1000;
 
 /** A valid document, and those of its operations that have been asked for. */
-export class CachedDocument implements DocumentOwner {
+class CachedDocument implements DocumentOwner {
   readonly fragments: Fragments;
   bytes: number;
   readonly #definitions: readonly OperationDefinitionNode[];

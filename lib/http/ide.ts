@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 
-export interface StaticFile {
+interface StaticFile {
   readonly headers: Readonly<Record<string, string>>;
   readonly body: Uint8Array;
 }

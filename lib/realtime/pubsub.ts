@@ -13,7 +13,7 @@ export interface PubSubOptions {
   readonly history?: boolean | Partial<HistoryLimits> | undefined;
 }
 
-export interface SubscribeOptions<Event, Context = BaseContext> {
+interface SubscribeOptions<Event, Context = BaseContext> {
   /** Awaited for each event, in order, with the subscriber's context. Only `true` passes; throwing ends the subscription. */
   readonly filter?: ((event: Event, context: Context) => boolean | PromiseLike<boolean>) | undefined;
 }

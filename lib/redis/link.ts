@@ -1,4 +1,5 @@
 import type { Redis } from 'ioredis';
+import { ignore } from '../support/maybe-promise.js';
 import type { Endpoint } from './endpoint.js';
 import type { Warn } from './warn.js';
 
@@ -139,7 +140,7 @@ export class Link {
     this.#silentTicks++;
     if (this.#silentTicks >= TICKS_BEFORE_DROP) this.#drop(this.#client, 'no reply in time');
     // A failed ping has already dropped the connection, and a refused one is still a sign of life.
-    else if (this.#silentTicks === TICKS_BEFORE_PING && this.isUp) this.ping().catch(() => {});
+    else if (this.#silentTicks === TICKS_BEFORE_PING && this.isUp) this.ping().catch(ignore);
   }
 
   #drop(client: Redis, reason: string): void {

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Redis } from 'ioredis';
 import type { BrokerHost } from '../realtime/broker.js';
+import { ignore } from '../support/maybe-promise.js';
 import { decodeEvent, encodeEvent } from './codec.js';
 import type { Endpoint } from './endpoint.js';
 import { Feeds } from './feeds.js';
@@ -67,7 +68,7 @@ export class RedisNode {
     const deadline = new Promise((resolve) => (timer = setTimeout(resolve, CLOSE_TIMEOUT)));
     // The ping is answered after everything else that was sent. If it fails, there is nothing to wait for.
     const finished = this.outbox.drain().then(() => this.commands.ping());
-    await Promise.race([finished.catch(() => {}), deadline]);
+    await Promise.race([finished.catch(ignore), deadline]);
     clearTimeout(timer);
     this.subscriber.close();
     this.commands.close();

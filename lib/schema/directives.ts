@@ -21,7 +21,7 @@ directive @shared on FIELD_DEFINITION
 
 const NAMES = ['authorize', 'allowAnonymous', 'cost', 'shared'] as const;
 
-export type DirectiveName = (typeof NAMES)[number];
+type DirectiveName = (typeof NAMES)[number];
 export type DirectiveArgs = Record<string, unknown>;
 
 type Annotated = { readonly directives?: readonly ConstDirectiveNode[] | undefined };

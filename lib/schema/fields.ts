@@ -11,7 +11,7 @@ import {
 
 export type Field = GraphQLField<unknown, unknown>;
 
-export interface ObjectField {
+interface ObjectField {
   readonly type: GraphQLObjectType;
   readonly field: Field;
   /** `Type.field`, for messages. */

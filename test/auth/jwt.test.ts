@@ -5,7 +5,7 @@ import { inspect } from 'node:util';
 import test, { type ExecutionContext } from 'ava';
 import { GraphQLError } from 'graphql';
 import { importSPKI, SignJWT, UnsecuredJWT } from 'jose';
-import { jwt, type JwtOptions } from '../../lib/auth/jwt.js';
+import { jwt, type JwtOptions } from '../../lib/index.js';
 import { secret, sign, startKeyServer } from '../support/tokens.js';
 
 const MINUTE = 60_000;

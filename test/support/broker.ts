@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ExecutionContext } from 'ava';
 import type { Broker, HistoryLimits, TopicHead, TopicListener } from '../../lib/realtime/broker.js';
 
-export const HISTORY: HistoryLimits = { size: 1000, ttl: 120_000, maxBytes: 64 * 1024 * 1024 };
+const HISTORY: HistoryLimits = { size: 1000, ttl: 120_000, maxBytes: 64 * 1024 * 1024 };
 
 /** Waits for a condition that nothing announces. */
 export async function until(condition: () => unknown, timeout = 15_000) {

@@ -20,7 +20,7 @@ function skip(title: string) {
 /** ava's `test` (and `test.serial`) where redis-server is installed. Elsewhere the test is reported as skipped. */
 export const redisTest = hasRedis ? test : (Object.assign(skip, { serial: skip }) as unknown as TestFn);
 
-export interface RedisServer {
+interface RedisServer {
   readonly port: number;
   readonly url: string;
   /** Runs one command on a connection of its own. */

@@ -38,7 +38,7 @@ class Lane {
   }
 }
 
-export class ProxiedConnection {
+class ProxiedConnection {
   /** The first bytes that the client sent, by which a test can tell connections apart. */
   opening = '';
   readonly #sockets: Socket[];
@@ -87,7 +87,7 @@ export class ProxiedConnection {
   }
 }
 
-export interface TcpProxy {
+interface TcpProxy {
   readonly port: number;
   /** The connections whose client is still there, oldest first. */
   readonly connections: ProxiedConnection[];
