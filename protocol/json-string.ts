@@ -79,7 +79,7 @@ function writeUnescaped(writer: ByteWriter, text: string): boolean {
 
 /** For text with no lone surrogate. */
 function writeEscaped(writer: ByteWriter, text: string): void {
-  for (let from = 0, to = 0; from < text.length; from = to) {
+  for (let from = 0, to: number; from < text.length; from = to) {
     to = Math.min(from + PIECE, text.length);
     if ((text.charCodeAt(to - 1) & 0xfc00) === 0xd800) to++;
     copyEscaped(writer, scratch.write(text.slice(from, to)));
