@@ -5,6 +5,8 @@ const MAX_POOL_BYTES = 16 * 1024 * 1024;
 /** Up to these lengths a loop beats a call into native code. */
 const SHORT_TEXT = 48;
 const SHORT_RANGE = 512;
+const SHORT_BYTES = 32;
+const VIEWS = 32;
 
 const pool: ByteWriter[] = [];
 let poolBytes = 0;
@@ -19,7 +21,7 @@ export class ByteWriter {
   view = new DataView(this.bytes.buffer);
   capacity = INITIAL_CAPACITY;
   length = 0;
-  #written = new Uint8Array(0);
+  readonly #views = new Array<Uint8Array | undefined>(VIEWS).fill(undefined);
 
   static acquire(): ByteWriter {
     const writer = pool.pop();
@@ -50,7 +52,9 @@ export class ByteWriter {
   raw(source: Uint8Array): void {
     const count = source.length;
     const at = this.reserve(count);
-    this.bytes.set(source, at);
+    const { bytes } = this;
+    if (count > SHORT_BYTES) bytes.set(source, at);
+    else for (let i = 0; i < count; i++) bytes[at + i] = source[i];
     this.length = at + count;
   }
 
@@ -80,10 +84,11 @@ export class ByteWriter {
 
   /** What has been written, valid until the next write or `release`. */
   written(): Uint8Array {
-    // Messages of one fan-out mostly have one length, so the last view often serves again.
-    if (this.#written.length !== this.length)
-      this.#written = new Uint8Array(this.view.buffer, 0, this.length);
-    return this.#written;
+    // Messages come in few lengths, and making a view costs more than writing a short one.
+    const slot = this.length % VIEWS;
+    const known = this.#views[slot];
+    if (known?.length === this.length) return known;
+    return (this.#views[slot] = new Uint8Array(this.view.buffer, 0, this.length));
   }
 
   #grow(needed: number): void {
@@ -93,7 +98,7 @@ export class ByteWriter {
     this.bytes = bytes;
     this.view = new DataView(bytes.buffer);
     this.capacity = capacity;
-    this.#written = new Uint8Array(0);
+    this.#views.fill(undefined);
   }
 }
 

@@ -3,6 +3,8 @@ import { HttpCaller, SocketCaller } from '../clients/callers.js';
 import { encodePost } from '../clients/http.js';
 import { sum } from '../statistics.js';
 
+const MAX_IDLE_MS = 3000;
+
 const exchangesOf = (requests) =>
   Promise.all(requests.map(async (request) => ({ request, answer: await answerTo(request) })));
 
@@ -18,8 +20,19 @@ function cycle(items) {
 
 const cpuPerRequest = (stage, callers, nextExchange) =>
   stage.cpuPerUnit(async (deadline) =>
-    sum(await Promise.all(callers.map((caller) => caller.run(deadline, nextExchange)))),
+    sum(await Promise.all(callers().map((caller) => caller.run(deadline, nextExchange)))),
   );
+
+/** Servers close a connection that is idle for a few seconds, as it is while the others warm up. */
+function httpCallers(stage, count) {
+  let callers;
+  let lastUsed = -Infinity;
+  return () => {
+    if (performance.now() - lastUsed > MAX_IDLE_MS) callers = stage.connect(HttpCaller, count);
+    lastUsed = performance.now();
+    return callers;
+  };
+}
 
 export const socketQuery =
   ({ requests, sockets }) =>
@@ -27,7 +40,7 @@ export const socketQuery =
     const exchanges = await exchangesOf(requests);
     const callers = stage.connect(SocketCaller, sockets);
     await Promise.all(callers.map((caller) => caller.open()));
-    return [await cpuPerRequest(stage, callers, cycle(exchanges))];
+    return [await cpuPerRequest(stage, () => callers, cycle(exchanges))];
   };
 
 /** Gives µs per request, then ns per byte of the answer. */
@@ -35,7 +48,7 @@ export const postQuery =
   ({ requests, connections }) =>
   async (stage) => {
     const exchanges = (await exchangesOf(requests)).map((exchange) => asPost(stage.port, exchange));
-    const cost = await cpuPerRequest(stage, stage.connect(HttpCaller, connections), cycle(exchanges));
+    const cost = await cpuPerRequest(stage, httpCallers(stage, connections), cycle(exchanges));
     return [cost, (cost * 1000) / exchanges[0].answer.length];
   };
 
@@ -53,5 +66,5 @@ export const unseenQuery =
         answer: answer.replace(/(?<=^\{"data":\{")\w+/, alias),
       });
     };
-    return [await cpuPerRequest(stage, stage.connect(HttpCaller, connections), nextExchange)];
+    return [await cpuPerRequest(stage, httpCallers(stage, connections), nextExchange)];
   };
