@@ -45,7 +45,7 @@ export class RedisBroker implements Broker {
   }
 
   async disconnectUser(id: string): Promise<void> {
-    await this.#openNode().disconnectUser(id);
+    await this.#openNode().disconnects.send(id);
   }
 
   close(): Promise<void> {

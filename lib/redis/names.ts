@@ -20,10 +20,17 @@ export interface Names {
   readonly keys: string;
   /** Followed by a topic's id, the channel of that topic. */
   readonly topics: string;
+  /** The channel of `disconnectUser`, and the key that keeps its orders. */
   readonly control: string;
+  readonly orders: string;
 }
 
 /** Channels are shared by all databases of a server, so their names say which one is meant. */
 export function createNames(prefix: string, db: number): Names {
-  return { keys: `${prefix}:`, topics: `${prefix}:topic@${db}:`, control: `${prefix}:control@${db}:users` };
+  return {
+    keys: `${prefix}:`,
+    topics: `${prefix}:topic@${db}:`,
+    control: `${prefix}:control@${db}:users`,
+    orders: `${prefix}:control:orders`,
+  };
 }

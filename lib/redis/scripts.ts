@@ -1,5 +1,5 @@
 // The Lua that runs in Redis. docs/redis.md describes the keys, which are a released format.
-// Every script takes the same seven arguments, and its own from the eighth on.
+// Every script on topics takes the same seven arguments, and its own from the eighth on.
 
 const COMMON = `
 local call = redis.call
@@ -184,3 +184,17 @@ for i, entry in ipairs(call('XRANGE', prefix .. 'log:' .. id, after + 1, last)) 
 end
 return #events == last - after and events
 `);
+
+/** Takes the key of the orders, their channel and one order. It is sent even if Redis is too full to keep it. */
+export const SEND_ORDER = `
+local id = redis.pcall('XADD', KEYS[1], 'MAXLEN', 1000, '*', 'order', ARGV[2])
+if type(id) == 'string' then redis.call('PEXPIRE', KEYS[1], 3600000) else id = '' end
+redis.call('PUBLISH', ARGV[1], id .. ':' .. ARGV[2])
+`;
+
+/** Takes the key of the orders, an id and an age in ms. Gives the entries after the id or, with none, up to that age. */
+export const READ_ORDERS = `
+local time = redis.call('TIME')
+local since = string.format('%d', time[1] * 1000 + math.floor(time[2] / 1000) - ARGV[2])
+return redis.call('XRANGE', KEYS[1], ARGV[1] == '' and since or '(' .. ARGV[1], '+')
+`;
