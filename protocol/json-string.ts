@@ -6,7 +6,7 @@ type Utf8Buffer = Buffer & { utf8Write(text: string, offset: number): number };
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 /** From this length on, a call into native code beats reading the characters one by one. */
-const LONG_STRING = 48;
+const LONG_STRING = 32;
 /** A string that needs escapes is encoded in pieces of this many code units. */
 const PIECE = 8192;
 const MAX_ESCAPE_BYTES = 6;

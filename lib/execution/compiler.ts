@@ -5,8 +5,29 @@ import { FieldError, type Path } from './field-error.js';
 import { ARGS_ARE_BARE } from './graphql-version.js';
 import type { FieldPlan, Selection, Shape } from './plan.js';
 
-export type Compiled = (x: Execution, source: unknown, path: Path) => void;
-type Complete = (x: Execution, shape: Shape, value: unknown, path: ResponsePath) => void;
+/** Writes a field's value or a list's item. */
+export type Complete = (x: Execution, shape: Shape, value: unknown, path: ResponsePath) => void;
+
+export interface Compiled {
+  /** Resolves and writes the selection's fields. */
+  readonly fields: (x: Execution, source: unknown, path: Path) => void;
+  /** For a position that always has this selection. V8 then learns the layout of its objects apart from all others. */
+  readonly position: Complete;
+}
+
+/** What generated code leaves to the interpreter. */
+interface Fallback {
+  readonly complete: Complete;
+  /** The fields threw, of an object that began at byte `from` and open part `first`. */
+  failObject(
+    x: Execution,
+    shape: Shape,
+    error: unknown,
+    path: ResponsePath,
+    from: number,
+    first: number,
+  ): void;
+}
 
 // V8 does not optimize a huge function, and compiling one would hold the event loop.
 const MAX_FIELDS_PER_SELECTION = 100;
@@ -21,12 +42,12 @@ let generationForbidden = false;
  * Turns a selection into a function that resolves its fields and writes them. Returns null where the
  * interpreter should go on: the selection is too large, or the runtime forbids code generation.
  */
-export function compile(selection: Selection, complete: Complete): Compiled | null {
+export function compile(selection: Selection, fallback: Fallback): Compiled | null {
   const { plan, fields } = selection;
   if (generationForbidden || fields.length > MAX_FIELDS_PER_SELECTION) return null;
   if (plan.compiledFields + fields.length > MAX_FIELDS_PER_PLAN) return null;
   try {
-    const compiled = new Generator(complete).generate(selection);
+    const compiled = new Generator(fallback).generate(selection);
     plan.compiledFields += fields.length;
     plan.source.grew(fields.length * BYTES_PER_FIELD);
     return compiled;
@@ -44,22 +65,41 @@ class Generator {
   /** Constant text that is yet to be written; neighbours are written as one. */
   #text = '';
 
-  constructor(private readonly complete: Complete) {}
+  constructor(private readonly fallback: Fallback) {}
 
   generate({ fields }: Selection): Compiled {
     for (const field of fields) this.#field(field);
     this.#text += fields.length > 0 ? '}' : '{}';
     this.#flushText();
     const none = this.#reference(NO_PROPERTIES);
+    const position = this.#position();
     const code = `'use strict';
       const [${this.#references.map((_, index) => `r${index}`).join()}] = references;
-      return function selection(x, source, parent) {
+      function fields(x, source, parent) {
         const writer = x.writer;
         const object = (typeof source === 'object' && source !== null) || typeof source === 'function' ? source : ${none};
         let value, path, args, at, view;
         ${this.#lines.join('\n')}
-      };`;
+      }
+      return { fields, position: ${position} };`;
     return new Function('references', code)(this.#references) as Compiled;
+  }
+
+  /** A value that throws when it is looked at is unusual too: the interpreter looks again, and reports it. */
+  #position(): string {
+    return `function position(x, shape, value, path) {
+      let usual = false;
+      try {
+        usual = typeof value === 'object' && value !== null && typeof value.then !== 'function' &&
+          !(value instanceof Error) && !(value instanceof ${this.#reference(FieldError)});
+      } catch {}
+      if (!usual) return ${this.#reference(this.fallback.complete)}(x, shape, value, path);
+      const from = x.writer.length, first = x.open.length;
+      try { fields(x, value, path); } catch (error) {
+        return ${this.#reference(this.fallback.failObject)}(x, shape, error, path, from, first);
+      }
+      if (x.open.length !== first && shape.catches) x.enclose(first, from, path, true);
+    }`;
   }
 
   #reference(value: unknown): string {
@@ -76,11 +116,14 @@ class Generator {
     this.#flushText();
     const newPath = `{ prev: parent, key: ${this.#reference(field.key)}, typename: ${quote(field.parentType.name)} }`;
     const failure = `new ${this.#reference(FieldError)}(error, ${this.#reference(field.nodes)}, ${newPath})`;
-    const { tryWrite } = field.shape;
+    const { tryWrite, kind } = field.shape;
+    const shape = this.#reference(field.shape);
+    const general = this.#reference(this.fallback.complete);
+    const complete = kind === 'object' ? `(${shape}.compiled ?? ${general})` : general;
     this.#lines.push(
       `try { ${this.#resolve(field, newPath)} } catch (error) { value = ${failure}; }`,
       tryWrite ? `if (!${this.#reference(tryWrite)}(writer, value))` : '',
-      `${this.#reference(this.complete)}(x, ${this.#reference(field.shape)}, value, ${field.resolve ? 'path' : newPath});`,
+      `${complete}(x, ${shape}, value, ${field.resolve ? 'path' : newPath});`,
     );
   }
 
@@ -124,7 +167,7 @@ class Generator {
     return `r${this.#references.push(value) - 1}`;
   }
 
-  /** Stores constant text four bytes at a time. */
+  /** Stores constant text eight bytes at a time, as doubles. Printable ASCII never spells a NaN, so no bit is lost. */
   #flushText(): void {
     const text = this.#text;
     this.#text = '';
@@ -132,11 +175,11 @@ class Generator {
       this.#lines.push(`writer.ascii(${this.#reference(text)});`);
       return;
     }
-    const padded = Buffer.alloc(Math.ceil(text.length / 4) * 4);
+    const padded = Buffer.alloc(Math.ceil(text.length / 8) * 8);
     padded.write(text, 'latin1');
     this.#lines.push(`at = writer.reserve(${padded.length}); view = writer.view;`);
-    for (let i = 0; i < padded.length; i += 4) {
-      this.#lines.push(`view.setInt32(at + ${i}, ${padded.readInt32LE(i)}, true);`);
+    for (let i = 0; i < padded.length; i += 8) {
+      this.#lines.push(`view.setFloat64(at + ${i}, ${padded.readDoubleLE(i)}, true);`);
     }
     this.#lines.push(`writer.length = at + ${text.length};`);
   }

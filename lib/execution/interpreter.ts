@@ -24,18 +24,25 @@ import { checkRuntimeType, coordinateOf, wrongTypeError } from './runtime-type.j
 // errors and nulls have one implementation. (graphql 16's own `execute` cannot serve cold plans: when one item
 // of `[T!]` fails at once and an earlier one later, it leaves a rejection unhandled, which ends the process.)
 
+const FALLBACK = { complete: completePosition, failObject };
+
 export function executeSelection(x: Execution, selection: Selection, source: unknown, path: Path): void {
-  if (selection.compiled === undefined && x.plan.hot)
-    selection.compiled = compile(selection, completePosition);
+  if (selection.compiled === undefined && x.plan.hot) selection.compiled = compile(selection, FALLBACK);
   const first = x.open.length;
   try {
-    if (selection.compiled) return selection.compiled(x, source, path);
+    if (selection.compiled) return selection.compiled.fields(x, source, path);
     for (const field of selection.fields) executeField(x, field, source, path);
     x.writer.ascii(selection.fields.length > 0 ? '}' : '{}');
   } catch (error) {
-    if (!WAITS_FOR_SIBLINGS || x.open.length === first) throw error;
-    x.failLater(first, path, locate(error, undefined, path));
+    if (!failsLater(x, error, path, first)) throw error;
   }
+}
+
+/** Whether an object's failure has been put off until its pending fields settle. */
+function failsLater(x: Execution, error: unknown, path: Path, first: number): boolean {
+  if (!WAITS_FOR_SIBLINGS || x.open.length === first) return false;
+  x.failLater(first, path, locate(error, undefined, path));
+  return true;
 }
 
 /** A mutation's root fields: each begins when all of the one before has settled. */
@@ -73,11 +80,34 @@ function completePosition(x: Execution, shape: Shape, value: unknown, path: Resp
     completeValue(x, shape, value, path);
     if (shape.catches && x.open.length !== first) x.enclose(first, from, path, true);
   } catch (thrown) {
-    const error = locate(thrown, shape.field.nodes, path);
-    if (shape.catches) return x.nullify(first, from, error);
-    x.discard(first);
-    throw error;
+    failPosition(x, shape, thrown, path, from, first);
   }
+}
+
+function failPosition(
+  x: Execution,
+  shape: Shape,
+  thrown: unknown,
+  path: ResponsePath,
+  from: number,
+  first: number,
+): void {
+  const error = locate(thrown, shape.field.nodes, path);
+  if (shape.catches) return x.nullify(first, from, error);
+  x.discard(first);
+  throw error;
+}
+
+function failObject(
+  x: Execution,
+  shape: Shape,
+  thrown: unknown,
+  path: ResponsePath,
+  from: number,
+  first: number,
+): void {
+  if (!failsLater(x, thrown, path, first)) failPosition(x, shape, thrown, path, from, first);
+  else if (shape.catches) x.enclose(first, from, path, true);
 }
 
 function completeLater(x: Execution, shape: Shape, promise: PromiseLike<unknown>, path: ResponsePath): void {
@@ -149,7 +179,7 @@ function completeArray(x: Execution, shape: Shape, items: readonly unknown[], pa
 function completeItem(x: Execution, shape: Shape, item: unknown, list: ResponsePath, index: number): void {
   if (index > 0) x.writer.byte(0x2c);
   if (shape.tryWrite?.(x.writer, item)) return;
-  completePosition(x, shape, item, { prev: list, key: index, typename: undefined });
+  (shape.compiled ?? completePosition)(x, shape, item, { prev: list, key: index, typename: undefined });
 }
 
 async function collect(x: Execution, source: AsyncIterable<unknown>): Promise<unknown[]> {
@@ -178,8 +208,9 @@ function completeObject(
   path: ResponsePath,
 ): void {
   const selection = shape.field.selectionOn(type, x.variables);
-  if (type.isTypeOf) checkThenExecute(x, shape, selection, value, path);
-  else executeSelection(x, selection, value, path);
+  if (type.isTypeOf) return checkThenExecute(x, shape, selection, value, path);
+  executeSelection(x, selection, value, path);
+  if (shape.kind === 'object') shape.compiled = selection.compiled?.position;
 }
 
 function checkThenExecute(

@@ -18,7 +18,7 @@ import {
 } from 'graphql';
 import type { Field } from '../schema/fields.js';
 import { collectFields, type Fragments } from './collect-fields.js';
-import type { Compiled } from './compiler.js';
+import type { Compiled, Complete } from './compiler.js';
 import { propagatesErrors, type Variables } from './graphql-version.js';
 import { type LeafWriter, leafWriterFor } from './leaves.js';
 
@@ -142,6 +142,8 @@ export class Shape {
   readonly type: GraphQLNamedOutputType | undefined;
   readonly item: Shape | undefined;
   readonly tryWrite: LeafWriter | undefined;
+  /** Set once the selection on its one object type is compiled. */
+  compiled: Complete | undefined;
 
   constructor(
     readonly field: FieldPlan,

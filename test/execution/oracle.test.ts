@@ -34,6 +34,8 @@ function onGeneratedOperations(t, behaviour, compare) {
     const actual = await play(compiled, seed, kind, behaviour);
     const note = `seed ${seed}: ${query} ${JSON.stringify(variables)}`;
     t.deepEqual(await play(cold, seed, kind, behaviour), actual, note);
+    // Only now is every position that was reached compiled from the start.
+    t.deepEqual(await play(compiled, seed, kind, behaviour), actual, note);
     compare(actual, expected, note);
     if (kind === 'query' && actual.text !== '{"data":{}}') t.true(hotPlan.compiledFields > 0, note);
   });
