@@ -1,42 +1,57 @@
-import { isObjectType } from 'graphql';
+import { type FieldNode, Kind } from 'graphql';
 import { ignore } from '../support/maybe-promise.js';
-import type { Variables } from './graphql-version.js';
-import type { Shape } from './plan.js';
+import type { Fragments } from './collect-fields.js';
 
 // A promise that nobody will await ends the process if it rejects, as it may well do once the signal has aborted.
+
+/** A custom scalar's value may be a list that holds itself. */
+const MAX_NESTED_LISTS = 8;
 
 export function markHandled(values: readonly unknown[]): void {
   for (const value of values) if (value instanceof Promise) value.catch(ignore);
 }
 
+/** The fields that may be read of a value, by name. Its type takes `resolveType` to know, so every fragment counts. */
+export class Outline {
+  #fields: Map<string, Outline> | undefined;
+
+  constructor(
+    private readonly nodes: FieldNode[],
+    private readonly fragments: Fragments,
+  ) {}
+
+  get fields(): ReadonlyMap<string, Outline> {
+    if (this.#fields) return this.#fields;
+    const fields = (this.#fields = new Map<string, Outline>());
+    // The loop also visits what it adds, and a fragment only once.
+    const sets = new Set(this.nodes.map((node) => node.selectionSet));
+    for (const set of sets) {
+      for (const node of set?.selections ?? []) {
+        if (node.kind === Kind.INLINE_FRAGMENT) sets.add(node.selectionSet);
+        else if (node.kind === Kind.FRAGMENT_SPREAD) sets.add(this.fragments[node.name.value].selectionSet);
+        else if (fields.has(node.name.value)) fields.get(node.name.value)!.nodes.push(node);
+        else fields.set(node.name.value, new Outline([node], this.fragments));
+      }
+    }
+    return fields;
+  }
+}
+
 /**
- * Marks the promises inside a value that will not be written, wherever executing it would have met them. It
+ * Marks the promises inside a value that will not be written, wherever executing it could have met them. It
  * starts no work: it calls no resolver, getter, generator or foreign `then`.
  */
-export function dropValue(shape: Shape, value: unknown, variables: Variables): void {
+export function dropValue(value: unknown, outline: Outline, lists = 0): void {
   if (typeof value !== 'object' || value === null) return;
   try {
-    if (value instanceof Promise) value.then((late) => dropValue(shape, late, variables), ignore);
-    else if (shape.item) {
-      if (!Array.isArray(value) && !(value instanceof Set)) return;
-      for (const item of value) dropValue(shape.item, item, variables);
-    } else if (shape.kind !== 'leaf') dropFields(shape, value, variables);
+    if (value instanceof Promise) value.then((late) => dropValue(late, outline, lists), ignore);
+    else if (Array.isArray(value) || value instanceof Set) {
+      if (lists < MAX_NESTED_LISTS) for (const item of value) dropValue(item, outline, lists + 1);
+    } else {
+      for (const [name, inner] of outline.fields)
+        dropValue(Object.getOwnPropertyDescriptor(value, name)?.value, inner);
+    }
   } catch {
     // A value that cannot be read holds nothing that execution could have reached.
   }
-}
-
-function dropFields(shape: Shape, value: object, variables: Variables): void {
-  const { type } = shape;
-  if (!isObjectType(type)) {
-    // Its type is unknown without `resolveType`, so only its own properties are looked at.
-    return markHandled(Object.keys(value).flatMap((key) => dataProperty(value, key)));
-  }
-  for (const field of shape.field.selectionOn(type, variables).fields) {
-    dropValue(field.shape, dataProperty(value, field.definition.name), variables);
-  }
-}
-
-function dataProperty(object: object, key: string): unknown {
-  return Object.getOwnPropertyDescriptor(object, key)?.value;
 }

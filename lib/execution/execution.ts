@@ -1,7 +1,7 @@
 import type { FieldNode, GraphQLResolveInfo, ResponsePath } from 'graphql';
 import type { Field } from '../schema/fields.js';
 import { Draft } from './draft.js';
-import { dropValue, markHandled } from './dropped.js';
+import { dropValue, markHandled, Outline } from './dropped.js';
 import { IS_V17, type Variables } from './graphql-version.js';
 import type { FieldPlan, Plan, Shape } from './plan.js';
 
@@ -16,6 +16,7 @@ interface ExecutionInput {
 /** One run of a plan: its input, and the draft of its data. */
 export class Execution extends Draft implements ExecutionInput {
   argumentErrors: Map<FieldNode, { definition: Field; error: unknown }> | undefined;
+  #outlines: Map<FieldPlan, Outline> | undefined;
 
   constructor(
     readonly plan: Plan,
@@ -27,8 +28,10 @@ export class Execution extends Draft implements ExecutionInput {
     super();
   }
 
-  drop(shape: Shape, value: unknown): void {
-    dropValue(shape, value, this.variables);
+  drop({ field }: Shape, value: unknown): void {
+    const outlines = (this.#outlines ??= new Map<FieldPlan, Outline>());
+    if (!outlines.has(field)) outlines.set(field, new Outline([...field.nodes], this.plan.source.fragments));
+    dropValue(value, outlines.get(field)!);
   }
 }
 

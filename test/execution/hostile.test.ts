@@ -82,7 +82,7 @@ test('20,000 awaited mutation fields, some of which fail', async (t) => {
 });
 
 const typeDefs = `type Query { box: Box, boxes: [Box], things: [Thing], must: Int!, set: [Int!] }
-  type Box { n: Int, list: [[Int]] } union Thing = Box`;
+  type Box { n: Int, inner: Box, list: [[Int]] } union Thing = Box`;
 const failing = () => Promise.reject(new Error('Aborted.'));
 
 test('promises inside a value that comes after its client has left are not left unhandled', async (t) => {
@@ -110,6 +110,21 @@ test('promises inside a value whose parent is null already are not left unhandle
   const { cold } = prepare(buildSchema(typeDefs), '{ boxes { n } must }');
   t.is(JSON.parse(await cold(root())).data, null);
   await nextTurn();
+});
+
+test('promises deep inside a union that is not written are not left unhandled', async (t) => {
+  const thing = () => ({ __typename: 'Box', inner: { inner: Promise.resolve({ n: failing() }) } });
+  const root = { must: failing, things: () => nextTurn().then(() => [thing()]) };
+  const query = '{ things { ...F } must } fragment F on Box { inner { ... { inner { n } } } }';
+  t.is(JSON.parse(await prepare(buildSchema(typeDefs), query).cold(root)).data, null);
+  await nextTurn();
+});
+
+test('an object that throws when it is looked at is null, alone', async (t) => {
+  const unreadable = () => Object.defineProperty({}, 'then', { get: () => revoked().then });
+  const root = () => ({ boxes: [{ n: 1 }, unreadable(), { n: 3 }] });
+  const { data } = await agree(t, buildSchema(typeDefs), '{ boxes { n } }', { root });
+  t.deepEqual(data.boxes, [{ n: 1 }, null, { n: 3 }]);
 });
 
 test('the rest of a Set that has failed is not left unhandled', async (t) => {
