@@ -10,6 +10,8 @@ const USAGE = `Usage: node loadtest/hostile.js [flags]
   --limit <ms>   fail if one holds the event loop for longer (default: 250)
   --help`;
 
+/** The median of these counts, since the machine's speed drifts. */
+const RUNS = 3;
 /** Enough for a plan to become hot and be compiled. */
 const SENDS = 10;
 /** A body over this is costly to read rather than to compile. */
@@ -60,13 +62,21 @@ async function measure(name) {
   }
 }
 
+async function measureMedian(name) {
+  const results = [];
+  for (let run = 0; run < RUNS; run++) results.push(await measure(name));
+  results.sort((a, b) => a.held - b.held);
+  // A server that failed once has failed.
+  return results.find(({ held }) => held === Infinity) ?? results[(RUNS - 1) / 2];
+}
+
 const row = (name, wall, cpu, outcome) =>
   `${name.padEnd(40)}${wall.padStart(8)}${cpu.padStart(8)}  ${outcome}`;
 
 console.log(row('Longest hold of the event loop, in ms', 'clock', 'CPU', 'Outcome'));
 let worst = { held: 0 };
 for (const name of names) {
-  const result = await measure(name);
+  const result = await measureMedian(name);
   console.log(row(name, result.wall.toFixed(0), result.cpu.toFixed(0), result.outcome));
   if (result.held > worst.held) worst = result;
 }

@@ -27,6 +27,8 @@ const scratchView = new DataView(scratch.buffer);
 /** Writes a quoted string as UTF-8, escaped as `JSON.stringify` escapes it. */
 export function writeString(writer: ByteWriter, text: string): void {
   if (text.length < LONG_STRING ? writeShortAscii(writer, text) : writeUnescaped(writer, text)) return;
+  // Growing piece by piece would copy a huge text several times over.
+  if (text.length > PIECE) writer.reserve(text.length + PIECE * MAX_ESCAPE_BYTES);
   writer.byte(QUOTE);
   if (text.isWellFormed()) writeEscaped(writer, text);
   else {
