@@ -57,7 +57,8 @@ export function resolveEndpoint(urlOrClient: string | Redis): Endpoint {
 function parseUrl(url: string): Redis {
   try {
     // ioredis takes anything else for a host or a path, which would put a password in connection errors.
-    if (/^(rediss?:\/\/|\/[^/])/.test(url)) return new Redis(url, { lazyConnect: true });
+    const isValid = /^rediss?:\/\//.test(url) ? URL.canParse(url) : /^\/[^/]/.test(url);
+    if (isValid) return new Redis(url, { lazyConnect: true });
   } catch {
     // The parser's error quotes the URL.
   }
