@@ -66,16 +66,9 @@ export class Stage {
    */
   async cpuPerUnit(drive) {
     await this.warmUp(drive);
-    // A machine's speed changes from second to second, so the servers that are compared take short turns.
-    return this.profiled(async () => {
-      const total = { cpu: 0, units: 0, ms: 0 };
-      while (total.ms < this.settings.windowMs) {
-        await this.turns.pass();
-        const sample = await this.#sample(drive, TURN_MS);
-        for (const key in total) total[key] += sample[key];
-      }
-      return total.cpu / total.units;
-    });
+    // A server that idles while the others warm up loses optimized code to V8's collector, so one window is dropped.
+    await this.#window(drive);
+    return this.profiled(() => this.#window(drive));
   }
 
   async profiled(measure) {
@@ -102,6 +95,17 @@ export class Stage {
       steady = cost < best * IMPROVEMENT || this.#unitsDone < MIN_WARM_UNITS ? 0 : steady + 1;
       best = Math.min(best, cost);
     }
+  }
+
+  /** A machine's speed changes from second to second, so the servers that are compared take short turns. */
+  async #window(drive) {
+    const total = { cpu: 0, units: 0, ms: 0 };
+    while (total.ms < this.settings.windowMs) {
+      await this.turns.pass();
+      const sample = await this.#sample(drive, TURN_MS);
+      for (const key in total) total[key] += sample[key];
+    }
+    return total.cpu / total.units;
   }
 
   async #sample(drive, duration) {
