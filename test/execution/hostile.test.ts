@@ -122,9 +122,9 @@ test('promises deep inside a union that is not written are not left unhandled', 
 
 test('an object that throws when it is looked at is null, alone', async (t) => {
   const unreadable = () => Object.defineProperty({}, 'then', { get: () => revoked().then });
-  const root = () => ({ boxes: [{ n: 1 }, unreadable(), { n: 3 }] });
-  const { data } = await agree(t, buildSchema(typeDefs), '{ boxes { n } }', { root });
-  t.deepEqual(data.boxes, [{ n: 1 }, null, { n: 3 }]);
+  const root = () => ({ boxes: [{ inner: { n: 1 } }, { inner: unreadable() }] });
+  const { data } = await agree(t, buildSchema(typeDefs), '{ boxes { inner { n } } }', { root });
+  t.deepEqual(data.boxes, [{ inner: { n: 1 } }, { inner: null }]);
 });
 
 test('the rest of a Set that has failed is not left unhandled', async (t) => {
