@@ -14,6 +14,7 @@ const LAYERS = [
   'realtime',
   'document',
   'pipeline',
+  'subscription',
   'transport',
 ];
 /** These take from the layers, and never from each other. */

@@ -11,6 +11,7 @@ import type { Attachment, Hub } from './realtime/hub.js';
 import { hubOf } from './realtime/pubsub.js';
 import { type Settings, toSettings } from './settings.js';
 import { SocketTransport } from './socket/transport.js';
+import { Subscriptions } from './subscription/subscriptions.js';
 import { aBoolean, fields, must, optionError } from './support/option-checks.js';
 import { Origins } from './transport/origins.js';
 import { loadUws, type Uws } from './transport/uws.js';
@@ -51,7 +52,7 @@ class GraphQLServer implements Server {
 
   constructor(settings: Settings) {
     const origins = new Origins(settings);
-    this.#pipeline = new Pipeline(settings);
+    this.#pipeline = new Pipeline(settings, (pipeline) => new Subscriptions(pipeline));
     this.#sockets = new SocketTransport(this.#pipeline, origins);
     this.#http = new HttpTransport(this.#pipeline, origins);
     this.app = createApp(this.#uws, settings.tls);

@@ -27,7 +27,7 @@ export class HttpOperation extends Operation {
     const { context } = this.exchange;
     if (context === undefined) return;
     const builder = new Builder(request);
-    const interceptors = this.pipeline.settings.httpInterceptors ?? [];
+    const interceptors = this.exchange.pipeline.settings.httpInterceptors ?? [];
     return inOrder(
       interceptors,
       (interceptor) => request.isCurrent && interceptor.onCreate?.(context, builder),

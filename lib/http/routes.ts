@@ -2,9 +2,8 @@ import { readParams, type RequestParams } from '../../protocol/request-params.js
 import { END_ID } from '../../protocol/sse.js';
 import { paramsFromUrl, readQueryString } from '../../protocol/url-params.js';
 import { WireError } from '../../protocol/wire-error.js';
-import { timeoutError } from '../pipeline/run-plan.js';
 import { Refusal } from '../support/error-codes.js';
-import { andThen, attempt, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
 import { NO_STORE, refuse } from './answers.js';
 import { readBatch, runBatch } from './batch.js';
 import { readBody } from './body.js';
@@ -103,8 +102,7 @@ function start(exchange: Exchange, params: RequestParams): void {
 function authenticated(exchange: Exchange, next: () => MaybePromise<void>): void {
   const { pipeline } = exchange;
   function proceed(): MaybePromise<void> {
-    let user = pipeline.authenticator.userOf(exchange.headers.authorization);
-    if (isThenable(user)) user = pipeline.deadlines.race(user, () => Promise.reject(timeoutError(pipeline)));
+    const user = pipeline.runner.inTime(pipeline.authenticator.userOf(exchange.headers.authorization));
     return andThen(user, (found) => {
       exchange.user = found;
       if (exchange.res) return next();

@@ -1,6 +1,8 @@
 import { channel } from 'node:diagnostics_channel';
 import type { GraphQLFormattedError } from 'graphql';
-import type { Operation } from './operation.js';
+import type { RequestParams } from '../../protocol/request-params.js';
+import type { PreparedOperation } from '../document/prepared-operation.js';
+import type { Caller } from './scope.js';
 
 /**
  * Published on the `node:diagnostics_channel` channels `molinillo:operation:start` and `molinillo:operation:end`.
@@ -29,7 +31,7 @@ export class Trace {
   private constructor(readonly message: OperationDiagnostics) {}
 
   /** Undefined, at no cost, when nobody listens. */
-  static start({ caller, params }: Operation): Trace | undefined {
+  static start(caller: Caller, params: RequestParams): Trace | undefined {
     if (!starts.hasSubscribers && !ends.hasSubscribers) return undefined;
     const trace = new Trace({
       transport: caller.session ? 'socket' : 'http',
@@ -39,7 +41,7 @@ export class Trace {
     return trace;
   }
 
-  end({ prepared }: Operation, outcome: NonNullable<OperationDiagnostics['outcome']>): void {
+  end(prepared: PreparedOperation | undefined, outcome: NonNullable<OperationDiagnostics['outcome']>): void {
     const { message } = this;
     if (prepared) {
       message.kind = prepared.kind;

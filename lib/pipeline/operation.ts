@@ -5,17 +5,28 @@ import { expiredError } from '../auth/tokens.js';
 import { hasExpired, type User } from '../auth/user.js';
 import type { PreparedOperation } from '../document/prepared-operation.js';
 import { Cancellation } from '../support/cancellation.js';
-import type { Expirable } from '../support/deadlines.js';
+import type { Deadlines, Expirable } from '../support/deadlines.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
 import type { Listing } from '../support/roster.js';
 import type { OperationDiagnostics, Trace } from './diagnostics.js';
-import type { Failure } from './errors.js';
-import type { Pipeline } from './pipeline.js';
+import type { ErrorFormatter, Failure } from './errors.js';
 import type { Request } from './request.js';
-import type { Share } from './retention.js';
-import { timeoutError, timeoutPayload } from './run-plan.js';
+import type { Runner } from './runner.js';
 import type { Caller } from './scope.js';
-import type { Subscription } from './subscription/subscription.js';
+
+/** What an operation needs of the pipeline. */
+export interface OperationHost {
+  readonly errors: ErrorFormatter;
+  readonly deadlines: Deadlines;
+  readonly runner: Runner;
+  linger(work: PromiseLike<unknown>): void;
+}
+
+export interface RunningSubscription {
+  /** Takes up the caller's present user. */
+  followCaller(): void;
+  close(): void;
+}
 
 /**
  * One query, mutation or subscription, from its arrival to its one ending. The pipeline drives it. A transport
@@ -25,8 +36,9 @@ export abstract class Operation implements Expirable {
   /** Set by the pipeline when it starts. */
   request!: Request;
   prepared: PreparedOperation | undefined;
-  subscription: Subscription | undefined;
-  share: Share | undefined;
+  subscription: RunningSubscription | undefined;
+  /** A subscription's part of what all of them may keep alive. */
+  share: { release(): void } | undefined;
   /** A mutation's execution, while it is under way. */
   mutating: PromiseLike<unknown> | undefined;
   trace: Trace | undefined;
@@ -38,7 +50,7 @@ export abstract class Operation implements Expirable {
   #answering = false;
 
   constructor(
-    readonly pipeline: Pipeline,
+    private readonly host: OperationHost,
     readonly caller: Caller,
     readonly params: RequestParams,
   ) {}
@@ -100,6 +112,8 @@ export abstract class Operation implements Expirable {
   #sendAnswer(payload: Payload): void {
     if (this.prepared?.kind === OperationTypeNode.MUTATION ? !this.ended : this.mayDeliver()) {
       this.ended = true;
+      const errors = this.request.scope?.errors;
+      if (errors && this.trace) this.trace.message.errors = errors;
       this.sendResult(payload);
       this.#close('completed');
     }
@@ -117,7 +131,7 @@ export abstract class Operation implements Expirable {
   fail(error: unknown): void {
     if (this.ended) return;
     this.ended = true;
-    const failure = this.pipeline.errors.toFailure(error);
+    const failure = this.host.errors.toFailure(error);
     if (this.trace) this.trace.message.errors = failure.errors;
     this.sendFailure(failure);
     this.cancellation.cancel();
@@ -129,14 +143,14 @@ export abstract class Operation implements Expirable {
     if (this.ended) return;
     this.ended = true;
     // Stopping between a mutation's fields would leave it half done.
-    if (this.mutating) this.pipeline.linger(this.mutating);
+    if (this.mutating) this.host.linger(this.mutating);
     else this.request.scope?.abandon();
     this.cancellation.cancel();
     this.#close('cancelled');
   }
 
   onDeadline(): void {
-    const error = timeoutError(this.pipeline);
+    const error = this.host.runner.timeoutError();
     const began = this.request.scope?.execution !== undefined;
     this.cancellation.cancel(error);
     this.request.scope?.abandon();
@@ -144,20 +158,22 @@ export abstract class Operation implements Expirable {
     if (this.ended) return;
     if (!began || this.#answering) return this.fail(error);
     // Once more, for a hook that never settles.
-    this.pipeline.deadlines.start(this);
+    this.host.deadlines.start(this);
     void attempt(
-      () => this.answer(timeoutPayload(this.request)),
+      () => this.answer(this.host.runner.timeoutPayload(this.request.scope!)),
       (thrown) => this.fail(thrown),
     );
   }
 
   #close(outcome: NonNullable<OperationDiagnostics['outcome']>): void {
-    this.pipeline.forget(this);
+    this.listing?.remove();
+    this.share?.release();
+    this.host.deadlines.stop(this);
     if (this.subscription) {
       this.subscription.close();
       this.cancellation.cancel();
     }
-    this.trace?.end(this, outcome);
+    this.trace?.end(this.prepared, outcome);
     this.onEnd();
   }
 }

@@ -1,14 +1,25 @@
+import type { RequestParams } from '../../protocol/request-params.js';
 import type { Properties } from '../api/context.js';
 import type { RequestBuilder } from '../api/interceptors.js';
 import { checkUser, type User } from '../auth/user.js';
 import type { PreparedOperation } from '../document/prepared-operation.js';
 import type { Variables } from '../execution/graphql-version.js';
 import type { Plan } from '../execution/plan.js';
-import type { Operation } from './operation.js';
-import type { Scope } from './scope.js';
+import type { Settings } from '../settings.js';
+import type { Caller, Scope } from './scope.js';
+
+/** The operation that a request is a passage of. */
+interface Owner {
+  readonly caller: Caller;
+  readonly params: RequestParams;
+  readonly ended: boolean;
+  readonly request: Request;
+}
 
 /** One passage of an operation through the pipeline. A subscription makes another when its user's rights change. */
 export class Request {
+  readonly caller: Caller;
+  readonly params: RequestParams;
   /** The user that the socket or HTTP request had. */
   callerUser: User | null;
   user: User | null;
@@ -31,21 +42,25 @@ export class Request {
 
   #properties: Properties | undefined;
 
-  constructor(readonly operation: Operation) {
-    const { caller, pipeline } = operation;
-    this.user = this.callerUser = caller.user;
-    this.services = pipeline.settings.services;
-    this.allowsIntrospection = pipeline.settings.introspection;
-    this.maxComplexity = pipeline.settings.limits.maxComplexity;
+  constructor(
+    private readonly owner: Owner,
+    { services, introspection, limits }: Pick<Settings, 'services' | 'introspection' | 'limits'>,
+  ) {
+    this.caller = owner.caller;
+    this.params = owner.params;
+    this.user = this.callerUser = this.caller.user;
+    this.services = services;
+    this.allowsIntrospection = introspection;
+    this.maxComplexity = limits.maxComplexity;
   }
 
   get properties(): Properties {
-    return (this.#properties ??= new Map(this.operation.caller.inheritedProperties));
+    return (this.#properties ??= new Map(this.caller.inheritedProperties));
   }
 
   /** False once the operation has ended or gone on to another request. */
   get isCurrent(): boolean {
-    return !this.operation.ended && this.operation.request === this;
+    return !this.owner.ended && this.owner.request === this;
   }
 }
 
@@ -60,7 +75,7 @@ export class Builder implements RequestBuilder {
   #servicesSet = false;
 
   constructor(request: Request) {
-    const { params } = request.operation;
+    const { params } = request;
     this.query = params.query;
     this.documentId = params.documentId;
     this.operationName = params.operationName;

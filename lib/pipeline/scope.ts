@@ -1,3 +1,4 @@
+import type { GraphQLFormattedError } from 'graphql';
 import type { BaseContext, Properties, RequestHeaders, SocketSession } from '../api/context.js';
 import { VIEWER, type Viewer } from '../auth/authorizer.js';
 import type { User } from '../auth/user.js';
@@ -33,6 +34,8 @@ export class Scope implements Viewer {
   readonly user: User | null;
   rootAllowed: boolean | undefined;
   execution: Execution | undefined;
+  /** Those of its result, as the client is to see them. */
+  errors: readonly GraphQLFormattedError[] | undefined;
   abandoned = false;
   #context: MaybePromise<BaseContext> | undefined;
 

@@ -1,20 +1,38 @@
 import { GraphQLError, OperationTypeNode } from 'graphql';
+import type { Limits } from '../api/options.js';
 import { denial, endpointDenial } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
+import type { DocumentCache } from '../document/document-cache.js';
+import type { PersistedDocuments } from '../document/persisted.js';
 import { RequestErrors } from '../document/request-errors.js';
+import type { Settings } from '../settings.js';
 import { codedError } from '../support/error-codes.js';
 import { andThen, ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import type { Operation } from './operation.js';
 import type { Request } from './request.js';
-import { runPlan } from './run-plan.js';
-import { Scope } from './scope.js';
-import { openSubscription } from './subscription/open.js';
+import type { Runner } from './runner.js';
+import type { Scope } from './scope.js';
 import { checkInput, variablesOf } from './variables.js';
 
+export interface SubscriptionOpener {
+  /** The last step for a subscription: opens its source, or carries on with the one that it has. */
+  open(request: Request, operation: Operation, scope: Scope): MaybePromise<void>;
+}
+
+export interface StepTools {
+  readonly settings: Pick<Settings, 'endpointRules' | 'rootValue'>;
+  readonly limits: Limits;
+  readonly persisted: PersistedDocuments;
+  readonly documents: DocumentCache;
+  readonly runner: Runner;
+  readonly subscriptions: SubscriptionOpener;
+}
+
 /** Passes a request on by returning, or fails its operation by throwing. */
-export type Step = (request: Request) => MaybePromise<void>;
+export type Step = (request: Request, operation: Operation, tools: StepTools) => MaybePromise<void>;
 
 /** Who is asking, and whether they may be here at all. */
-export const ENTRY_STEPS: readonly Step[] = [checkInput, intercept, checkUser];
+export const ENTRY_STEPS: readonly Step[] = [measureInput, intercept, checkUser];
 
 /** The road of every operation on every transport, once it is decoded and its token checked. */
 export const OPERATION_STEPS: readonly Step[] = [
@@ -28,32 +46,33 @@ export const OPERATION_STEPS: readonly Step[] = [
   execute,
 ];
 
-function intercept(request: Request): MaybePromise<void> {
-  return request.operation.intercept(request);
+function measureInput({ params }: Request, _: Operation, { limits }: StepTools): void {
+  checkInput(params, limits);
 }
 
-function checkUser(request: Request): MaybePromise<void> {
-  const { operation } = request;
+function intercept(request: Request, operation: Operation): MaybePromise<void> {
+  return operation.intercept(request);
+}
+
+function checkUser(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
   request.sealed = true;
   if (!operation.mayDeliver()) return;
-  if (operation.caller.vetted && !request.hasOwnUser) return;
-  return enforce(request, operation.pipeline.settings.endpointRules, endpointDenial);
+  if (request.caller.vetted && !request.hasOwnUser) return;
+  return enforce(request, operation, tools.runner, tools.settings.endpointRules, endpointDenial);
 }
 
-function findText(request: Request): MaybePromise<void> {
-  const { pipeline, params } = request.operation;
-  const text = pipeline.persisted.textFor(params);
+function findText(request: Request, _: Operation, { persisted }: StepTools): MaybePromise<void> {
+  const text = persisted.textFor(request.params);
   if (typeof text !== 'string') return text.then((found) => void (request.text = found));
   request.text = text;
 }
 
-function prepare(request: Request): void {
-  const { operation } = request;
-  const { pipeline, params } = operation;
+function prepare(request: Request, operation: Operation, { documents, persisted }: StepTools): void {
+  const { params } = request;
   try {
-    const document = pipeline.documents.get(request.text);
+    const document = documents.get(request.text);
     if (document instanceof RequestErrors) throw document;
-    pipeline.persisted.learn(params);
+    persisted.learn(params);
     // Thousands of subscriptions then hold one copy of the text between them.
     if (params.query === request.text) params.query = document.text;
     request.text = document.text;
@@ -71,8 +90,8 @@ function prepare(request: Request): void {
   operation.checkKind(request.prepared.kind);
 }
 
-function readVariables(request: Request): void {
-  request.variables = variablesOf(request);
+function readVariables(request: Request, _: Operation, { limits }: StepTools): void {
+  request.variables = variablesOf(request, limits);
   request.plan = request.prepared.planFor(request.variables);
 }
 
@@ -88,47 +107,50 @@ function checkComplexity({ prepared, variables, maxComplexity: allowedComplexity
 }
 
 /** The rules under `VALIDATION`. All others are around the resolvers that they guard. */
-function authorize(request: Request): MaybePromise<void> {
-  return enforce(request, request.prepared.validationRules, denial);
+function authorize(request: Request, operation: Operation, { runner }: StepTools): MaybePromise<void> {
+  return enforce(request, operation, runner, request.prepared.validationRules, denial);
 }
 
-function makeContext(request: Request): MaybePromise<void> {
-  const context = scopeOf(request).context();
+function makeContext(request: Request, operation: Operation, { runner }: StepTools): MaybePromise<void> {
+  const context = scopeOf(request, operation, runner).context();
   if (isThenable(context)) return context.then(ignore);
 }
 
-function execute(request: Request): MaybePromise<void> {
-  const { operation, prepared } = request;
+function execute(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
+  const { kind } = request.prepared;
   if (!operation.mayDeliver()) return;
-  if (prepared.kind === OperationTypeNode.SUBSCRIPTION) return openSubscription(request, scopeOf(request));
-  if (prepared.kind === OperationTypeNode.MUTATION) return mutate(request);
-  return answer(request);
+  if (kind === OperationTypeNode.SUBSCRIPTION)
+    return tools.subscriptions.open(request, operation, request.scope!);
+  return (kind === OperationTypeNode.MUTATION ? mutate : answer)(request, operation, tools);
 }
 
-function mutate(request: Request): MaybePromise<void> {
-  const { operation } = request;
+function mutate(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
   // Set first, since the mutation's own resolver may evict its user, as a sign-out does.
   let finished = ignore;
   operation.mutating = new Promise<void>((resolve) => (finished = resolve));
-  const pending = answer(request);
+  const pending = answer(request, operation, tools);
   if (isThenable(pending)) return Promise.resolve(pending).finally(finished);
   finished();
 }
 
-function answer(request: Request): MaybePromise<void> {
-  const { operation } = request;
-  const result = runPlan(request, scopeOf(request), request.variables, operation.pipeline.settings.rootValue);
+function answer(request: Request, operation: Operation, { runner, settings }: StepTools): MaybePromise<void> {
+  const result = runner.run(request, request.scope!, request.variables, settings.rootValue);
   return andThen(result, (payload) => operation.answer(payload));
 }
 
-function enforce(request: Request, rules: readonly Rule[], refuse: typeof denial): MaybePromise<void> {
+function enforce(
+  request: Request,
+  operation: Operation,
+  runner: Runner,
+  rules: readonly Rule[],
+  refuse: typeof denial,
+): MaybePromise<void> {
   if (rules.length === 0) return;
-  return andThen(request.operation.pipeline.allows(rules, scopeOf(request)), (allowed) => {
+  return andThen(runner.allows(rules, scopeOf(request, operation, runner)), (allowed) => {
     if (!allowed) throw refuse(request.user);
   });
 }
 
-function scopeOf(request: Request): Scope {
-  const { pipeline, caller, cancellation } = request.operation;
-  return (request.scope ??= new Scope(pipeline.settings, caller, request, cancellation));
+function scopeOf(request: Request, { cancellation }: Operation, runner: Runner): Scope {
+  return (request.scope ??= runner.newScope(request, cancellation));
 }

@@ -1,3 +1,5 @@
+import type { RequestParams } from '../../protocol/request-params.js';
+import type { Limits } from '../api/options.js';
 import { checkLargeVariables } from '../document/large-variables.js';
 import { limitError } from '../document/limits.js';
 import { RequestErrors } from '../document/request-errors.js';
@@ -11,9 +13,7 @@ const LARGE_INPUT = 1000;
 const largeInputs = new WeakSet<object>();
 
 /** Checks how deep the client's input is, before any code walks it by recursion. */
-export function checkInput({ operation }: Request): void {
-  const { variables, extensions } = operation.params;
-  const { limits } = operation.pipeline.settings;
+export function checkInput({ variables, extensions }: RequestParams, limits: Limits): void {
   const weight = weigh(variables, limits.maxInputDepth + 1);
   if (weight > LARGE_INPUT) largeInputs.add(variables!);
   if (weight + weigh(extensions, limits.maxInputDepth + 1) < Infinity) return;
@@ -21,10 +21,10 @@ export function checkInput({ operation }: Request): void {
 }
 
 /** New values each time, since a resolver may change the objects among them. */
-export function variablesOf({ operation, prepared, allowsIntrospection }: Request): Variables {
-  const inputs = operation.params.variables ?? {};
+export function variablesOf({ params, prepared, allowsIntrospection }: Request, limits: Limits): Variables {
+  const inputs = params.variables ?? {};
   const large = largeInputs.has(inputs);
-  if (large) checkLargeVariables(prepared, inputs, operation.pipeline.settings.limits);
+  if (large) checkLargeVariables(prepared, inputs, limits);
   const coerced =
     (large ? undefined : prepared.quickVariables.coerce(inputs)) ??
     coerceVariables(prepared.schema, prepared.operation, inputs, large ? 1 : MAX_ERRORS);

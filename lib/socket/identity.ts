@@ -5,7 +5,6 @@ import { ConnectionStatus } from '../api/connection-status.js';
 import type { ISocketSessionInterceptor } from '../api/interceptors.js';
 import { expiredError, findToken } from '../auth/tokens.js';
 import { hasExpired, type User } from '../auth/user.js';
-import { timeoutError } from '../pipeline/run-plan.js';
 import { Scope } from '../pipeline/scope.js';
 import { Alarm } from '../support/deadlines.js';
 import { andThen, attempt, inOrder, type MaybePromise } from '../support/maybe-promise.js';
@@ -97,13 +96,12 @@ export class Identity {
 
   async #refresh(token: unknown): Promise<MessagePayload> {
     const { pipeline, session } = this.connection;
-    const inTime = <T>(work: MaybePromise<T>): Promise<T> =>
-      pipeline.deadlines.race(Promise.resolve(work), () => Promise.reject(timeoutError(pipeline)));
-    const user = await inTime(pipeline.authenticator.userOf(token));
+    const { runner } = pipeline;
+    const user = await runner.inTime(pipeline.authenticator.userOf(token));
     if (user?.id === undefined || user.id !== this.user?.id) {
       throw new GraphQLError('A refresh needs a token with the same user id as the socket has.');
     }
-    await inTime(this.#consider(user, (interceptor) => interceptor.onRefresh?.(session, user)));
+    await runner.inTime(this.#consider(user, (interceptor) => interceptor.onRefresh?.(session, user)));
     return { expiresAt: this.user?.expiresAt ?? null };
   }
 
@@ -145,7 +143,7 @@ export class Identity {
     const { settings } = pipeline;
     if (settings.endpointRules.length === 0) return true;
     const subject = { user, properties: new Map(session.properties), services: settings.services };
-    return pipeline.allows(
+    return pipeline.runner.allows(
       settings.endpointRules,
       new Scope(settings, connection, subject, connection.cancellation),
     );

@@ -3,8 +3,7 @@ import { Payload } from '../../protocol/payload.js';
 import { isRecord } from '../../protocol/request-params.js';
 import { errorAt } from '../document/request-errors.js';
 import type { Operation } from '../pipeline/operation.js';
-import { timeoutError } from '../pipeline/run-plan.js';
-import { andThen, inOrder, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import { andThen, inOrder, type MaybePromise } from '../support/maybe-promise.js';
 import type { Connection } from './connection.js';
 
 /** Shows a result to each `onResult` as an object of its own, and writes what they leave of it. */
@@ -27,8 +26,7 @@ export function presentResult(
     });
   });
   // A query or a mutation is still under its own deadline. An event is not.
-  if (operation.subscription && isThenable(shown))
-    shown = pipeline.deadlines.race(shown, () => Promise.reject(timeoutError(pipeline)));
+  if (operation.subscription) shown = pipeline.runner.inTime(shown);
 
   // An error that a hook added is masked like any other; a plain object is taken as formatted already.
   const format = (error: GraphQLError): unknown =>

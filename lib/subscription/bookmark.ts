@@ -1,7 +1,7 @@
-import type { HistoryLimits } from '../../realtime/broker.js';
-import type { CursorSigner } from '../../realtime/cursor.js';
-import { setBoundedTimeout } from '../../support/deadlines.js';
-import type { Operation } from '../operation.js';
+import type { HistoryLimits } from '../realtime/broker.js';
+import type { CursorSigner } from '../realtime/cursor.js';
+import { setBoundedTimeout } from '../support/deadlines.js';
+import type { Operation } from '../pipeline/operation.js';
 
 /** How much of the history's length or age a client's cursor may fall behind before it gets a new one. */
 const SLACK = 0.25;

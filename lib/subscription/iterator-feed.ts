@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type Puller, pullFor, type Source } from '../../realtime/source.js';
-import type { Logger } from '../../support/logger.js';
-import { attempt, type MaybePromise } from '../../support/maybe-promise.js';
-import type { Feed, Subscription } from './subscription.js';
+import { type Puller, pullFor, type Source } from '../realtime/source.js';
+import type { Logger } from '../support/logger.js';
+import { attempt, type MaybePromise } from '../support/maybe-promise.js';
+import type { Feed, Subscriber } from './feed.js';
 
 /** An iterator that never waits would hold the event loop for good. */
 const PULLS_PER_TURN = 256;
@@ -15,9 +15,10 @@ export class IteratorFeed implements Feed, Puller {
   #iterator: AsyncIterator<unknown> | undefined;
 
   constructor(
-    private readonly subscription: Subscription,
+    private readonly subscription: Subscriber,
     source: AsyncIterable<unknown>,
     private readonly wantsCursor: boolean,
+    private readonly logger: Logger,
   ) {
     this.#iterator = source[Symbol.asyncIterator]();
   }
@@ -31,20 +32,20 @@ export class IteratorFeed implements Feed, Puller {
   }
 
   newContext(): MaybePromise<unknown> {
-    return this.subscription.newScope().context();
+    return this.subscription.newContext();
   }
 
   start(): void {
     const { operation } = this.subscription;
     this.subscription.goLive();
     if (this.wantsCursor) operation.sendCursor(null);
-    this.#pump().catch((error: unknown) => operation.fail(this.subscription.root.locate(error)));
+    this.#pump().catch((error: unknown) => this.subscription.fail(error));
   }
 
   close(): void {
     const iterator = this.#iterator;
     this.#iterator = undefined;
-    if (iterator) quietly(() => iterator.return?.(), this.subscription.operation.pipeline.settings.logger);
+    if (iterator) quietly(() => iterator.return?.(), this.logger);
     for (const source of this.waitingOn) void source.return();
   }
 

@@ -1,33 +1,37 @@
-import type { Payload } from '../../../protocol/payload.js';
-import { denial } from '../../auth/authorizer.js';
-import { haveSameRights } from '../../auth/user.js';
-import type { Variables } from '../../execution/graphql-version.js';
-import type { Filter, Source } from '../../realtime/source.js';
-import type { Slot } from '../../realtime/topic.js';
-import { Cancellation } from '../../support/cancellation.js';
-import { Alarm } from '../../support/deadlines.js';
-import { detached } from '../../support/detached.js';
-import { andThen, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
-import type { Operation } from '../operation.js';
-import type { Request } from '../request.js';
-import { runPlan, timeoutError, timeoutPayload } from '../run-plan.js';
-import { Scope } from '../scope.js';
-import { variablesOf } from '../variables.js';
-import type { Group } from './group.js';
+import type { Payload } from '../../protocol/payload.js';
+import type { Limits } from '../api/options.js';
+import { denial } from '../auth/authorizer.js';
+import { haveSameRights, type User } from '../auth/user.js';
+import type { Variables } from '../execution/graphql-version.js';
+import type { Operation, RunningSubscription } from '../pipeline/operation.js';
+import type { Counters } from '../pipeline/pipeline.js';
+import type { Request } from '../pipeline/request.js';
+import type { Runner } from '../pipeline/runner.js';
+import type { Scope } from '../pipeline/scope.js';
+import { variablesOf } from '../pipeline/variables.js';
+import type { Filter } from '../realtime/source.js';
+import type { Slot } from '../realtime/topic.js';
+import { Cancellation } from '../support/cancellation.js';
+import { Alarm, type Deadlines } from '../support/deadlines.js';
+import { detached } from '../support/detached.js';
+import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import type { Feed, Subscriber } from './feed.js';
+import type { Group, Member } from './group.js';
+import type { Groups } from './groups.js';
 import type { RootField } from './root-field.js';
 
-/** Brings a subscription its events, one at a time and in order. */
-export interface Feed {
-  /** Undefined for an iterable that is not our own. */
-  readonly topic: string | undefined;
-  reads(source: Source): boolean;
-  start(): void;
-  close(): void;
+export interface SubscriptionTools {
+  readonly limits: Limits;
+  readonly runner: Runner;
+  readonly deadlines: Deadlines;
+  readonly counters: Counters;
+  readonly groups: Groups;
+  /** Takes the operation through the pipeline again, as its caller's present user. */
+  readmit(operation: Operation): void;
 }
 
 /** A running subscription: turns each event into a result for its present user, or for that user's group. */
-export class Subscription {
-  readonly operation: Operation;
+export class Subscription implements RunningSubscription, Subscriber, Member {
   readonly feed: Feed;
   filter: Filter | undefined;
   #group: Group | undefined;
@@ -43,19 +47,28 @@ export class Subscription {
 
   /** `request` is the one that was admitted last. */
   constructor(
+    private readonly tools: SubscriptionTools,
+    readonly operation: Operation,
     public request: Request,
     public root: RootField,
     makeFeed: (subscription: Subscription) => Feed,
   ) {
-    this.operation = request.operation;
     this.feed = makeFeed(this);
+  }
+
+  get user(): User | null {
+    return this.request.user;
+  }
+
+  get ended(): boolean {
+    return this.operation.ended;
   }
 
   /** Goes on under a request that has passed every step. */
   admit(request: Request, root: RootField, filter: Filter | undefined): void {
-    const { operation, prepared, variables, user } = request;
-    const { pipeline } = operation;
-    pipeline.deadlines.stop(operation);
+    const { prepared, variables, user } = request;
+    const { operation, tools } = this;
+    tools.deadlines.stop(operation);
     request.admitted = true;
     request.scope = undefined;
     this.request = request;
@@ -64,7 +77,7 @@ export class Subscription {
     this.#variablesCanChange = Object.values(variables.values).some((value) => Object(value) === value);
 
     const left = this.#group;
-    this.#group = pipeline.groups.join(request, root.field.definition, this.feed.topic);
+    this.#group = tools.groups.join(request, root.field.definition, this.feed.topic);
     left?.leave(this);
     const policies = [...prepared.validationRules, ...(this.#group ? root.rules : [])].some(
       (rule) => rule.policy,
@@ -91,34 +104,39 @@ export class Subscription {
     if (!request.admitted || request.callerUser === caller.user || operation.ended) return;
     if (!request.hasOwnUser && haveSameRights(request.user, caller.user))
       request.user = request.callerUser = caller.user;
-    else operation.pipeline.admit(operation);
+    else this.tools.readmit(operation);
   }
 
-  /** The feed will miss nothing from here on. */
   goLive(): void {
     this.#live = true;
-    this.operation.pipeline.counters.subscriptions++;
+    this.tools.counters.subscriptions++;
     this.operation.onLive();
   }
 
   close(): void {
-    if (this.#live) this.operation.pipeline.counters.subscriptions--;
+    if (this.#live) this.tools.counters.subscriptions--;
     this.feed.close();
     this.#group?.leave(this);
     this.#expiry?.cancel();
     this.#cancellation.cancel();
   }
 
-  newScope(): Scope {
-    const { pipeline, caller } = this.operation;
-    return new Scope(pipeline.settings, caller, this.request, this.#cancellation);
+  fail(error: unknown): void {
+    this.operation.fail(this.root.locate(error));
+  }
+
+  newScope(cancellation = this.#cancellation, onRead?: (what: string) => void): Scope {
+    return this.tools.runner.newScope(this.request, cancellation, onRead);
+  }
+
+  newContext(): MaybePromise<unknown> {
+    return this.newScope().context();
   }
 
   variables(): Variables {
-    return this.#variablesCanChange ? variablesOf(this.request) : this.request.variables;
+    return this.#variablesCanChange ? variablesOf(this.request, this.tools.limits) : this.request.variables;
   }
 
-  /** Says whether a result was sent. What it throws or rejects with must end the subscription. */
   deliver(event: unknown, slot: Slot | undefined, cursor: string | undefined): MaybePromise<boolean> {
     const { operation, request } = this;
     if (operation.request !== request) return this.#deliverOnceAdmitted(event, slot, cursor);
@@ -168,7 +186,7 @@ export class Subscription {
     const { operation } = this;
     if (payload === undefined) return false;
     if (operation.mayDeliver()) {
-      operation.pipeline.counters.deliveries++;
+      this.tools.counters.deliveries++;
       operation.sendEvent(payload, cursor);
     }
     payload.release();
@@ -177,11 +195,8 @@ export class Subscription {
 
   #askThenExecute(event: unknown, slot: Slot | undefined): MaybePromise<Payload | undefined> {
     const { request } = this;
-    const { pipeline } = this.operation;
     const scope = this.newScope();
-    let wanted = this.#ask(scope, event);
-    if (isThenable(wanted))
-      wanted = pipeline.deadlines.race(wanted, () => Promise.reject(timeoutError(pipeline)));
+    const wanted = this.tools.runner.inTime(this.#ask(scope, event));
     // Under rights that changed meanwhile, the event is asked about again.
     return andThen(wanted, (yes) =>
       yes && request.isCurrent ? this.#execute(event, slot, scope) : undefined,
@@ -194,7 +209,7 @@ export class Subscription {
     const passed = andThen(scope.context(), (context) => (filter ? filter(event, context) : true));
     return andThen(passed, (verdict) => {
       if (verdict !== true) return false;
-      return andThen(this.operation.pipeline.allows(request.prepared.validationRules, scope), (valid) => {
+      return andThen(this.tools.runner.allows(request.prepared.validationRules, scope), (valid) => {
         if (!valid) throw denial(scope.user);
         return andThen(root.allows(scope, this.variables(), event), (allowed) => {
           scope.rootAllowed = allowed;
@@ -212,7 +227,7 @@ export class Subscription {
     const group = scope?.rootAllowed === false ? undefined : this.#group;
     const shared = slot && group?.payloadFor(this, event, slot, scope?.rootAllowed);
     if (isThenable(shared)) return this.#executeUnless(shared, event, scope);
-    return shared ?? this.#executeAlone(event, scope);
+    return shared ?? this.run(event, scope);
   }
 
   #executeUnless(
@@ -221,23 +236,21 @@ export class Subscription {
     scope: Scope | undefined,
   ): PromiseLike<Payload | undefined> {
     const { request } = this;
-    return shared.then(
-      (payload) => payload ?? (request.isCurrent ? this.#executeAlone(event, scope) : undefined),
-    );
+    return shared.then((payload) => payload ?? (request.isCurrent ? this.run(event, scope) : undefined));
   }
 
-  #executeAlone(event: unknown, scope = this.newScope()): MaybePromise<Payload> {
-    const result = runPlan(this.request, scope, this.variables(), event);
-    return isThenable(result) ? this.bound(result, scope) : result;
+  run(event: unknown, scope = this.newScope()): MaybePromise<Payload> {
+    const result = this.tools.runner.run(this.request, scope, this.variables(), event);
+    return isThenable(result) ? this.#bound(result, scope) : result;
   }
 
   /** An event that takes too long gives an error as its result, and the next one follows. */
-  bound(result: PromiseLike<Payload>, scope: Scope): Promise<Payload> {
-    const { pipeline } = this.operation;
-    return pipeline.deadlines.race(result, () => {
+  #bound(result: PromiseLike<Payload>, scope: Scope): Promise<Payload> {
+    const { deadlines, runner } = this.tools;
+    return deadlines.race(result, () => {
       if (scope.cancellation === this.#cancellation) this.#cancellation = new Cancellation();
-      scope.abandon(timeoutError(pipeline));
-      return timeoutPayload(this.request);
+      scope.abandon(runner.timeoutError());
+      return runner.timeoutPayload(scope);
     });
   }
 }

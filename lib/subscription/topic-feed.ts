@@ -1,6 +1,7 @@
-import { CursorSigner } from '../../realtime/cursor.js';
-import type { Hub } from '../../realtime/hub.js';
-import type { Source } from '../../realtime/source.js';
+import type { Limits } from '../api/options.js';
+import { CursorSigner } from '../realtime/cursor.js';
+import type { Hub } from '../realtime/hub.js';
+import type { Source } from '../realtime/source.js';
 import {
   brokerUnavailable,
   type Consumer,
@@ -8,10 +9,10 @@ import {
   overflowError,
   type Reader,
   type Slot,
-} from '../../realtime/topic.js';
-import { isThenable, type MaybePromise } from '../../support/maybe-promise.js';
+} from '../realtime/topic.js';
+import { isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { Bookmark } from './bookmark.js';
-import type { Feed, Subscription } from './subscription.js';
+import type { Feed, Subscriber } from './feed.js';
 
 /** Feeds a subscription straight from a topic's log, with no promise for an event that needs none. */
 export class TopicFeed implements Feed, Consumer {
@@ -23,9 +24,10 @@ export class TopicFeed implements Feed, Consumer {
   #busy = false;
 
   constructor(
-    private readonly subscription: Subscription,
+    private readonly subscription: Subscriber,
     source: Source,
     private readonly resume: boolean | string,
+    private readonly limits: Limits,
   ) {
     this.#hub = source.hub;
     this.#reader = source.takeReader();
@@ -54,10 +56,10 @@ export class TopicFeed implements Feed, Consumer {
     try {
       if (!this.#busy) this.#read();
       if (!this.#busy) return;
-      const limit = operation.pipeline.settings.limits.maxQueuedEvents;
+      const limit = this.limits.maxQueuedEvents;
       if (this.#reader.lag > limit) operation.fail(overflowError(limit));
     } catch (error) {
-      this.#fail(error);
+      this.subscription.fail(error);
     }
   }
 
@@ -88,23 +90,20 @@ export class TopicFeed implements Feed, Consumer {
         this.#busy = false;
         this.wake();
       },
-      (error: unknown) => this.#fail(error),
+      (error: unknown) => this.subscription.fail(error),
     );
-  }
-
-  #fail(error: unknown): void {
-    this.subscription.operation.fail(this.subscription.root.locate(error));
   }
 
   /** Goes live at `slot`. Returns a promise if there is history to replay first. */
   #begin(slot: Slot): Promise<void> | undefined {
     const { resume, subscription } = this;
-    const { operation, request } = subscription;
+    const { operation } = subscription;
     const { history } = this.#hub;
     const origin = this.#reader.topic.origin!;
     const position = origin.offset + slot.sequence;
     const signer = new CursorSigner(this.topic, origin);
-    const resumed = typeof resume === 'string' && history ? signer.read(resume, request.user) : undefined;
+    const resumed =
+      typeof resume === 'string' && history ? signer.read(resume, subscription.user) : undefined;
     if (typeof resume === 'string' && !resumed) {
       return void operation.fail(
         eventsLost("the cursor is too old, altered, someone else's or from a lost history"),
@@ -112,7 +111,13 @@ export class TopicFeed implements Feed, Consumer {
     }
     if (resume !== false && history) {
       const { offset, joined } = resumed ?? { offset: position, joined: position };
-      this.#bookmark = new Bookmark(operation, history, signer, signer.ticket(request.user, joined), offset);
+      this.#bookmark = new Bookmark(
+        operation,
+        history,
+        signer,
+        signer.ticket(subscription.user, joined),
+        offset,
+      );
     }
     if (resumed && resumed.offset < position) return this.#replay(resumed.offset, position);
     subscription.goLive();

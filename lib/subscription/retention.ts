@@ -2,7 +2,7 @@ import type { Limits } from '../api/options.js';
 import { limitError } from '../document/limits.js';
 import type { DocumentOwner } from '../document/prepared-operation.js';
 import { weigh } from '../document/weight.js';
-import type { Request } from './request.js';
+import type { Request } from '../pipeline/request.js';
 
 /** What one value takes on the heap, as it was sent and as it was coerced. */
 const BYTES_PER_VALUE = 160;
@@ -10,9 +10,16 @@ const BYTES_PER_VALUE = 160;
 const ORDINARY_BYTES = 4096;
 
 /** One subscription's share of the `Retention`. */
-export interface Share {
-  readonly document: DocumentOwner;
-  readonly inputBytes: number;
+class Share {
+  constructor(
+    private readonly retention: Retention,
+    readonly document: DocumentOwner,
+    readonly inputBytes: number,
+  ) {}
+
+  release(): void {
+    this.retention.release(this);
+  }
 }
 
 /** Bounds the documents and input that subscriptions keep alive, which no cache can evict. A document counts once. */
@@ -23,7 +30,7 @@ export class Retention {
   constructor(private readonly limits: Limits) {}
 
   /** Throws if there is no room. */
-  hold({ prepared: { document }, operation: { params } }: Request): Share {
+  hold({ prepared: { document }, params }: Request): Share {
     const input = { ...params, query: params.query === document.text ? undefined : params.query };
     const inputBytes = Math.ceil(weigh(input, Infinity) * BYTES_PER_VALUE);
     const held = this.#documents.get(document) ?? { holders: 0, bytes: document.bytes };
@@ -37,7 +44,7 @@ export class Retention {
     }
     this.#bytes += added;
     if (held.holders++ === 0) this.#documents.set(document, held);
-    return { document, inputBytes };
+    return new Share(this, document, inputBytes);
   }
 
   release({ document, inputBytes }: Share): void {

@@ -1,19 +1,23 @@
 import { defaultFieldResolver, getArgumentValues, type GraphQLResolveInfo, type ResponsePath } from 'graphql';
-import type { Rule } from '../../auth/rules.js';
-import { resolveInfo } from '../../execution/execution.js';
-import { type FieldError, locate } from '../../execution/field-error.js';
-import type { Variables } from '../../execution/graphql-version.js';
-import type { FieldPlan } from '../../execution/plan.js';
-import { codedError } from '../../support/error-codes.js';
-import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
-import type { Request } from '../request.js';
-import type { Scope } from '../scope.js';
+import type { Authorizer } from '../auth/authorizer.js';
+import type { Rule } from '../auth/rules.js';
+import { resolveInfo } from '../execution/execution.js';
+import { type FieldError, locate } from '../execution/field-error.js';
+import type { Variables } from '../execution/graphql-version.js';
+import type { FieldPlan } from '../execution/plan.js';
+import { codedError } from '../support/error-codes.js';
+import { andThen, type MaybePromise } from '../support/maybe-promise.js';
+import type { Request } from '../pipeline/request.js';
+import type { Scope } from '../pipeline/scope.js';
 
 /** The one field of a subscription, for what is done with it outside an execution. */
 export class RootField {
   readonly field: FieldPlan;
 
-  constructor(private readonly request: Request) {
+  constructor(
+    private readonly request: Request,
+    private readonly authorizer: Authorizer,
+  ) {
     const { fields } = request.plan.root(request.variables);
     // `@skip` and `@include` can make of a valid document one with no field, or with a second that was never checked.
     if (fields.length !== 1)
@@ -22,8 +26,7 @@ export class RootField {
   }
 
   get rules(): Rule[] {
-    const { authorizer } = this.request.operation.pipeline;
-    return authorizer.rulesOf(this.field.definition).filter((rule) => rule.apply === 'BEFORE_RESOLVER');
+    return this.authorizer.rulesOf(this.field.definition).filter((rule) => rule.apply === 'BEFORE_RESOLVER');
   }
 
   allows(scope: Scope, variables: Variables, parent: unknown): MaybePromise<boolean> {
@@ -31,7 +34,7 @@ export class RootField {
     if (rules.length === 0) return true;
     return andThen(scope.context(), (context) => {
       const input = { parent, context, ...this.#call(scope, variables, parent) };
-      return this.request.operation.pipeline.authorizer.allows(rules, scope.user, input);
+      return this.authorizer.allows(rules, scope.user, input);
     });
   }
 

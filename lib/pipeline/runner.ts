@@ -1,0 +1,74 @@
+import type { GraphQLError } from 'graphql';
+import { Payload } from '../../protocol/payload.js';
+import { type Authorizer, hasRole } from '../auth/authorizer.js';
+import type { Rule } from '../auth/rules.js';
+import { execute, toPayload } from '../execution/execute.js';
+import { Execution } from '../execution/execution.js';
+import type { Variables } from '../execution/graphql-version.js';
+import type { Settings } from '../settings.js';
+import type { Cancellation } from '../support/cancellation.js';
+import type { Deadlines } from '../support/deadlines.js';
+import { codedError } from '../support/error-codes.js';
+import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import type { ErrorFormatter } from './errors.js';
+import type { Request } from './request.js';
+import { Scope } from './scope.js';
+
+/** Runs the application's part of an operation: its context, its policies and its resolvers. */
+export class Runner {
+  readonly #timeout: number;
+
+  constructor(
+    private readonly settings: Pick<Settings, 'context' | 'limits'>,
+    private readonly authorizer: Authorizer,
+    private readonly errors: ErrorFormatter,
+    private readonly deadlines: Deadlines,
+  ) {
+    this.#timeout = settings.limits.executionTimeout;
+  }
+
+  newScope(request: Request, cancellation: Cancellation, onRead?: (what: string) => void): Scope {
+    return new Scope(this.settings, request.caller, request, cancellation, onRead);
+  }
+
+  /** For rules whose policies get only the user and the context. That is made only if a policy will see it. */
+  allows(rules: readonly Rule[], scope: Scope): MaybePromise<boolean> {
+    const { user } = scope;
+    if (!rules.every((rule) => hasRole(rule, user))) return false;
+    if (!rules.some((rule) => rule.policy)) return true;
+    return andThen(scope.context(), (context) => this.authorizer.allows(rules, user, { context }));
+  }
+
+  /** Executes a request's plan once. Throws or rejects only if its context cannot be made. */
+  run(request: Request, scope: Scope, variables: Variables, rootValue: unknown): MaybePromise<Payload> {
+    const context = scope.context();
+    if (isThenable(context)) return this.#runAfter(context, request, scope, variables, rootValue);
+    const x = new Execution(request.plan, variables, rootValue, context, scope.cancellation);
+    scope.execution = x;
+    return execute(x, () => toPayload(x, (scope.errors = x.errors && this.errors.format(x.errors))));
+  }
+
+  /** Rejects if the work outlasts `executionTimeout`. */
+  inTime<T>(work: MaybePromise<T>): MaybePromise<T> {
+    return isThenable(work) ? this.deadlines.race(work, () => Promise.reject(this.timeoutError())) : work;
+  }
+
+  timeoutError(): GraphQLError {
+    return codedError(
+      'EXECUTION_TIMEOUT',
+      `Execution took longer than limits.executionTimeout (${this.#timeout} ms) allows.`,
+    );
+  }
+
+  /** The result of an execution that began and was given up. */
+  timeoutPayload(scope: Scope): Payload {
+    scope.errors = this.errors.format([this.timeoutError()]);
+    return Payload.of({ errors: scope.errors, data: null });
+  }
+
+  async #runAfter(context: PromiseLike<unknown>, ...args: Parameters<Runner['run']>): Promise<Payload> {
+    await context;
+    const [, scope] = args;
+    return scope.abandoned ? this.timeoutPayload(scope) : this.run(...args);
+  }
+}

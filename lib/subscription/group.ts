@@ -1,0 +1,104 @@
+import type { Payload } from '../../protocol/payload.js';
+import { hasRole } from '../auth/authorizer.js';
+import type { Rule } from '../auth/rules.js';
+import type { User } from '../auth/user.js';
+import type { Request } from '../pipeline/request.js';
+import type { Scope } from '../pipeline/scope.js';
+import type { Slot } from '../realtime/topic.js';
+import { Cancellation } from '../support/cancellation.js';
+import { ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+
+export interface Member {
+  readonly user: User | null;
+  readonly ended: boolean;
+  newScope(cancellation: Cancellation, onRead: (what: string) => void): Scope;
+  /** Executes an event in that scope, under the time-out. */
+  run(event: unknown, scope: Scope): MaybePromise<Payload>;
+}
+
+/** A group's result for one event; null if it depends on the viewer. A promise gives undefined for that. */
+type Outcome = Payload | null | Promise<Payload | undefined>;
+
+/**
+ * Subscribers for whom an event gives the same bytes. Each reads the topic at its own pace, so none waits for
+ * another's filter or client. Whoever reaches an event first executes it, and leaves the result in its slot.
+ */
+export class Group {
+  members = 0;
+  /** Executions under way. They have signals of their own, so that one member's leaving disturbs nobody. */
+  readonly #running = new Set<Cancellation>();
+  /** Each member's latest execution that looked at its viewer, and so is that member's alone. */
+  #private: WeakMap<Member, Cancellation> | undefined;
+  readonly #rules: readonly Rule[];
+  readonly #outcomes: readonly boolean[];
+
+  constructor(
+    founder: Request,
+    private readonly warn: (what: string) => void,
+    private readonly onEmpty: () => void,
+  ) {
+    this.#rules = founder.prepared.survey.rules;
+    this.#outcomes = roleOutcomes(founder);
+  }
+
+  /** Undefined, now or later, if the member must execute the event for itself. */
+  payloadFor(
+    member: Member,
+    event: unknown,
+    slot: Slot,
+    rootAllowed: boolean | undefined,
+  ): MaybePromise<Payload | undefined> {
+    if (!this.#fits(member.user)) return undefined;
+    const known = slot.recall(this) as Outcome | undefined;
+    return known === undefined ? this.#lead(member, event, slot, rootAllowed) : (known ?? undefined);
+  }
+
+  leave(member: Member): void {
+    this.#private?.get(member)?.cancel();
+    if (--this.members > 0) return;
+    for (const cancellation of this.#running) cancellation.cancel();
+    this.onEmpty();
+  }
+
+  /** False if the application has changed a user's roles in place, which nothing announces. */
+  #fits(user: User | null): boolean {
+    const rules = this.#rules;
+    for (let i = 0; i < rules.length; i++) if (hasRole(rules[i], user) !== this.#outcomes[i]) return false;
+    return true;
+  }
+
+  #lead(member: Member, event: unknown, slot: Slot, rootAllowed: boolean | undefined): MaybePromise<Payload> {
+    let tellWaiting: (payload: Payload | undefined) => void = ignore;
+    // The slowest reader of the topic pins what a slot remembers, so a group of one leaves nothing there.
+    let decided = this.members === 1;
+    const decide = (payload: Payload | undefined): void => {
+      if (decided) return;
+      decided = true;
+      const shared = payload && this.#fits(scope.user) ? payload.keep() : undefined;
+      slot.remember(this, shared ?? null);
+      tellWaiting(shared);
+    };
+    const cancellation = new Cancellation();
+    const scope = member.newScope(cancellation, (what) => {
+      this.warn(what);
+      decide(undefined);
+      if (member.ended) cancellation.cancel();
+      else (this.#private ??= new WeakMap()).set(member, cancellation);
+    });
+    scope.rootAllowed = rootAllowed;
+
+    const result = member.run(event, scope);
+    if (!isThenable(result)) {
+      decide(result);
+      return result;
+    }
+    if (!decided) slot.remember(this, new Promise((resolve) => (tellWaiting = resolve)));
+    this.#running.add(cancellation);
+    void result.then(decide, () => decide(undefined)).then(() => this.#running.delete(cancellation));
+    return result;
+  }
+}
+
+export function roleOutcomes({ prepared, user }: Request): boolean[] {
+  return prepared.survey.rules.map((rule) => hasRole(rule, user));
+}

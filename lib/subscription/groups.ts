@@ -1,0 +1,89 @@
+import type { GraphQLSchema } from 'graphql';
+import type { Request } from '../pipeline/request.js';
+import { usesOf } from '../schema/directives.js';
+import type { Field } from '../schema/fields.js';
+import type { Logger } from '../support/logger.js';
+import { Group, roleOutcomes } from './group.js';
+
+/** A server's groups. */
+export class Groups {
+  readonly #sharedFields = new Map<Field, string>();
+  readonly #warned = new Set<string>();
+  readonly #byServices = new Map<unknown, Map<string, Group>>();
+
+  constructor(
+    schema: GraphQLSchema,
+    private readonly logger: Logger,
+  ) {
+    const root = schema.getSubscriptionType();
+    for (const field of Object.values(root?.getFields() ?? {})) {
+      if (usesOf(field, 'shared').length > 0) this.#sharedFields.set(field, `${root!.name}.${field.name}`);
+    }
+  }
+
+  /** Undefined unless the field is `@shared` and its source is a topic. */
+  join(request: Request, field: Field, topic: string | undefined): Group | undefined {
+    const place = this.#sharedFields.get(field);
+    const key = place === undefined || topic === undefined ? undefined : keyOf(request, topic);
+    if (place === undefined || key === undefined) return undefined;
+    const group = this.#find(request, key, place);
+    group.members++;
+    return group;
+  }
+
+  #find(request: Request, key: string, place: string): Group {
+    const { services } = request;
+    const groups = this.#byServices.get(services) ?? new Map<string, Group>();
+    let group = groups.get(key);
+    if (group === undefined) {
+      const forget = (): void => {
+        groups.delete(key);
+        if (groups.size === 0) this.#byServices.delete(services);
+      };
+      group = new Group(request, (what) => this.#warn(place, what), forget);
+      this.#byServices.set(services, groups.set(key, group));
+    }
+    return group;
+  }
+
+  #warn(field: string, what: string): void {
+    if (this.#warned.has(field)) return;
+    this.#warned.add(field);
+    this.logger.warn(
+      { field, read: what },
+      `${field} is @shared, but its result depends on the viewer (${what}), so it is executed for each subscriber.`,
+    );
+  }
+}
+
+/** All that a result can depend on without a look at the viewer, `services` aside. */
+function keyOf(request: Request, topic: string): string | undefined {
+  const { params, prepared, text, user } = request;
+  const given = params.variables ?? {};
+  const variables = prepared.operation.variableDefinitions?.map(({ variable: { name } }) =>
+    Object.hasOwn(given, name.value) ? [given[name.value]] : [],
+  );
+  const roles = roleOutcomes(request);
+  try {
+    return (
+      JSON.stringify([topic, prepared.operation.name?.value, variables, user !== null, roles], onlyJson) +
+      text
+    );
+  } catch {
+    return undefined;
+  }
+}
+
+/** Server code may have put values among the variables that JSON cannot tell apart. Those are never shared. */
+function onlyJson(this: Record<string, unknown>, key: string, value: unknown): unknown {
+  const original = this[key];
+  const faithful =
+    typeof original === 'object' && original !== null
+      ? [Object.prototype, Array.prototype, null].includes(Object.getPrototypeOf(original)) &&
+        value === original
+      : typeof original === 'number'
+        ? Number.isFinite(original)
+        : typeof original !== 'function' && typeof original !== 'symbol';
+  if (!faithful) throw new TypeError('Not plain JSON.');
+  return value;
+}
