@@ -1,6 +1,8 @@
 import type { JsonWebKey, KeyObject, webcrypto } from 'node:crypto';
 import type { JWK } from 'jose';
 
+type ClaimValue = string | number | boolean;
+
 /** Give exactly one of `secret`, `publicKey` and `jwksUrl`. */
 export interface JwtOptions {
   /** The shared key of HS256, HS384 and HS512 tokens. Text is read as UTF-8. */
@@ -21,10 +23,19 @@ export interface JwtOptions {
   /** Seconds of leeway on `exp` and `nbf`. Default: 0. */
   readonly clockTolerance?: number | undefined;
   /**
-   * The claim that holds the roles: its name, or a dotted path such as `realm_access.roles`.
+   * The claim that holds the roles: its name, a dotted path such as `realm_access.roles`, or a path as an array of
+   * keys. Only a scope claim, such as `scp`, is split at spaces.
    * Default: `roles`, `role` and ASP.NET's role claim, taken together.
    */
-  readonly rolesClaim?: string | undefined;
+  readonly rolesClaim?: string | readonly string[] | undefined;
+  /**
+   * Claims that a token must have: their names, or for each name the accepted value or values.
+   *
+   * @example ['sub', 'exp']
+   * @example { client_id: 'web', token_use: 'access' }
+   */
+  readonly requiredClaims?:
+    readonly string[] | Readonly<Record<string, ClaimValue | readonly ClaimValue[]>> | undefined;
 }
 
 export function textList(

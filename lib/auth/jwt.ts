@@ -1,7 +1,10 @@
 import { GraphQLError } from 'graphql';
-import type { JWTPayload, JWTVerifyOptions } from 'jose';
+import { errors, type JWTPayload, type JWTVerifyOptions } from 'jose';
+import { type ClaimPath, noteRoles, readRoles, ROLE_CLAIMS } from './claims.js';
 import { isText, optionError, textList, type JwtOptions } from './jwt-options.js';
-import type { Authenticate, User } from './user.js';
+import { leaveStartUpNotices, type Notice, withNotice } from './notices.js';
+import { checkRequirements, readRequirements } from './required-claims.js';
+import { type Authenticate, OtherSchemeError, type User } from './user.js';
 import { KeySetVerifier } from './verifier-key-set.js';
 import { publicKeyVerifier, secretVerifier } from './verifier-key.js';
 import type { Verifier } from './verifier.js';
@@ -14,12 +17,15 @@ const OPTIONS: string[] = [
   'algorithms',
   'clockTolerance',
   'rolesClaim',
+  'requiredClaims',
 ];
-const ROLE_CLAIMS = ['roles', 'role', 'http://schemas.microsoft.com/ws/2008/06/identity/claims/role'];
+/** As in `Basic dXNlcg==`. A JWT has a dot before any space. */
+const SCHEME = /^[a-z][\w-]*\s+\S/i;
 
 /**
  * Makes an `authenticate` function for signed JSON Web Tokens. The user's `id` is the token's `sub`, and its
  * `claims` are the token's payload. A missing key or a wrong option throws here, at start-up.
+ * A server takes a token for visitors (`role: "anon"` and no `sub`), or another scheme than `Bearer`, as anonymous.
  *
  * @example
  * createServer({ typeDefs, resolvers, authenticate: jwt({ secret: process.env.JWT_SECRET }) });
@@ -30,7 +36,11 @@ export function jwt(options: JwtOptions): Authenticate {
   if (!Number.isFinite(clockTolerance) || clockTolerance < 0) {
     throw optionError('clockTolerance', 'must be a number of seconds, 0 or more');
   }
-  if (rolesClaim !== undefined && !isText(rolesClaim)) throw optionError('rolesClaim', 'must name a claim');
+  const path = [rolesClaim].flat();
+  if (rolesClaim !== undefined && (path.length === 0 || !path.every(isText))) {
+    throw optionError('rolesClaim', 'must name a claim, or list the keys of a path');
+  }
+  const requirements = readRequirements(options.requiredClaims);
   const algorithms = textList('algorithms', options.algorithms) ?? [...verifier.algorithms];
   const misfit = algorithms.find((algorithm) => !verifier.algorithms.includes(algorithm));
   if (misfit) {
@@ -47,37 +57,55 @@ export function jwt(options: JwtOptions): Authenticate {
   };
   const roleClaims = rolesClaim ? [rolesClaim] : ROLE_CLAIMS;
 
-  return async (token) => {
-    const { payload } = await verifier.verify(token, checks).catch((error: Error) => {
-      // jose's errors carry the token's claims, which a logger would print.
-      throw error instanceof GraphQLError ? error : new Error(`Invalid token: ${error.message}`);
-    });
-    return toUser(payload, roleClaims, clockTolerance);
+  const authenticate: Authenticate = async (token) => {
+    if (SCHEME.test(token)) throw new OtherSchemeError('Invalid token: it is not a bearer token');
+    let claims: JWTPayload;
+    try {
+      claims = (await verifier.verify(token, checks)).payload;
+      checkRequirements(claims, requirements);
+    } catch (error) {
+      throw refusalFor(error as Error);
+    }
+    return toUser(withNotice(claims, verifier.outage), roleClaims, clockTolerance);
   };
+  const admitsAnyTenant = verifier instanceof KeySetVerifier && !checks.issuer && !checks.audience;
+  leaveStartUpNotices(authenticate, admitsAnyTenant ? [anyTenantNotice(verifier.shownUrl)] : []);
+  return authenticate;
 }
 
-function toUser(claims: JWTPayload, roleClaims: readonly string[], clockTolerance: number): User {
+function anyTenantNotice(jwksUrl: string): Notice {
+  const message =
+    `jwt() has a "jwksUrl" but neither "issuer" nor "audience", so it admits the users of every tenant and ` +
+    `application whose tokens are signed with the keys at ${jwksUrl}. Set both.`;
+  return { details: { jwksUrl }, message };
+}
+
+function refusalFor(error: Error): Error {
+  if (error instanceof GraphQLError) return error;
+  // jose's errors carry the token's claims, which a logger would print.
+  const refusal = new Error(`Invalid token: ${error.message}`);
+  // Claims are checked after the signature, so this is the issuer's own token, and perhaps a wrong option.
+  if (!(error instanceof errors.JWTClaimValidationFailed)) return refusal;
+  const { claim, reason } = error;
+  const isMissing = reason === 'missing';
+  let message = `A signed token was refused: its claim "${claim}" ${isMissing ? 'is missing' : 'is not accepted'}.`;
+  if (isMissing && claim === 'aud')
+    message += ' For tokens without one, use "requiredClaims", not "audience".';
+  return withNotice(refusal, { details: { claim }, message });
+}
+
+function toUser(claims: JWTPayload, roleClaims: readonly ClaimPath[], clockTolerance: number): User {
   // The standard wants a string, but some issuers write their numeric ids as they are.
   const id = Number.isSafeInteger(claims.sub) ? String(claims.sub) : claims.sub;
   if (id !== undefined && typeof id !== 'string') throw new Error('Invalid token: "sub" must be a string');
-  const roles = roleClaims.flatMap((name) => readClaim(claims, name));
+  const roles = readRoles(claims, roleClaims);
+  if (!id) noteRoles(claims, roles);
   return {
     ...(id !== undefined && { id }),
-    roles: [...new Set(roles.filter((role) => typeof role === 'string'))],
+    roles,
     claims,
     ...(claims.exp !== undefined && { expiresAt: (claims.exp + clockTolerance) * 1000 }),
   };
-}
-
-function readClaim(claims: JWTPayload, name: string): unknown {
-  // Claims named by a URL have dots of their own, so the whole name goes first.
-  if (Object.hasOwn(claims, name)) return claims[name];
-  let value: unknown = claims;
-  for (const key of name.split('.')) {
-    if (typeof value !== 'object' || value === null) return undefined;
-    value = (value as JWTPayload)[key];
-  }
-  return value;
 }
 
 function verifierFor(options: JwtOptions): Verifier {

@@ -1,11 +1,17 @@
 import { GraphQLError } from 'graphql';
+import { decodeJwt } from 'jose';
+import { LRUCache } from 'lru-cache';
 import { isRecord } from '../../protocol/request-params.js';
 import { Refusal } from '../support/error-codes.js';
 import type { Logger } from '../support/logger.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
-import { type Authenticate, checkUser, hasExpired, type User } from './user.js';
+import { isForVisitors } from './claims.js';
+import { type Notice, noticeOn, noticeOnError, takeStartUpNotices } from './notices.js';
+import { type Authenticate, checkUser, hasExpired, OtherSchemeError, type User } from './user.js';
 
 const BEARER = /^\s*bearer(\s+|$)/i;
+/** Stands for credentials that are not meant for this server. Nothing that `authenticate` returns can. */
+const NOT_OURS = Symbol('not ours');
 
 /** What a `connection_init` or `ping` payload gives as its token, of whatever type; undefined if it gives none. */
 export function findToken(payload: Record<string, unknown>): unknown {
@@ -48,17 +54,21 @@ interface Disconnection {
 /** The one way from a token to a user, on every transport. */
 export class Authenticator {
   #nextDisconnection: Disconnection = {};
+  /** A fault repeats with every request, but is logged once a minute. */
+  readonly #logged = new LRUCache<string, true>({ max: 100, ttl: 60_000, ttlResolution: 0 });
 
   constructor(
     private readonly authenticate: Authenticate | undefined,
     private readonly logger: Logger,
-  ) {}
+  ) {
+    if (authenticate) for (const notice of takeStartUpNotices(authenticate)) this.#log(notice);
+  }
 
   get enabled(): boolean {
     return this.authenticate !== undefined;
   }
 
-  /** Null for no token. Throws a `Refusal`: 401 for a bad token, 503 for one that cannot be checked now. */
+  /** Null for anonymous. Throws a `Refusal`: 401 for a bad token, 503 for one that cannot be checked now. */
   userOf(token: unknown): MaybePromise<User | null> {
     const { authenticate } = this;
     if (authenticate === undefined || !isGiven(token)) return null;
@@ -66,13 +76,14 @@ export class Authenticator {
     const bare = token.replace(BEARER, '').trim();
     if (bare === '') throw invalidToken();
     const since = this.#nextDisconnection;
-    const found = attempt(
+    const found = attempt<unknown>(
       () => authenticate(bare),
       (error) => {
+        if (error instanceof OtherSchemeError && !BEARER.test(token)) return NOT_OURS;
         throw this.#refusalFor(error);
       },
     );
-    return andThen(found, (user) => this.#check(user, since));
+    return andThen(found, (user) => (user === NOT_OURS ? null : this.#check(user, bare, since)));
   }
 
   /** Refuses this user's tokens that are being checked now: `authenticate` may have looked before the ban. */
@@ -82,15 +93,18 @@ export class Authenticator {
     this.#nextDisconnection = link.next = {};
   }
 
-  #check(value: unknown, since: Disconnection): User {
+  #check(value: unknown, token: string, since: Disconnection): User | null {
     if (!value) throw invalidToken();
-    let user: User;
+    let user: User | null;
     try {
       user = checkUser(value);
     } catch (err) {
       this.logger.error({ err }, '"authenticate" returned something that is not a user.');
       throw invalidToken();
     }
+    // A function around `jwt()` may have left the claims out of its user.
+    if (user === null || (!user.id && isForVisitors(unverifiedClaims(token)))) return null;
+    this.#log(noticeOn(user.claims));
     if (hasExpired(user)) throw expiredError();
     for (let link = since; link.next; link = link.next) if (link.id === user.id) throw disconnectedError();
     return user;
@@ -98,13 +112,32 @@ export class Authenticator {
 
   /** What `authenticate` threw is never logged, since it may hold the token. */
   #refusalFor(error: unknown): Refusal {
+    const notice = noticeOnError(error);
+    this.#log(notice);
     if (!(error instanceof GraphQLError)) return invalidToken();
     if (error.extensions.code !== 'AUTH_UNAVAILABLE') return invalidToken(error.message);
-    this.logger.warn(
-      {},
-      'A token could not be checked: "authenticate" reports that its key server is unavailable.',
-    );
+    if (!notice) {
+      this.logger.warn(
+        {},
+        'A token could not be checked: "authenticate" reports that its key server is unavailable.',
+      );
+    }
     return new Refusal(503, 'AUTH_UNAVAILABLE', error.message);
+  }
+
+  #log(notice: Notice | undefined): void {
+    if (notice === undefined || this.#logged.has(notice.message)) return;
+    this.#logged.set(notice.message, true);
+    this.logger.warn(notice.details, notice.message);
+  }
+}
+
+/** Good only for taking rights away. */
+function unverifiedClaims(token: string): unknown {
+  try {
+    return token.includes('.') ? decodeJwt(token) : undefined;
+  } catch {
+    return undefined;
   }
 }
 

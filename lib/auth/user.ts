@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { isForVisitors, lastingClaims } from './claims.js';
 
 /** Who a request or a socket speaks for. */
 export interface User {
@@ -15,8 +16,14 @@ export interface User {
  */
 export type Authenticate = (token: string) => User | Promise<User>;
 
-/** Checks a user that the application made. A malformed one could pass a role check or never expire. */
-export function checkUser(value: unknown): User {
+/** What `jwt()` throws for the credentials of another scheme than `Bearer`, such as those meant for a proxy. */
+export class OtherSchemeError extends Error {}
+
+/**
+ * Checks a user that the application made. A malformed one could pass a role check or never expire.
+ * Null for one that was made of a token for visitors.
+ */
+export function checkUser(value: unknown): User | null {
   if (typeof value !== 'object' || value === null || 'then' in value) {
     throw new TypeError('A user must be an object: { id?, roles, claims, expiresAt? }.');
   }
@@ -27,6 +34,7 @@ export function checkUser(value: unknown): User {
   if (expiresAt !== undefined && (typeof expiresAt !== 'number' || Number.isNaN(expiresAt))) {
     throw new TypeError('A user\'s "expiresAt" must be a number of milliseconds since 1970.');
   }
+  if (!id && isForVisitors(claims)) return null;
   if (roles && claims) return value as User;
   // By name, since a spread would miss the getters of a class.
   const named = { ...(id !== undefined && { id }), ...(expiresAt !== undefined && { expiresAt }) };
@@ -39,10 +47,10 @@ export function hasExpired(user: User | null): boolean {
 
 /** Whether two users differ in nothing that a decision about access could rest on. */
 export function haveSameRights(a: User | null, b: User | null): boolean {
-  return a === null || b === null ? a === b : isDeepStrictEqual(rightsOf(a), rightsOf(b));
+  return a === b || (a !== null && b !== null && isDeepStrictEqual(rightsOf(a), rightsOf(b)));
 }
 
 function rightsOf(user: User): object {
-  const claims = { ...user.claims, iat: 0, nbf: 0, exp: 0, auth_time: 0, jti: 0 };
+  const claims = lastingClaims(user.claims);
   return { ...user, id: user.id, roles: new Set(user.roles), claims, expiresAt: 0 };
 }

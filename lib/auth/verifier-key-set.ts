@@ -1,11 +1,13 @@
 import type { webcrypto } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GraphQLError } from 'graphql';
-import { createRemoteJWKSet, decodeProtectedHeader, errors, jwtVerify } from 'jose';
+import { createRemoteJWKSet, customFetch, decodeProtectedHeader, errors, jwtVerify } from 'jose';
 import type { JWTPayload, JWTVerifyOptions } from 'jose';
 import type { ErrorCode } from '../support/error-codes.js';
 import { ignore } from '../support/maybe-promise.js';
 import { optionError } from './jwt-options.js';
+import { causeOf, fetchKeySet } from './key-set-fetch.js';
+import { type Notice, withNotice } from './notices.js';
 import { PUBLIC_KEY_ALGORITHMS, type Verifier } from './verifier.js';
 
 const FETCH_TIMEOUT = 4000;
@@ -16,6 +18,9 @@ const KEYS_USABLE_FOR = 24 * 60 * 60_000;
 /** jose fetches and selects the keys. When to fetch is decided here: its own rules refuse good tokens. */
 export class KeySetVerifier implements Verifier {
   readonly algorithms = Object.values(PUBLIC_KEY_ALGORITHMS).flat();
+  /** The URL for the log: without its query, which may hold a secret. */
+  readonly shownUrl: string;
+  outage: Notice | undefined;
   readonly #keys: ReturnType<typeof createRemoteJWKSet>;
   #fetching: Promise<void> | undefined;
   #fetchesBegun = 0;
@@ -23,17 +28,18 @@ export class KeySetVerifier implements Verifier {
   #fetchCached = 0;
   #cachedAt = -Infinity;
   #coolUntil = 0;
-  #isDown = false;
 
   constructor(jwksUrl: string | URL) {
     const url = URL.canParse(String(jwksUrl)) ? new URL(jwksUrl) : undefined;
     if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password) {
       throw optionError('jwksUrl', 'must be an http or https URL without credentials');
     }
+    this.shownUrl = url.origin + url.pathname;
     this.#keys = createRemoteJWKSet(url, {
       timeoutDuration: FETCH_TIMEOUT,
       cacheMaxAge: Infinity,
       cooldownDuration: Infinity,
+      [customFetch]: fetchKeySet,
     });
   }
 
@@ -74,7 +80,7 @@ export class KeySetVerifier implements Verifier {
     } else if (age > KEYS_FRESH_FOR) {
       const fetched = this.#fetch().catch(ignore);
       // Waiting keeps a withdrawn key out, but in an outage it would only slow every request.
-      if (!this.#isDown) await fetched;
+      if (!this.outage) await fetched;
     }
     return this.#keys(header).catch((error: Error) => {
       const isAboutToken =
@@ -82,7 +88,7 @@ export class KeySetVerifier implements Verifier {
       if (isAboutToken) throw error;
       // The published key is unreadable: look for a repaired one.
       this.#fetch().catch(ignore);
-      throw unavailable(error);
+      throw unavailable(error, this.#notice(`one of its keys is unreadable (${error.message})`));
     });
   }
 
@@ -99,13 +105,18 @@ export class KeySetVerifier implements Verifier {
       await this.#keys.reload();
       this.#fetchCached = this.#fetchesBegun;
       this.#cachedAt = Date.now();
-      this.#isDown = false;
+      this.outage = undefined;
     } catch (error) {
-      this.#isDown = true;
-      throw unavailable(error as Error);
+      this.outage = this.#notice(causeOf(error as Error));
+      throw unavailable(error as Error, this.outage);
     } finally {
       this.#coolUntil = performance.now() + FETCH_COOL_DOWN;
     }
+  }
+
+  #notice(cause: string): Notice {
+    const jwksUrl = this.shownUrl;
+    return { details: { jwksUrl, cause }, message: `The key set at ${jwksUrl} is unavailable: ${cause}.` };
   }
 }
 
@@ -115,9 +126,10 @@ function mayNeedNewKey(token: string, error: unknown): boolean {
   return error instanceof errors.JWSSignatureVerificationFailed && !decodeProtectedHeader(token).kid;
 }
 
-function unavailable(originalError: Error): GraphQLError {
-  return new GraphQLError('The token could not be checked, because the key server is unavailable.', {
+function unavailable(originalError: Error, notice: Notice): GraphQLError {
+  const error = new GraphQLError('The token could not be checked, because the key server is unavailable.', {
     extensions: { code: 'AUTH_UNAVAILABLE' satisfies ErrorCode },
     originalError,
   });
+  return withNotice(error, notice);
 }

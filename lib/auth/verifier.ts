@@ -1,9 +1,12 @@
 import type { JWTPayload, JWTVerifyOptions } from 'jose';
+import type { Notice } from './notices.js';
 
 /** Checks a JWT's signature and claims. */
 export interface Verifier {
   /** The algorithms that fit the key. A token's header chooses among these and no others. */
   readonly algorithms: readonly string[];
+  /** Set while tokens are verified with keys that could not be fetched again. */
+  readonly outage?: Notice | undefined;
   verify(token: string, checks: JWTVerifyOptions): Promise<{ payload: JWTPayload }>;
 }
 
