@@ -1,13 +1,8 @@
-import {
-  type FieldNode,
-  getArgumentValues,
-  type GraphQLCompositeType,
-  Kind,
-  type SelectionSetNode,
-} from 'graphql';
-import { isRecord } from '../../protocol/request-params.js';
+import { type FieldNode, type GraphQLCompositeType, Kind, type SelectionSetNode } from 'graphql';
 import type { Variables } from '../execution/graphql-version.js';
 import type { Costs, Rate } from '../schema/costs.js';
+import { InputCost } from './input-cost.js';
+import { multiplierOf, sizeOf } from './multipliers.js';
 import { narrow, type OperationInDocument, typeInside } from './survey.js';
 import { weighLiteral, weighVariable } from './weight.js';
 
@@ -21,16 +16,24 @@ const LOAD_PER_POINT = 20;
 const ALIAS_CHARACTERS = 8;
 const MAX = Number.MAX_SAFE_INTEGER;
 
-interface Measure {
+interface Amount {
   cost: number;
   load: number;
 }
 
-/** A field costs its `@cost` plus its children, times its multipliers; on an interface, the dearest counts. */
+interface Measure extends Amount {
+  /** For the lists that a `@listSize` above may give a size: by field name, what one more item adds. */
+  items?: Map<string, Amount>;
+}
+
+/**
+ * A field costs its own weight and its arguments', plus its type's weight and its children for each item of its list,
+ * all times its multipliers. On an interface, the dearest implementation counts.
+ */
 export class Complexity {
-  /** Measured with each variable weighing 1. Kept unless other variables could give other multipliers. */
+  /** Measured with each variable weighing 1. Kept unless other variables could give another cost. */
   #fixed: Measure | undefined;
-  #multiplied = false;
+  #readsArguments = false;
 
   constructor(
     private readonly source: OperationInDocument,
@@ -39,7 +42,7 @@ export class Complexity {
 
   of(variables: Variables): number {
     const measure = this.#fixed ?? this.#measure(variables);
-    if (!this.#multiplied || !this.source.operation.variableDefinitions?.length) this.#fixed = measure;
+    if (!this.#readsArguments || !this.source.operation.variableDefinitions?.length) this.#fixed = measure;
     const { cost, load } = measure;
     if (load <= 1 || load * weighVariable(variables.values) <= FREE_LOAD) return cost;
 
@@ -54,18 +57,21 @@ export class Complexity {
   #measure(variables: Variables, weights?: ReadonlyMap<string, number>): Measure {
     const { schema, operation, fragments } = this.source;
     const ofFragments = new Map<string, Measure>();
+    let inputs: InputCost | undefined;
 
     const ofSet = (set: SelectionSetNode | undefined, parent: GraphQLCompositeType): Measure => {
-      const sum = { cost: 0, load: 0 };
+      const sum: Measure = { cost: 0, load: 0 };
       for (const node of set?.selections ?? []) {
-        const { cost, load } =
+        const part =
           node.kind === Kind.FIELD
             ? ofField(node, parent)
             : node.kind === Kind.INLINE_FRAGMENT
               ? ofSet(node.selectionSet, narrow(schema, parent, node))
               : ofFragment(node.name.value, parent);
-        sum.cost = Math.min(sum.cost + cost, MAX);
-        sum.load = Math.min(sum.load + load, MAX);
+        add(sum, part);
+        if (part.items === undefined) continue;
+        sum.items ??= new Map();
+        for (const [name, item] of part.items) sum.items.set(name, add({ ...item }, sum.items.get(name)));
       }
       return sum;
     };
@@ -76,39 +82,72 @@ export class Complexity {
       return ofFragments.get(name)!;
     };
 
-    const ofField = (node: FieldNode, parent: GraphQLCompositeType): Measure => {
-      const children = ofSet(node.selectionSet, node.selectionSet ? typeInside(parent, node) : parent);
+    const ofArguments = (node: FieldNode, { argumentRates }: Rate): number => {
+      if (argumentRates === undefined && this.costs.directiveRates.size === 0) return 0;
       let cost = 0;
-      let load = 0;
-      for (const rate of this.costs.ratesOf(parent, node.name.value)) {
-        const times = rate.multipliers.length > 0 ? multiplierOf(rate, node, variables) : 1;
-        this.#multiplied ||= rate.multipliers.length > 0;
-        cost = Math.max(cost, (rate.complexity + children.cost) * times);
-        load = Math.max(load, children.load * times);
+      for (const use of [node, ...(node.directives ?? [])]) {
+        const rates = use === node ? argumentRates : this.costs.directiveRates.get(use.name.value);
+        if (rates === undefined) continue;
+        this.#readsArguments = true;
+        cost += (inputs ??= new InputCost(variables.values)).ofArguments(use.arguments, rates);
       }
-      load += cost * Math.floor((node.alias?.value.length ?? 0) / ALIAS_CHARACTERS);
-      for (const { value } of node.arguments ?? []) load += weighLiteral(value, weights);
-      return { cost, load };
+      return cost;
     };
 
-    return ofSet(operation.selectionSet, schema.getRootType(operation.operation)!);
+    const ofField = (node: FieldNode, parent: GraphQLCompositeType): Measure => {
+      const name = node.name.value;
+      const children = ofSet(node.selectionSet, node.selectionSet ? typeInside(parent, node) : parent);
+      const whole: Measure = { cost: 0, load: 0 };
+      const oneMore = this.costs.sizedFields.has(name) ? { cost: 0, load: 0 } : undefined;
+      for (const rate of this.costs.ratesOf(parent, name)) {
+        this.#readsArguments ||= rate.multipliers.length > 0 || !!rate.listSize?.slicingArguments.length;
+        const times = multiplierOf(rate, node, variables);
+        const own = Math.max(rate.complexity + ofArguments(node, rate), 0);
+        const values = valuesOf(rate, children, sizeOf(rate, node, variables));
+        raise(whole, add(values, { cost: own, load: 0 }), times);
+        if (oneMore && !rate.listSize) raise(oneMore, itemOf(rate, children), times);
+      }
+      const aliasWeight = Math.floor((node.alias?.value.length ?? 0) / ALIAS_CHARACTERS);
+      whole.load += whole.cost * aliasWeight;
+      for (const { value } of node.arguments ?? []) whole.load += weighLiteral(value, weights);
+      if (oneMore)
+        whole.items = new Map([[name, add(oneMore, { cost: 0, load: oneMore.cost * aliasWeight })]]);
+      return whole;
+    };
+
+    const root = schema.getRootType(operation.operation)!;
+    const { cost, load } = ofSet(operation.selectionSet, root);
+    // Sums of fractions are not exact.
+    return { cost: rounded(cost + (this.costs.weightOf(root) ?? 0)), load };
   }
 }
 
-function multiplierOf(rate: Rate, node: FieldNode, variables: Variables): number {
-  let args: unknown;
-  try {
-    args = getArgumentValues(rate.field!, node, variables.native);
-  } catch {
-    // The field will fail with this same error, before it can cost anything.
-    return 1;
-  }
-  let product: number | undefined;
-  for (const path of rate.multipliers) {
-    const value = path.reduce((at, key) => (isRecord(at) ? at[key] : undefined), args);
-    const factor = Array.isArray(value) ? value.length : typeof value === 'object' ? NaN : Number(value);
-    // Zero or a negative number must not buy the rest of the query for nothing.
-    if (!Number.isNaN(factor)) product = (product ?? 1) * Math.max(factor, 1);
-  }
-  return Math.min(product ?? Math.max(rate.defaultMultiplier, 1), MAX);
+/** What a field's result costs, without the field itself. */
+function valuesOf(rate: Rate, children: Measure, size: number): Amount {
+  const { listSize, typeWeight = 0 } = rate;
+  if (listSize?.sizedFields.length === 0) return add({ cost: 0, load: 0 }, itemOf(rate, children), size);
+  const value = { cost: typeWeight + children.cost, load: children.load };
+  for (const name of listSize?.sizedFields ?? []) add(value, children.items?.get(name), size - 1);
+  return value;
+}
+
+/** An item of a list is free only if its type says so. */
+function itemOf({ typeWeight }: Rate, { cost, load }: Amount): Amount {
+  return { cost: typeWeight === undefined ? Math.max(cost, 1) : typeWeight + cost, load };
+}
+
+function add(sum: Amount, part: Amount | undefined, times = 1): Amount {
+  if (part === undefined) return sum;
+  sum.cost = Math.min(sum.cost + part.cost * times, MAX);
+  sum.load = Math.min(sum.load + part.load * times, MAX);
+  return sum;
+}
+
+function raise(most: Amount, { cost, load }: Amount, times: number): void {
+  most.cost = Math.max(most.cost, cost * times);
+  most.load = Math.max(most.load, load * times);
+}
+
+function rounded(cost: number): number {
+  return Number.isInteger(cost) ? cost : Number(cost.toFixed(6));
 }

@@ -1,7 +1,8 @@
 import { type IExecutableSchemaDefinition, makeExecutableSchema } from '@graphql-tools/schema';
-import { assertValidSchema, type GraphQLSchema, parse } from 'graphql';
+import { assertValidSchema, type GraphQLSchema } from 'graphql';
 import { optionError } from '../support/option-checks.js';
-import { checkPlacement, directiveTypeDefs } from './directives.js';
+import { checkPlacement } from './directives.js';
+import { withDeclarations } from './type-defs.js';
 
 interface SchemaOptions {
   readonly schema?: GraphQLSchema | undefined;
@@ -23,9 +24,7 @@ function fromTypeDefs({ typeDefs, resolvers }: SchemaOptions): GraphQLSchema {
   if (typeDefs === undefined) throw optionError('typeDefs', 'or "schema" is required');
   try {
     return makeExecutableSchema({
-      // Merging pools the roles of several `@authorize` unless its last declaration says "repeatable", so ours is
-      // last. It is parsed, or it would be skipped as a repeat where the application has included the same text.
-      typeDefs: [typeDefs, parse(directiveTypeDefs)],
+      typeDefs: withDeclarations(typeDefs),
       resolvers: resolvers as IExecutableSchemaDefinition['resolvers'],
     });
   } catch (cause) {

@@ -19,7 +19,7 @@ directive @cost(complexity: Int! = 1, multipliers: [String!], defaultMultiplier:
 directive @shared on FIELD_DEFINITION
 `;
 
-const NAMES = ['authorize', 'allowAnonymous', 'cost', 'shared'] as const;
+const NAMES = ['authorize', 'allowAnonymous', 'cost', 'listSize', 'shared'] as const;
 
 type DirectiveName = (typeof NAMES)[number];
 export type DirectiveArgs = Record<string, unknown>;
@@ -76,8 +76,8 @@ export function checkPlacement(schema: GraphQLSchema): void {
   function allow(element: SchemaElement, place: string, ...allowed: DirectiveName[]): void {
     for (const name of NAMES) {
       const uses = usesOf(element, name);
-      // Other tools have a `@cost` too, in more places.
-      if (uses.length > 0 && name !== 'cost' && !allowed.includes(name))
+      // Other tools have a `@cost` and a `@listSize` too, in more places.
+      if (uses.length > 0 && name !== 'cost' && name !== 'listSize' && !allowed.includes(name))
         throw directiveError(name, place, 'cannot be enforced there');
       // Other tools take `allowAnonymous: false` for a use of it, so it has no safe meaning.
       if (!uses.every(isRecord)) throw directiveError(name, place, 'needs its arguments as an object');

@@ -1,8 +1,11 @@
 import {
+  getNullableType,
   type GraphQLCompositeType,
   type GraphQLField,
+  type GraphQLInputType,
   type GraphQLObjectType,
   type GraphQLSchema,
+  isInputObjectType,
   isInterfaceType,
   isIntrospectionType,
   isObjectType,
@@ -36,4 +39,14 @@ export function possibleFields(schema: GraphQLSchema, parent: GraphQLCompositeTy
   if (isUnionType(parent)) return [];
   const types = isInterfaceType(parent) ? schema.getPossibleTypes(parent) : [parent];
   return types.flatMap((type) => type.getFields()[name] ?? []);
+}
+
+/** Whether a path leads from an argument into its input objects. */
+export function hasArgumentAt(field: Field, [name, ...rest]: readonly string[]): boolean {
+  let type: GraphQLInputType | undefined = field.args.find((argument) => argument.name === name)?.type;
+  for (const key of rest) {
+    const object: unknown = getNullableType(type);
+    type = isInputObjectType(object) ? object.getFields()[key]?.type : undefined;
+  }
+  return type !== undefined;
 }

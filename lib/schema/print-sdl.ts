@@ -4,13 +4,13 @@ import {
   type ConstArgumentNode,
   type ConstDirectiveNode,
   type DefinitionNode,
+  type DocumentNode,
   GraphQLSchema,
   Kind,
-  parse,
   print,
   visit,
 } from 'graphql';
-import { directiveTypeDefs } from './directives.js';
+import { declarationsFor } from './type-defs.js';
 
 /** The schema as SDL, with its applied directives, and with the declaration of each of ours that it uses. */
 export function printSdl(schema: GraphQLSchema): string {
@@ -24,7 +24,10 @@ export function printSdl(schema: GraphQLSchema): string {
       return { ...node, directives: [...new Map(uses.map((use) => [print(use), use])).values()] };
     },
   });
-  return print({ ...document, definitions: [...document.definitions, ...undeclared(schema, used)] });
+  return print({
+    ...document,
+    definitions: [...document.definitions, ...undeclared(schema, document, used)],
+  });
 }
 
 /** graphql-tools would write to these nodes, which are the application's. */
@@ -61,11 +64,25 @@ function withEnumValues(use: ConstDirectiveNode): ConstDirectiveNode {
   return { ...use, arguments: use.arguments?.map(toEnum) ?? [] };
 }
 
-function undeclared(schema: GraphQLSchema, used: ReadonlySet<string>): DefinitionNode[] {
+function undeclared(
+  schema: GraphQLSchema,
+  document: DocumentNode,
+  used: ReadonlySet<string>,
+): DefinitionNode[] {
   const lacks = (name: string): boolean => used.has(name) && !schema.getDirective(name);
-  return parse(directiveTypeDefs).definitions.filter((node) =>
+  return asOneDeclaration(declarationsFor(document)).filter((node) =>
     node.kind === Kind.DIRECTIVE_DEFINITION
       ? lacks(node.name.value)
       : lacks('authorize') && !schema.getType('ApplyPolicy'),
   );
+}
+
+/** A schema that uses both kinds of `@cost` gets two declarations of it, which SDL does not allow. */
+function asOneDeclaration({ first: [weighted], last }: ReturnType<typeof declarationsFor>): DefinitionNode[] {
+  if (weighted?.kind !== Kind.DIRECTIVE_DEFINITION) return last;
+  const own = last
+    .filter((node) => node.kind === Kind.DIRECTIVE_DEFINITION)
+    .find(({ name }) => name.value === 'cost');
+  const args = [...(weighted.arguments ?? []), ...(own?.arguments ?? [])];
+  return [...last.filter((node) => node !== own), { ...weighted, arguments: args }];
 }

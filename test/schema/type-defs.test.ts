@@ -46,6 +46,23 @@ for (const [name, documents] of Object.entries(BOTH)) {
   });
 }
 
+test('a rule that repeats a role is not taken for a wider one', async (t) => {
+  const [narrow, wide] = ['@authorize(roles: ["a", "a"])', '@authorize(roles: ["a", "b"])'];
+  for (const [first, second] of [
+    [narrow, wide],
+    [wide, narrow],
+  ]) {
+    for (const documents of [
+      [`type T ${first} { x: Int }`, `extend type T ${second}`],
+      [`type T ${first} ${second} { x: Int }`, 'extend type T { y: Int }'],
+      [() => [parse(`type T { x: Int ${first} }`)], parse(`type T { x: Int ${second} }`)],
+    ]) {
+      const { allowed } = await serveGuarded(t, { typeDefs: [QUERY, documents], rootValue });
+      t.deepEqual(await allowed('{ t { x } }'), ['a', 'a,b']);
+    }
+  }
+});
+
 test('a policy is not lost beside another, or beside a later mode', async (t) => {
   const { allowed } = await serveGuarded(t, {
     typeDefs: [
