@@ -13,8 +13,9 @@ import { type Settings, toSettings } from './settings.js';
 import { SocketTransport } from './socket/transport.js';
 import { Subscriptions } from './subscription/subscriptions.js';
 import { aBoolean, fields, must, optionError } from './support/option-checks.js';
+import { spellingsOf } from './transport/incoming.js';
 import { Origins } from './transport/origins.js';
-import { loadUws, type Uws } from './transport/uws.js';
+import { loadUws, type Uws, warnOfOldBuild } from './transport/uws.js';
 
 /** Makes a server. Throws for a wrong or unknown option, and for a directive that could not be enforced. */
 export function createServer<Extra extends object = object, Services = unknown>(
@@ -56,7 +57,7 @@ class GraphQLServer implements Server {
     this.#sockets = new SocketTransport(this.#pipeline, origins);
     this.#http = new HttpTransport(this.#pipeline, origins);
     this.app = createApp(this.#uws, settings.tls);
-    this.app.ws(settings.path, this.#sockets.behavior(this.#uws));
+    for (const path of spellingsOf(settings.path)) this.app.ws(path, this.#sockets.behavior(this.#uws));
     this.#http.mount(this.app, () => this.#hub?.broker.healthy ?? true);
     this.#hub = hubOf(settings.pubsub);
     this.#attachment = {
@@ -78,8 +79,8 @@ class GraphQLServer implements Server {
       this.#uws.us_listen_socket_close(listener);
       listener = bind(this.app, host, bound, reusePort);
     }
-    this.#listeners.push(listener);
-    const { tls, path } = this.#pipeline.settings;
+    const { tls, path, logger } = this.#pipeline.settings;
+    if (this.#listeners.push(listener) === 1) warnOfOldBuild(this.app, logger);
     return {
       url: `${tls ? 'https' : 'http'}://${isIPv6(host) ? `[${host}]` : host}:${bound}${path}`,
       port: bound,

@@ -26,9 +26,25 @@ export function toText(utf8: Uint8Array): string {
 export function parseJson(text: string, limits: InputLimits): unknown {
   // Each value after the first takes at least two characters.
   if (text.length > HARMLESS_LENGTH || text.length > limits.maxInputValues * 2) {
-    const option = findExceededLimit(text, limits);
+    const option = findExceededLimit(text, limits, { values: 0 });
     if (option !== undefined) throw new InputLimitError(option, limits, findSubscribeId(text));
   }
+  return parseMeasured(text);
+}
+
+/** How many values the JSON texts inside one body or message have held so far. */
+export interface Tally {
+  values: number;
+}
+
+/** For text that came as a string inside other input. Those that share a tally share `maxInputValues`. */
+export function parseInnerJson(text: string, limits: InputLimits, tally: Tally): unknown {
+  const option = findExceededLimit(text, limits, tally);
+  if (option !== undefined) throw new InputLimitError(option, limits);
+  return parseMeasured(text);
+}
+
+function parseMeasured(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
@@ -46,11 +62,10 @@ function describeSyntaxError(message: string): string {
 }
 
 /** Exact for valid JSON. For other text it covers the valid start, which is all that JSON.parse builds. */
-function findExceededLimit(text: string, limits: InputLimits): keyof InputLimits | undefined {
+function findExceededLimit(text: string, limits: InputLimits, tally: Tally): keyof InputLimits | undefined {
   const maxDepth = limits.maxInputDepth + ENVELOPE_DEPTH;
   const maxValues = limits.maxInputValues;
   let depth = 0;
-  let values = 0;
   let expectsValue = true;
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
@@ -61,7 +76,7 @@ function findExceededLimit(text: string, limits: InputLimits): keyof InputLimits
       continue;
     }
     // A member of an object is counted at its key.
-    if (expectsValue && ++values > maxValues) return 'maxInputValues';
+    if (expectsValue && ++tally.values > maxValues) return 'maxInputValues';
     expectsValue = code === COMMA;
     if (code === QUOTE) {
       at = findClosingQuote(text, at);

@@ -1,4 +1,5 @@
-import { WireError } from './wire-error.js';
+import { parseInnerJson, type Tally } from './json-input.js';
+import { InputLimitError, type InputLimits, WireError } from './wire-error.js';
 
 /** At least one of `query` and `documentId` is set. No string is empty. */
 export interface RequestParams {
@@ -9,15 +10,19 @@ export interface RequestParams {
   extensions: Record<string, unknown> | undefined;
 }
 
-/** Reads one POST body, batch item or `subscribe` payload. Null and empty text count as absent. */
-export function readParams(value: unknown): RequestParams {
+/**
+ * Reads one POST body, batch item or `subscribe` payload. Null and empty text count as absent, and `variables` and
+ * `extensions` may be JSON text. The items of a batch share a `tally`.
+ */
+export function readParams(value: unknown, limits: InputLimits, tally: Tally = { values: 0 }): RequestParams {
   if (!isRecord(value)) throw new WireError('A GraphQL request must be an object.');
   const query = optionalString(value.query, 'query');
   const operationName = optionalString(value.operationName, 'operationName');
-  const variables = optionalRecord(value.variables, 'variables');
-  const extensions = optionalRecord(value.extensions, 'extensions');
+  const variables = recordOrJson(value.variables, 'variables', limits, tally);
+  const extensions = recordOrJson(value.extensions, 'extensions', limits, tally);
   const hash = readPersistedQueryHash(extensions?.persistedQuery);
-  const documentId = optionalString(value.documentId, 'documentId') ?? optionalString(value.id, 'id') ?? hash;
+  const documentId =
+    optionalString(value.documentId, 'documentId') ?? readId(value.id, query ?? hash) ?? hash;
   if (query === undefined && documentId === undefined)
     throw new WireError('The request has no "query", and no id of a persisted document.');
   return { query, documentId, operationName, variables, extensions };
@@ -25,6 +30,30 @@ export function readParams(value: unknown): RequestParams {
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Some clients number their requests in `id`. Beside another way to name the document, only a string is one's id. */
+function readId(id: unknown, otherName: string | undefined): string | undefined {
+  if (typeof id !== 'string' && otherName !== undefined) return undefined;
+  return Number.isSafeInteger(id) ? String(id) : optionalString(id, 'id');
+}
+
+function recordOrJson(
+  value: unknown,
+  name: string,
+  limits: InputLimits,
+  tally: Tally,
+): Record<string, unknown> | undefined {
+  if (typeof value !== 'string') return optionalRecord(value, name);
+  if (value.trim() === '') return undefined;
+  let parsed;
+  try {
+    parsed = parseInnerJson(value, limits, tally);
+  } catch (error) {
+    if (error instanceof InputLimitError) throw error;
+    throw new WireError(`The "${name}" parameter cannot be read. ${(error as Error).message}`);
+  }
+  return optionalRecord(parsed, name);
 }
 
 function readPersistedQueryHash(value: unknown): string | undefined {

@@ -32,7 +32,7 @@ export function readMessage(
   const { type, id, payload } = message;
   switch (type) {
     case MessageType.Subscribe:
-      return { type, id: readId(id), params: readOperation(message) };
+      return { type, id: readId(id), params: readOperation(message, limits) };
     case MessageType.Complete:
       return { type, id: readId(id) };
     case MessageType.ConnectionInit:
@@ -51,10 +51,11 @@ function readId(id: unknown): string {
   throw new WireError(`The "id" of a message must be a string of 1 to ${MAX_ID_LENGTH} characters.`);
 }
 
-function readOperation(message: Record<string, unknown>): RequestParams | WireError {
+function readOperation(message: Record<string, unknown>, limits: InputLimits): RequestParams | WireError {
   try {
-    return readParams(message.payload);
+    return readParams(message.payload, limits);
   } catch (error) {
+    if (error instanceof InputLimitError) return error;
     if (error instanceof WireError && followsProtocol(message)) return error;
     throw error;
   }

@@ -13,6 +13,7 @@ function sse(ids: boolean, cursorInResult: boolean): StreamFormat {
   return {
     contentType: 'text/event-stream; charset=utf-8',
     opening: COMMENT,
+    resumesAfterCut: true,
     heartbeat: COMMENT,
     closing: constant(ids ? `id: ${END_ID}\n${COMPLETE}` : COMPLETE),
     writeResult(writer, payload, cursor) {
@@ -30,11 +31,14 @@ export const SSE = sse(false, true);
 export const SSE_WITH_IDS = sse(true, false);
 export const SSE_WITH_IDS_AND_CURSORS = sse(true, true);
 
-/** Moves an `EventSource`'s last event id, and fires no event. */
-export function encodeSseId(cursor: string): Uint8Array {
+/**
+ * Moves an `EventSource`'s last event id. Some keep an id only if its event has data, so this one has an empty line of
+ * it. A name keeps the event from `onmessage`, but graphql-sse's client, which sends POST, refuses names of ours.
+ */
+export function encodeSseId(cursor: string, named: boolean): Uint8Array {
   return collectBytes((writer) => {
     writeId(writer, cursor);
-    writer.byte(0x0a);
+    writer.ascii(named ? 'event: mark\ndata:\n\n' : 'data:\n\n');
   });
 }
 

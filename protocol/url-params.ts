@@ -1,6 +1,5 @@
-import { parseJson } from './json-input.js';
 import { readParams, type RequestParams } from './request-params.js';
-import { InputLimitError, type InputLimits, WireError } from './wire-error.js';
+import { type InputLimits, WireError } from './wire-error.js';
 
 const GRAPHQL_PARAMETERS = new Set([
   'query',
@@ -33,14 +32,17 @@ export function readQueryString(search: string): Map<string, string> {
 }
 
 export function paramsFromUrl(search: Map<string, string>, limits: InputLimits): RequestParams {
-  return readParams({
-    query: search.get('query'),
-    documentId: search.get('documentId'),
-    id: search.get('id'),
-    operationName: search.get('operationName'),
-    variables: readJsonParameter(search, 'variables', limits),
-    extensions: readJsonParameter(search, 'extensions', limits),
-  });
+  return readParams(
+    {
+      query: search.get('query'),
+      documentId: search.get('documentId'),
+      id: search.get('id'),
+      operationName: search.get('operationName'),
+      variables: search.get('variables'),
+      extensions: search.get('extensions'),
+    },
+    limits,
+  );
 }
 
 /** Reads `[B,A]`, as Hot Chocolate writes it, or a JSON list of the names. */
@@ -65,17 +67,6 @@ function decodeComponent(text: string, name = ''): string {
   } catch {
     const place = GRAPHQL_PARAMETERS.has(name) ? `The "${name}" parameter` : 'The query string';
     throw new WireError(`${place} has a percent-escape that is malformed or is not UTF-8.`);
-  }
-}
-
-function readJsonParameter(search: Map<string, string>, name: string, limits: InputLimits): unknown {
-  const text = search.get(name);
-  if (text === undefined || text === '') return undefined;
-  try {
-    return parseJson(text, limits);
-  } catch (error) {
-    if (error instanceof InputLimitError) throw error;
-    throw new WireError(`The "${name}" parameter cannot be read. ${(error as Error).message}`);
   }
 }
 

@@ -69,8 +69,11 @@ export interface HttpContext {
   readonly remoteAddress: string;
   /** Aborted when the client goes away. */
   readonly signal: AbortSignal;
-  /** Sets a response header, if the response has not begun. `Set-Cookie` adds one. Throws for a line break. */
-  setHeader(name: string, value: string): void;
+  /**
+   * Sets a response header, if the response has not begun; an array gives one line for each value. `Set-Cookie` adds
+   * to those set before. Throws for a line break.
+   */
+  setHeader(name: string, value: string | readonly string[]): void;
 }
 
 export interface IHttpRequestInterceptor {

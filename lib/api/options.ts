@@ -54,7 +54,7 @@ export type Resolvers<Context = BaseContext> = Record<
 
 /** Past each limit comes a quick refusal that names it. `Infinity` lifts one. */
 export interface Limits {
-  /** One HTTP body after gunzip, or one socket message. Default: 8 MiB. */
+  /** One HTTP body once it is decompressed, or one socket message. Default: 8 MiB. */
   readonly maxRequestBytes: number;
   /** Tokens in a document; also scales the work that validating one may take. Default: 15,000. */
   readonly maxTokens: number;

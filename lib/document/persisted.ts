@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { GraphQLError } from 'graphql';
 import { LRUCache } from 'lru-cache';
 import { isRecord, type RequestParams } from '../../protocol/request-params.js';
 import type { ServerOptions } from '../api/options.js';
@@ -22,12 +23,11 @@ export class PersistedDocuments {
     });
   }
 
-  textFor({ query, documentId }: RequestParams): MaybePromise<string> {
+  textFor({ query, documentId, extensions }: RequestParams): MaybePromise<string> {
     if (query !== undefined && !this.options.onlyPersisted) return query;
     return andThen(documentId === undefined ? undefined : this.#find(documentId), (text) => {
       if (text !== undefined) return text;
-      // Apollo's link knows this error by its message.
-      if (query === undefined) throw codedError('PERSISTED_QUERY_NOT_FOUND', 'PersistedQueryNotFound');
+      if (query === undefined) throw this.#missError(isRecord(extensions?.persistedQuery));
       throw codedError(
         'PERSISTED_QUERY_REQUIRED',
         'Only persisted documents are allowed ("onlyPersisted" is on).',
@@ -43,6 +43,15 @@ export class PersistedDocuments {
       throw codedError('BAD_REQUEST', 'The "sha256Hash" is not that of the "query".');
     }
     this.#learnt.set(hash, query);
+  }
+
+  /** Apollo's clients know these by their messages. After the second they send no more hashes. */
+  #missError(isHash: boolean): GraphQLError {
+    if (!isHash || this.#learnt || this.options.documents)
+      return codedError('PERSISTED_QUERY_NOT_FOUND', 'PersistedQueryNotFound');
+    return new GraphQLError('PersistedQueryNotSupported', {
+      extensions: { code: 'PERSISTED_QUERY_NOT_SUPPORTED' },
+    });
   }
 
   #find(id: string): MaybePromise<string | undefined> {

@@ -4,6 +4,7 @@ import { writeMsgpackArrayHeader } from '../../protocol/msgpack.js';
 import type { ResponseFormat } from '../../protocol/negotiation.js';
 import { Payload } from '../../protocol/payload.js';
 import type { Failure } from '../pipeline/errors.js';
+import { Refusal } from '../support/error-codes.js';
 import type { HeaderList } from '../transport/origins.js';
 import type { Exchange } from './exchange.js';
 import { isStreamed, ResultStream, type StreamedFormat } from './stream.js';
@@ -21,25 +22,29 @@ export const NO_STORE = ['Cache-Control', 'no-store'] as const;
 export const VARY_ACCEPT = ['Vary', 'Accept'] as const;
 
 /** Answers with one result, in the format that the client asked for. `status` is for formats that tell failures by it. */
-export function answer(exchange: Exchange, payload: Payload, status: number): void {
+export function answer(exchange: Exchange, payload: Payload, status: number, failed = false): void {
   const format = exchange.accepted.single ?? 'application/json';
   if (isStreamed(format)) return new ResultStream(exchange, format).end(payload);
   const chosen = chooseStatus(exchange, payload, format, format === 'application/json' ? 200 : status);
-  exchange.respond(
-    chosen,
-    headersFor(exchange, format, chosen, status !== 200),
-    encode(exchange, payload, format),
-  );
+  exchange.respond(chosen, headersFor(exchange, format, chosen, failed), encode(exchange, payload, format));
 }
 
-export function answerFailure(exchange: Exchange, { errors, status, refused }: Failure): void {
+export function answerFailure(
+  exchange: Exchange,
+  { errors, status, refused }: Failure,
+  proposed = status,
+): void {
   const payload = Payload.of({ errors });
   if (refused) {
     const { single } = exchange.accepted;
     const format = single === undefined || isStreamed(single) ? 'application/json' : single;
     exchange.respond(status, headersFor(exchange, format, status, true), encode(exchange, payload, format));
-  } else answer(exchange, payload, status);
+  } else answer(exchange, payload, proposed, true);
   payload.release();
+}
+
+export function closingError(): Refusal {
+  return new Refusal(503, 'SERVER_CLOSING', 'The server is closing.');
 }
 
 /** Ends a request that no operation has been started for. */

@@ -1,9 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { OperationTypeNode } from 'graphql';
+import type { Tally } from '../../protocol/json-input.js';
 import { Payload } from '../../protocol/payload.js';
 import { readParams, type RequestParams } from '../../protocol/request-params.js';
 import { readBatchOperations } from '../../protocol/url-params.js';
-import { WireError } from '../../protocol/wire-error.js';
+import { type InputLimits, WireError } from '../../protocol/wire-error.js';
 import { limitError } from '../document/limits.js';
 import type { Failure } from '../pipeline/errors.js';
 import { codedError } from '../support/error-codes.js';
@@ -33,14 +34,15 @@ export function readBatch(
   const entries: unknown[] = Array.isArray(body) ? body : readBatchOperations(operationNames!);
   if (entries.length > limits.maxBatchSize)
     throw limitError(limits, 'maxBatchSize', 'The batch has more items than');
-  if (Array.isArray(body)) return entries.map(readItem);
-  const params = readParams(body);
+  const tally = { values: 0 };
+  if (Array.isArray(body)) return entries.map((entry) => readItem(entry, limits, tally));
+  const params = readParams(body, limits);
   return entries.map((name) => ({ ...params, operationName: name as string }));
 }
 
-function readItem(entry: unknown): Item {
+function readItem(entry: unknown, limits: InputLimits, tally: Tally): Item {
   try {
-    return readParams(entry);
+    return readParams(entry, limits, tally);
   } catch (error) {
     if (error instanceof WireError) return error;
     throw error;

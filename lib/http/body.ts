@@ -1,11 +1,9 @@
-import { constants } from 'node:buffer';
-import { promisify } from 'node:util';
-import { gunzip } from 'node:zlib';
+import { readContentCoding } from '../../protocol/content-coding.js';
 import { decodeBody, readContentType } from '../../protocol/http-body.js';
-import { WireError } from '../../protocol/wire-error.js';
 import { limitError } from '../document/limits.js';
 import { Refusal } from '../support/error-codes.js';
 import { refuse } from './answers.js';
+import { CODINGS, decompress } from './decompress.js';
 import type { Exchange } from './exchange.js';
 
 const EMPTY = Buffer.alloc(0);
@@ -18,7 +16,7 @@ export function readBody(exchange: Exchange, use: (body: unknown) => void): void
   const { headers } = exchange;
   const { limits } = exchange.pipeline.settings;
   const format = readContentType(headers['content-type']);
-  const zipped = isGzip(headers['content-encoding']);
+  const coding = readContentCoding(headers['content-encoding'], CODINGS);
   if (Number(headers['content-length']) > limits.maxRequestBytes) throw tooLarge(exchange);
 
   function decode(bytes: Uint8Array): void {
@@ -29,6 +27,7 @@ export function readBody(exchange: Exchange, use: (body: unknown) => void): void
     }
   }
 
+  exchange.invite();
   let received = EMPTY;
   let size = 0;
   exchange.res!.onData((chunk, isLast) => {
@@ -37,7 +36,7 @@ export function readBody(exchange: Exchange, use: (body: unknown) => void): void
     const start = size;
     size += chunk.byteLength;
     if (size > limits.maxRequestBytes) return refuse(exchange, tooLarge(exchange));
-    if (isLast && start === 0 && !zipped) return decode(Buffer.from(chunk));
+    if (isLast && start === 0 && !coding) return decode(Buffer.from(chunk));
     // One buffer that doubles, since a list of chunks would cost an object for each byte that is sent alone.
     if (size > received.length)
       received = Buffer.concat([received], Math.min(size * 2, limits.maxRequestBytes));
@@ -45,7 +44,7 @@ export function readBody(exchange: Exchange, use: (body: unknown) => void): void
     if (!isLast) return;
     const whole = received.subarray(0, size);
     received = EMPTY;
-    if (zipped) unzipping = unzipping.then(() => unzip(exchange, whole, decode));
+    if (coding) unzipping = unzipping.then(() => unzip(exchange, whole, coding, decode));
     else decode(whole);
   });
 }
@@ -53,29 +52,17 @@ export function readBody(exchange: Exchange, use: (body: unknown) => void): void
 async function unzip(
   exchange: Exchange,
   bytes: Uint8Array,
+  coding: string,
   decode: (plain: Uint8Array) => void,
 ): Promise<void> {
   if (!exchange.res) return;
-  const maxOutputLength = Math.min(exchange.pipeline.settings.limits.maxRequestBytes, constants.MAX_LENGTH);
   try {
-    const plain = await promisify(gunzip)(bytes, { maxOutputLength });
+    const plain = await decompress(bytes, coding, exchange.pipeline.settings.limits.maxRequestBytes);
+    if (plain === undefined) throw tooLarge(exchange);
     if (exchange.res) decode(plain);
   } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    refuse(
-      exchange,
-      code === 'ERR_BUFFER_TOO_LARGE'
-        ? tooLarge(exchange)
-        : new WireError(`The body is not valid gzip: ${message}.`),
-    );
+    refuse(exchange, error);
   }
-}
-
-function isGzip(header: string | undefined): boolean {
-  const encoding = header?.trim().toLowerCase() ?? '';
-  if (encoding === '' || encoding === 'identity') return false;
-  if (encoding === 'gzip' || encoding === 'x-gzip') return true;
-  throw new WireError('The only Content-Encoding that is understood is gzip.', 415);
 }
 
 function tooLarge({ pipeline }: Exchange): Refusal {

@@ -16,7 +16,7 @@ import type { ResultStream } from './stream.js';
 import type { HttpTransport } from './transport.js';
 
 /** Up to here a body fits the kernel's buffer for sure. A larger one is followed until it has left. */
-const SMALL_BODY = 16 * 1024;
+const SMALL_BODY = 12 * 1024;
 const MIN_GZIP_BYTES = 1024;
 /** These decide where a response ends and how it is read, so they are the server's. */
 const FRAMING_HEADERS = new Set([
@@ -26,6 +26,8 @@ const FRAMING_HEADERS = new Set([
   'content-type',
   'transfer-encoding',
 ]);
+/** uWebSockets.js closes an idle connection after 8 to 12 seconds. */
+export const KEEP_ALIVE = ['Keep-Alive', 'timeout=7'] as const;
 const NO_HEADERS: HeaderList = [];
 const VARY_ENCODING = ['Vary', 'Accept-Encoding'] as const;
 
@@ -53,6 +55,7 @@ export class Exchange implements Caller {
   readonly #cancellation = new Cancellation();
   readonly #listing: Listing<Exchange>;
   #addedHeaders = NO_HEADERS;
+  #invited = false;
 
   constructor(
     readonly transport: HttpTransport,
@@ -90,10 +93,21 @@ export class Exchange implements Caller {
     });
   }
 
+  /** Asks a client that waits for it to send its body. uWebSockets.js does so only for the lower-case form. */
+  invite(): void {
+    const { expect } = this.headers;
+    if (expect === undefined || expect === '100-continue' || expect.toLowerCase() !== '100-continue') return;
+    this.res!.writeStatus('100 Continue\r\n');
+    this.#invited = true;
+  }
+
   /** Must be called inside `res.cork`. */
   writeHead(res: HttpResponse, status: number, headers: HeaderList): void {
     this.begun = true;
-    if (status !== 200) res.writeStatus(`${status} ${STATUS_CODES[status] ?? 'Unknown'}`);
+    const line = `${status} ${STATUS_CODES[status] ?? 'Unknown'}`;
+    // `writeStatus` works once, so after an interim status the final one goes in front of a header.
+    if (this.#invited) res.writeHeader(`HTTP/1.1 ${line}\r\n${KEEP_ALIVE[0]}`, KEEP_ALIVE[1]);
+    else res.writeStatus(line).writeHeader(...KEEP_ALIVE);
     const added = this.#addedHeaders;
     writeHeaders(res, headers, added);
     writeHeaders(res, this.transport.origins.responseHeaders(this.headers), added);
@@ -145,13 +159,14 @@ export class Exchange implements Caller {
       },
       setHeader: (name, value) => {
         validateHeaderName(name);
-        validateHeaderValue(name, value);
+        const values: readonly string[] = Array.isArray(value) ? value : [value];
+        for (const each of values) validateHeaderValue(name, each);
         const key = name.toLowerCase();
         if (FRAMING_HEADERS.has(key)) throw new TypeError(`The header "${name}" is the server's to set.`);
         const kept = this.#addedHeaders.filter(
           ([other]) => key === 'set-cookie' || other.toLowerCase() !== key,
         );
-        this.#addedHeaders = [...kept, [name, String(value)]];
+        this.#addedHeaders = [...kept, ...values.map((each) => [name, String(each)] as const)];
       },
     };
   }

@@ -6,7 +6,7 @@ import { Operation } from '../pipeline/operation.js';
 import { Builder, type Request } from '../pipeline/request.js';
 import { Refusal } from '../support/error-codes.js';
 import { inOrder, type MaybePromise } from '../support/maybe-promise.js';
-import { answer, answerFailure } from './answers.js';
+import { answer, answerFailure, closingError } from './answers.js';
 import type { Exchange } from './exchange.js';
 import { ResultStream } from './stream.js';
 
@@ -77,7 +77,7 @@ export class HttpOperation extends Operation {
   drain(): void {
     if (!this.#isSubscription || this.ended) return;
     this.cancel();
-    this.#openStream().cut();
+    this.#openStream().interrupt(() => this.exchange.pipeline.errors.toFailure(closingError()).errors);
   }
 
   protected sendResult(payload: Payload): void {
@@ -90,6 +90,8 @@ export class HttpOperation extends Operation {
 
   protected sendFailure(failure: Failure): void {
     if (this.#stream) this.#stream.fail(failure.errors);
+    else if (!this.#isSubscription && asksForText(this.params, failure))
+      answerFailure(this.exchange, failure, 200);
     else if (!this.#isSubscription || failure.refused) answerFailure(this.exchange, failure);
     else this.#openStream().end(Payload.of({ errors: failure.errors }).keep());
   }
@@ -102,4 +104,11 @@ export class HttpOperation extends Operation {
       wantsCursors,
     }));
   }
+}
+
+const HASH_MISSES: readonly unknown[] = ['PERSISTED_QUERY_NOT_FOUND', 'PERSISTED_QUERY_NOT_SUPPORTED'];
+
+/** A hash that is not known is a step of Apollo's protocol, and some clients read no body beside an error status. */
+function asksForText({ extensions }: RequestParams, { errors }: Failure): boolean {
+  return extensions?.persistedQuery != null && HASH_MISSES.includes(errors[0].extensions?.code);
 }

@@ -2,9 +2,8 @@ import { readParams, type RequestParams } from '../../protocol/request-params.js
 import { END_ID } from '../../protocol/sse.js';
 import { paramsFromUrl, readQueryString } from '../../protocol/url-params.js';
 import { WireError } from '../../protocol/wire-error.js';
-import { Refusal } from '../support/error-codes.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
-import { NO_STORE, refuse } from './answers.js';
+import { closingError, NO_STORE, refuse } from './answers.js';
 import { readBatch, runBatch } from './batch.js';
 import { readBody } from './body.js';
 import type { Exchange } from './exchange.js';
@@ -33,7 +32,8 @@ function post(exchange: Exchange): void {
     exchange.search === '' ? undefined : readQueryString(exchange.search).get('batchOperations');
   checkAccept(exchange);
   readBody(exchange, (body) => {
-    if (!Array.isArray(body) && operationNames === undefined) return start(exchange, readParams(body));
+    if (!Array.isArray(body) && operationNames === undefined)
+      return start(exchange, readParams(body, exchange.pipeline.settings.limits));
     const items = readBatch(exchange, body, operationNames);
     authenticated(exchange, () => runBatch(exchange, items));
   });
@@ -81,7 +81,7 @@ function turnAway(exchange: Exchange): void {
   // An `EventSource` gives up for good at an error status, but comes back after a stream that merely stops.
   if (exchange.accepted.single === 'text/event-stream')
     return new ResultStream(exchange, 'text/event-stream').cut();
-  throw new Refusal(503, 'SERVER_CLOSING', 'The server is closing.');
+  throw closingError();
 }
 
 function checkAccept({ accepted }: Exchange): void {

@@ -1,5 +1,5 @@
-import { type ByteWriter, collectBytes } from '../../protocol/byte-writer.js';
-import { APOLLO_MULTIPART, MULTIPART } from '../../protocol/multipart.js';
+import { ByteWriter, collectBytes } from '../../protocol/byte-writer.js';
+import { apolloMultipart, MULTIPART } from '../../protocol/multipart.js';
 import type { ResponseFormat } from '../../protocol/negotiation.js';
 import { Payload } from '../../protocol/payload.js';
 import type { SerializeOptions } from '../../protocol/result.js';
@@ -17,8 +17,11 @@ export function isStreamed(format: ResponseFormat): format is StreamedFormat {
 
 /** Apollo's clients expect one every five seconds, and proxies drop a response that is quiet for long. */
 const HEARTBEAT_INTERVAL = 5000;
-/** A response cannot say how much it buffers, so it is never handed more than this after it has said "enough". */
-const PIECE = 16 * 1024;
+/**
+ * What one corked write holds. The older binary drops bytes that overflow its cork buffer of 16 KB while the socket is
+ * full. And a response cannot say how much it buffers, so it is handed no more once it has said "enough".
+ */
+const PIECE = 15_000;
 
 /** A response that carries results one after another, as multipart or as server-sent events. */
 export class ResultStream implements Wire, Framer {
@@ -29,6 +32,9 @@ export class ResultStream implements Wire, Framer {
   readonly #heartbeat: NodeJS.Timeout | undefined;
   /** The part of a message that the response has not been handed yet. */
   #rest: Uint8Array | undefined;
+  /** The messages of the flush that is under way. */
+  #gathered: ByteWriter | undefined;
+  #full = false;
   #ending = false;
 
   /** Begins the response. `subscription` is given for one, with whether its client asked for cursors itself. */
@@ -73,7 +79,7 @@ export class ResultStream implements Wire, Framer {
   postCursor(cursor: string | null): void {
     if (this.#format !== SSE_WITH_IDS) this.post(Payload.of({ extensions: { cursor } }));
     const hasIds = this.#format === SSE_WITH_IDS || this.#format === SSE_WITH_IDS_AND_CURSORS;
-    if (hasIds && cursor !== null) this.#outbox.send(encodeSseId(cursor));
+    if (hasIds && cursor !== null) this.#outbox.send(encodeSseId(cursor, this.exchange.method === 'GET'));
   }
 
   /** Sends what has been posted now, ahead of work that may hold the event loop. */
@@ -89,10 +95,14 @@ export class ResultStream implements Wire, Framer {
 
   /** Ends a subscription that was live with its errors. */
   fail(errors: readonly unknown[]): void {
-    const { writeFatal } = this.#format;
-    if (writeFatal) this.#outbox.send(collectBytes((writer) => writeFatal(writer, errors)));
-    else this.post(Payload.of({ errors }));
+    this.#postFatal(errors);
     this.end();
+  }
+
+  /** Stops a subscription that has not ended, with `errors` for a client that could not tell otherwise. */
+  interrupt(errors: () => readonly unknown[]): void {
+    if (!this.#format.resumesAfterCut) this.#postFatal(errors());
+    this.cut();
   }
 
   /** Ends the response once all that is queued has been sent. Without `end`, the client knows to come back. */
@@ -100,7 +110,7 @@ export class ResultStream implements Wire, Framer {
     this.#ending = true;
     this.#outbox.flush();
     const { res } = this.exchange;
-    if (!res || !this.#outbox.isIdle) return;
+    if (!res || !this.#outbox.isIdle || this.#rest?.length) return;
     this.exchange.finished();
     this.aborted();
     // Asked to close the connection here, uWebSockets.js would write that header into the body.
@@ -118,19 +128,21 @@ export class ResultStream implements Wire, Framer {
   }
 
   cork(writeAll: () => void): void {
-    this.exchange.res?.cork(writeAll);
+    const gathered = (this.#gathered = ByteWriter.acquire());
+    writeAll();
+    this.#gathered = undefined;
+    this.#send(gathered.written());
+    gathered.release();
   }
 
   write(bytes: Uint8Array): boolean {
-    const res = this.exchange.res!;
-    const isRest = bytes === this.#rest;
-    this.#rest = undefined;
-    for (let at = 0; at < bytes.length; at += PIECE) {
-      if (res.write(bytes.length > PIECE ? bytes.subarray(at, at + PIECE) : bytes)) continue;
-      this.#rest = isRest ? bytes.subarray(at + PIECE) : bytes.slice(at + PIECE);
-      return false;
+    const gathered = this.#gathered!;
+    gathered.raw(bytes);
+    if (gathered.length >= PIECE || this.#full) {
+      this.#send(gathered.written());
+      gathered.length = 0;
     }
-    return true;
+    return !this.#full;
   }
 
   overflow(): void {
@@ -138,13 +150,34 @@ export class ResultStream implements Wire, Framer {
     this.exchange.res?.close();
   }
 
+  #postFatal(errors: readonly unknown[]): void {
+    const { writeFatal } = this.#format;
+    if (writeFatal) this.#outbox.send(collectBytes((writer) => writeFatal(writer, errors)));
+    else this.post(Payload.of({ errors }));
+  }
+
+  #send(bytes: Uint8Array): void {
+    const { res } = this.exchange;
+    if (this.#full && this.#rest?.length) {
+      this.#rest = Buffer.concat([this.#rest, bytes]);
+      return;
+    }
+    for (let at = 0; res && at < bytes.length; at += PIECE) {
+      res.cork(() => (this.#full = !res.write(bytes.subarray(at, at + PIECE))));
+      if (!this.#full) continue;
+      const rest = bytes.subarray(at + PIECE);
+      this.#rest = bytes === this.#rest ? rest : rest.slice();
+      return;
+    }
+  }
+
   /** With this handler attached, uWebSockets.js sends what it has buffered only when it is corked or written to. */
   #onWritable(): boolean {
-    let caughtUp = true;
-    this.cork(() => {
-      if (this.#rest) caughtUp = this.write(this.#rest);
-    });
-    if (!caughtUp) return true;
+    this.exchange.res?.cork(() => {});
+    this.#full = false;
+    if (this.#rest) this.#send(this.#rest);
+    if (this.#full) return true;
+    this.#rest = undefined;
     this.#outbox.resume();
     if (this.#ending) this.cut();
     return true;
@@ -157,7 +190,9 @@ function chooseFormat(
   subscription: { wantsCursors: boolean } | undefined,
 ): StreamFormat {
   if (format === 'multipart/mixed')
-    return subscription && exchange.accepted.apolloMultipart ? APOLLO_MULTIPART : MULTIPART;
+    return subscription && exchange.accepted.apolloMultipart
+      ? apolloMultipart(exchange.headers.accept!)
+      : MULTIPART;
   if (subscription?.wantsCursors) return SSE_WITH_IDS_AND_CURSORS;
   // Only a GET can be an `EventSource`.
   return exchange.method === 'GET' || exchange.headers['last-event-id'] ? SSE_WITH_IDS : SSE;

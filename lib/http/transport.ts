@@ -2,8 +2,9 @@ import { OperationTypeNode } from 'graphql';
 import type { HttpRequest, HttpResponse, TemplatedApp } from 'uWebSockets.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import { Roster } from '../support/roster.js';
+import { spellingsOf } from '../transport/incoming.js';
 import type { Origins } from '../transport/origins.js';
-import { endWithoutBody, Exchange } from './exchange.js';
+import { endWithoutBody, Exchange, KEEP_ALIVE } from './exchange.js';
 import { route } from './routes.js';
 import { type Styles, stylesOf } from './style.js';
 
@@ -35,20 +36,23 @@ export class HttpTransport {
       route(new Exchange(this, method ?? req.getMethod().toUpperCase(), res, req));
     };
     // Each method by name, since a wildcard route of the application's would win over `any`.
-    app
-      .get(path, handle('GET'))
-      .post(path, handle('POST'))
-      .head(path, handle('HEAD'))
-      .options(path, handle('OPTIONS'))
-      .any(path, handle());
-    if (path === '/health') return;
+    for (const spelling of spellingsOf(path)) {
+      app
+        .get(spelling, handle('GET'))
+        .post(spelling, handle('POST'))
+        .head(spelling, handle('HEAD'))
+        .options(spelling, handle('OPTIONS'))
+        .any(spelling, handle());
+    }
+    if (spellingsOf(path).includes('/health')) return;
     const report = (hasBody: boolean) => (res: HttpResponse) => {
       const healthy = !this.draining && isHealthy();
-      res.writeStatus(healthy ? '200 OK' : '503 Service Unavailable');
+      res.writeStatus(healthy ? '200 OK' : '503 Service Unavailable').writeHeader(...KEEP_ALIVE);
       res.writeHeader('Content-Type', 'application/json').writeHeader('Cache-Control', 'no-store');
       if (hasBody) res.end(healthy ? '{"status":"ok"}' : '{"status":"unavailable"}', this.draining);
       else endWithoutBody(res, this.draining);
     };
-    app.get('/health', report(true)).head('/health', report(false));
+    for (const spelling of spellingsOf('/health'))
+      app.get(spelling, report(true)).head(spelling, report(false));
   }
 }

@@ -38,3 +38,9 @@ export function readRemoteAddress(res: HttpResponse): string {
   if (bytes.length !== 16 || mapped) return bytes.subarray(-4).join('.');
   return new URL(`http://[${bytes.toString('hex').replace(/.{4}(?!$)/g, '$&:')}]`).hostname.slice(1, -1);
 }
+
+/** A path without and with a slash at its end. */
+export function spellingsOf(path: string): string[] {
+  const bare = path.replace(/\/$/, '');
+  return bare === '' ? ['/'] : [bare, `${bare}/`];
+}

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import type * as UWS from 'uWebSockets.js';
+import type { Logger } from '../support/logger.js';
 
 export type Uws = typeof UWS;
 
@@ -19,6 +20,16 @@ export function loadUws(): Uws {
       { cause },
     );
   }
+}
+
+/** The repack's binary for Node.js 20 turns away some valid requests, before any code of ours sees them. */
+export function warnOfOldBuild(app: UWS.TemplatedApp, logger: Logger): void {
+  if (process.env.NODE_ENV !== 'production' || 'getDescriptor' in app) return;
+  logger.warn(
+    { node: process.versions.node },
+    'This build of uWebSockets.js answers 505 to a request line that arrives in two packets, and nothing to a header ' +
+      'name with "_" or ".". Use Node.js 22 or later with glibc 2.38, or set the option "engine" to "node".',
+  );
 }
 
 function describePlatform(): string {

@@ -1,4 +1,5 @@
 import { text as readAll } from 'node:stream/consumers';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
 import { until } from '../support/server.js';
 import {
@@ -105,3 +106,28 @@ test.serial(
     t.deepEqual([got.length < sent, stalled.complete, server.stats().slowConsumers], [true, false, 1]);
   },
 );
+
+for (const [accept, read] of [
+  [SSE, (text) => events(text).map(({ data }) => data)],
+  [MULTIPART, parts],
+]) {
+  test.serial(`no byte is lost when a tick's events of 9 to 16 KB fill the socket: ${accept}`, async (t) => {
+    const { url, say, subscribers } = await start(t, { limits: { maxBufferedBytes: 64 * MIB } });
+    for (let size = 9000; size < 16_400; size += 1200) {
+      const response = await open(url, 'subscription { said }', { accept });
+      const texts = Array.from({ length: (6 * MIB) / size }, (_, index) => String(index).padEnd(size, '.'));
+      for (const [index, text] of [...texts, 'last'].entries()) {
+        await say(text);
+        if (index % 2 === 1) await nextTurn();
+      }
+      let text = '';
+      let tail = '';
+      for await (const chunk of response) {
+        text += chunk;
+        if (/"last"\}\}(\n\n|\r\n--graphql)/.test((tail = tail.slice(-30) + chunk))) break;
+      }
+      t.true(String(read(text).map(({ data }) => data.said)) === String([...texts, 'last']), `${size} bytes`);
+      await subscribers(0);
+    }
+  });
+}

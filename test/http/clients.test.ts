@@ -3,9 +3,11 @@ import { ApolloClient, ApolloLink, gql, HttpLink, InMemoryCache } from '@apollo/
 import { BatchHttpLink } from '@apollo/client/link/batch-http';
 import { PersistedQueryLink } from '@apollo/client/link/persisted-queries';
 import test from 'ava';
+import { EventSource } from 'eventsource';
 import { createClient } from 'graphql-sse';
 import { lastValueFrom, toArray } from 'rxjs';
-import { start } from './fixture.js';
+import { gate, until } from '../support/server.js';
+import { start, withParams } from './fixture.js';
 
 function sseClient(t, url) {
   const client = createClient({ url, retryAttempts: 0 });
@@ -52,6 +54,41 @@ test('graphql-sse gets live events, and frees the source when it stops', async (
   await subscribers(0);
 });
 
+test('graphql-sse reads a stream that has cursors', async (t) => {
+  const { url, say } = await start(t, { history: {} });
+  const results = sseClient(t, url).iterate({ query: 'subscription { said }', extensions: { resume: true } });
+  t.is(typeof (await results.next()).value.extensions.cursor, 'string');
+  await say('a');
+  t.like((await results.next()).value, { data: { said: 'a' } });
+  await results.return();
+});
+
+test('the eventsource package misses nothing when it drops before its first event', async (t) => {
+  const { url, say, subscribers } = await start(t, { history: {} });
+  const away = gate();
+  let connections = 0;
+  /** The first connection ends after the first cursor, and asks for a quick return. */
+  async function dropping(target, init) {
+    if (connections++ > 0) return away.wait().then(() => fetch(target, init));
+    const response = await fetch(target, init);
+    let text = 'retry: 1\n\n';
+    for await (const chunk of response.body) if (/id: .*\n\n/s.test((text += Buffer.from(chunk)))) break;
+    return new Response(text, response);
+  }
+  const source = new EventSource(withParams(url, { query: 'subscription { said }' }), { fetch: dropping });
+  t.teardown(() => source.close());
+  const seen = [];
+  for (const type of ['next', 'message']) source.addEventListener(type, ({ data }) => seen.push(data));
+  await away.reached;
+  await subscribers(0);
+  await say('missed');
+  away.release();
+  await subscribers(1);
+  await say('live');
+  await until(() => seen.at(-1)?.includes('live'));
+  t.deepEqual(seen, ['{"data":{"said":"missed"}}', '{"data":{"said":"live"}}']);
+});
+
 test("Apollo's batch link gets each result from one request", async (t) => {
   const { url } = await start(t, { batching: true });
   const calls = [];
@@ -82,7 +119,7 @@ test("Apollo's persisted-query link teaches a document once, then sends only its
       data: { hello: 'world' },
     });
   }
-  t.deepEqual(calls, ['GET 400', 'POST 200', 'GET 200']);
+  t.deepEqual(calls, ['GET 200', 'POST 200', 'GET 200']);
 });
 
 test("Apollo's HTTP link reads multipart subscriptions, and their errors", async (t) => {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { until } from '../support/server.js';
 import { dial, head, rawPost, send, SSE, start } from './fixture.js';
@@ -90,15 +91,46 @@ test('a connection serves on after a stream, and closes after one if it was aske
   t.is(client.text.match(/event: complete\ndata:\n\n\r\n0\r\n\r\n/g).length, 2);
 });
 
-test('Expect: 100-continue is answered', async (t) => {
+for (const expect of ['100-continue', '100-Continue']) {
+  test(`Expect: ${expect} is answered once, and then the request`, async (t) => {
+    const { port } = await start(t);
+    const client = await dial(t, port);
+    for (const [query, status, end] of [
+      ['{hello}', 200, WORLD],
+      ['{nope}', 400, '}}]}'],
+      ['{big(size:50000)}', 200, '"}}'],
+      ['subscription{count(to:1)}', 200, '\r\n0\r\n\r\n'],
+    ]) {
+      const body = JSON.stringify({ query });
+      client.text = '';
+      client.socket.write(rawPost(body, { expect }).slice(0, -body.length));
+      await client.sees('100 Continue\r\n\r\n');
+      client.socket.write(body);
+      await until(() => client.text.endsWith(end));
+      t.regex(
+        client.text,
+        new RegExp(`^HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 ${status} [\\w ]+\r\n[\\w-]+: `),
+      );
+    }
+  });
+}
+
+test('an idle connection lasts as long as Keep-Alive says', async (t) => {
   const { port } = await start(t);
   const client = await dial(t, port);
-  const body = '{"query":"{hello}"}';
-  client.socket.write(rawPost(body, { expect: '100-continue' }).slice(0, -body.length));
-  await client.sees('100 Continue');
-  client.socket.write(body);
-  await until(() => client.text.endsWith('}}'));
-  t.true(client.text.endsWith(WORLD));
+  for (const request of [
+    head('GET', '/health'),
+    head('GET', '/graphql?query=subscription{count(to:1)}'),
+    HELLO,
+  ]) {
+    client.text = '';
+    client.socket.write(request);
+    await until(() => /(\}|\r\n0\r\n\r\n)$/.test(client.text));
+    t.is(client.text.match(/^keep-alive: timeout=\d+\r$/gim).length, 1);
+  }
+  await sleep(/timeout=(\d+)/.exec(client.text)[1] * 1000);
+  client.socket.write(head('GET', '/graphql?query={late:hello}'));
+  await client.sees('"late"');
 });
 
 test('headers and URLs may be well over 4 KB', async (t) => {

@@ -84,7 +84,20 @@ test('setHeader replaces a header and adds a cookie, on results, failures and st
   }
 });
 
+test('setHeader sends each value of an array as a header of its own', async (t) => {
+  const { url } = await intercept(t, ({ setHeader }) => {
+    setHeader('Set-Cookie', ['a=1; Expires=Wed, 21 Oct 2099 07:28:00 GMT', 'b=2']);
+    setHeader('Set-Cookie', 'c=3');
+    setHeader('Link', 'old');
+    setHeader('Link', ['</a>', '</b>']);
+  });
+  const { headers } = await send(url, '{ hello }');
+  t.deepEqual(headers['set-cookie'], ['a=1; Expires=Wed, 21 Oct 2099 07:28:00 GMT', 'b=2', 'c=3']);
+  t.is(headers.link, '</a>, </b>');
+});
+
 const forbidden = [
+  ['X-A', ['a', 'a\r\nX-Injected: b']],
   ['X-A', 'a\r\nX-Injected: b'],
   ['X-A', 'a\nX-Injected: b'],
   ['X-Injected: b\r\nX-A', 'a'],

@@ -76,7 +76,7 @@ for (const [name, transport] of Object.entries(transports)) {
   test(`${name}: nothing is learnt by default`, async (t) => {
     const { run } = await setUp(t, {});
     t.deepEqual(await run({ query: HELLO, ...apollo(sha256(HELLO)) }), WORLD);
-    t.is(await run(apollo(sha256(HELLO))), NOT_FOUND);
+    t.is(await run(apollo(sha256(HELLO))), 'PERSISTED_QUERY_NOT_SUPPORTED');
   });
 
   test(`${name}: onlyPersisted runs no other text, and learns nothing`, async (t) => {
@@ -103,4 +103,21 @@ test('a subscription can be persisted', async (t) => {
   const socket = await connect(t, wsUrl);
   socket.subscribe('1', { query: '', documentId: 'count', variables: { to: 1 } });
   t.like(await socket.take(2), [{ payload: { data: { count: 1 } } }, { type: 'complete' }]);
+});
+
+test('a hash that cannot be served is a 200 that no cache keeps, in the words that clients look for', async (t) => {
+  const params = apollo(sha256(HELLO));
+  for (const [options, message] of [
+    [{ automaticPersistedQueries: true }, 'PersistedQueryNotFound'],
+    [{ documents }, 'PersistedQueryNotFound'],
+    [{}, 'PersistedQueryNotSupported'],
+  ]) {
+    const { url } = await start(t, options);
+    t.like(await send(url, params), { status: 200, error: { message } });
+    t.like(await send(withParams(url, { extensions: JSON.stringify(params.extensions) })), {
+      status: 200,
+      headers: { 'cache-control': 'no-store' },
+      error: { message },
+    });
+  }
 });

@@ -80,7 +80,7 @@ test('what a form or a simple cross-site request can send gets 415, and nothing 
       type,
     );
   }
-  t.like(await send(url, 'mutation { add(text: "a") }', { 'content-encoding': 'br' }), { status: 415 });
+  t.like(await send(url, 'mutation { add(text: "a") }', { 'content-encoding': 'lzma' }), { status: 415 });
   t.deepEqual(seen.added, []);
 });
 

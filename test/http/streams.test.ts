@@ -31,6 +31,23 @@ test("multipart takes Apollo's form only when subscriptionSpec is named", async 
   t.deepEqual(parts(text), [{ payload: ONE }, { payload: TWO }]);
 });
 
+test("Apollo's form is spelt as Apollo iOS compares it", async (t) => {
+  const { url } = await start(t);
+  const accept = 'multipart/mixed;boundary="graphql";subscriptionSpec=1.0,application/json';
+  const { headers, text } = await send(url, BREAKS, { accept });
+  t.is(headers['content-type'], 'multipart/mixed;boundary="graphql";subscriptionSpec=1.0');
+  t.deepEqual(text.match(/^content-type.*/gim), Array(2).fill('content-type: application/json'));
+});
+
+test('a drain ends a multipart subscription with an error, lest it pass for complete', async (t) => {
+  const { url, server } = await start(t);
+  const apollo = follow(t, await open(url, SAID, { accept: APOLLO }));
+  const plain = follow(t, await open(url, SAID, { accept: MULTIPART }));
+  await Promise.all([server.close(), apollo.closed, plain.closed]);
+  const errors = [{ message: 'The server is closing.', extensions: { code: 'SERVER_CLOSING' } }];
+  t.deepEqual([parts(apollo.text).at(-1), parts(plain.text)], [{ payload: null, errors }, [{ errors }]]);
+});
+
 test('a source that throws ends each kind of stream with its error', async (t) => {
   const { url } = await start(t);
   const errors = [{ message: 'The source broke.' }];
@@ -106,7 +123,7 @@ test('a GET stream carries cursors as ids, and Last-Event-ID replays what came a
   for (const text of ['a', 'b', 'c']) await say(text);
   await first.sees('"c"}}\n\n');
   const [joined, ...sent] = events(first.text);
-  t.deepEqual(Object.keys(joined), ['id']);
+  t.deepEqual(joined, { id: joined.id, event: 'mark' });
   t.deepEqual(sent[0].data, { data: { said: 'a' } });
   for (const [{ id }, missed] of [
     [joined, 'abc'],

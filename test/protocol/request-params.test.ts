@@ -1,10 +1,11 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { isRecord, readParams } from '../../protocol/request-params.js';
+import { isRecord, readParams as read } from '../../protocol/request-params.js';
 import { WireError } from '../../protocol/wire-error.js';
 import { fuzz } from '../support/fuzz.js';
-import { jsonValues, outcome } from '../support/wire.js';
+import { jsonValues, limits, outcome } from '../support/wire.js';
 
+const readParams = (value) => read(value, limits);
 const absent = {
   documentId: undefined,
   operationName: undefined,
@@ -45,10 +46,11 @@ test('a parameter of the wrong type is named', (t) => {
       instanceOf: WireError,
       message: new RegExp(`"${name}"`),
     });
-  for (const name of ['query', 'operationName', 'documentId', 'id'])
+  for (const name of ['query', 'operationName', 'documentId'])
     for (const value of [{}, 0, false, ['a']]) refuses({ [name]: value }, name);
   for (const name of ['variables', 'extensions'])
-    for (const value of ['{}', '', 0, false, []]) refuses({ [name]: value }, name);
+    for (const value of ['{', '[]', '"{}"', 0, false, []]) refuses({ [name]: value }, name);
+  refuses({ query: null, id: {} }, 'id');
   refuses(persisted('a'), 'extensions.persistedQuery');
   refuses(persisted({ version: 2, sha256Hash: 'a' }), 'extensions.persistedQuery.version');
   for (const sha256Hash of [undefined, '', 1])

@@ -63,7 +63,7 @@ test('a subscribe that the protocol allows carries its own fault; any other is t
   const subscribe = (payload) => read({ id: '1', type: 'subscribe', payload });
   t.like(subscribe({ documentId: 'a' }), { id: '1', params: { documentId: 'a' } });
   t.true(subscribe({ query: '' }).params instanceof WireError);
-  for (const payload of [undefined, {}, { query: 1 }, { query: '{a}', variables: '{}' }])
+  for (const payload of [undefined, {}, { query: 1 }, { query: '{a}', variables: '{' }])
     t.true(subscribe(payload) instanceof WireError);
 });
 
@@ -81,7 +81,11 @@ test('fuzz: a message is taken when graphql-ws takes it, and reads the same in b
     fc.property(messages, (message) => {
       const got = read(message);
       const isPersisted = got.params?.documentId !== undefined && message.payload.query == null;
-      if (!isPersisted) t.is(!(got instanceof WireError), isLegal(message), JSON.stringify(message));
+      const hasJsonText = [message?.payload?.variables, message?.payload?.extensions].some(
+        (value) => typeof value === 'string',
+      );
+      if (!isPersisted && !hasJsonText)
+        t.is(!(got instanceof WireError), isLegal(message), JSON.stringify(message));
       t.deepEqual(read(message, msgpack), got);
     }),
     fuzz,

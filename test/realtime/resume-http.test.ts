@@ -13,7 +13,7 @@ test('an EventSource gets cursors as ids alone, and resumes by Last-Event-ID', a
   await stream.has('{"n":2}}}\n\n');
   const ids = stream.ids();
   const event = (n) => `id: ${ids[n]}\nevent: next\ndata: {"data":{"note":{"n":${n}}}}\n\n`;
-  t.is(stream.text.replaceAll(/^:\n\n/gm, ''), `id: ${ids[0]}\n\n${event(1)}${event(2)}`);
+  t.is(stream.text.replaceAll(/^:\n\n/gm, ''), `id: ${ids[0]}\nevent: mark\ndata:\n\n${event(1)}${event(2)}`);
 
   // The header wins over a cursor in the URL, which an EventSource cannot change.
   const resumed = await Promise.all(
@@ -38,12 +38,12 @@ test('a borrowed Last-Event-ID gets EVENTS_LOST, and the reconnect after that 20
   t.is((await rig.stream(N, { 'last-event-id': refused.ids().at(-1) })).response.statusCode, 204);
 });
 
-test("a quiet filter moves an EventSource's id, and fires no event", async (t) => {
+test("a quiet filter moves an EventSource's id, and sends no result", async (t) => {
   const rig = await start(t, { history: { size: 4 }, filter: ({ n }) => n > 10 });
   const stream = await rig.stream(N, ANN);
   await rig.publish(...range(1, 10));
   await until(() => stream.ids().length === 11 && stream.text.endsWith('\n\n'));
-  t.false(stream.text.includes('event:'));
+  t.false(stream.text.includes('event: next'));
   await rig.publish(11);
   await (await rig.stream(N, { ...ANN, 'last-event-id': stream.ids()[10] })).has('"n":11');
 });

@@ -79,3 +79,23 @@ test('stats follows sockets, operations and deliveries, and its gauges return to
   await until(() => server.stats().sockets === 0);
   t.deepEqual(server.stats(), { sockets: 0, subscriptions: 0, operations: 0, ...totals });
 });
+
+test.serial('in production, a binary that turns away valid requests says so once', async (t) => {
+  const before = process.env.NODE_ENV;
+  t.teardown(() => (process.env.NODE_ENV = before));
+  t.deepEqual((await start(t)).logs, []);
+  process.env.NODE_ENV = 'production';
+  const { server, url, logs } = await start(t);
+  await server.listen({ port: 0 });
+  const answers = await fetch(`${url}?query={hello}`, {
+    headers: { x_y: '1' },
+    signal: AbortSignal.timeout(3000),
+  }).then(
+    ({ ok }) => ok,
+    () => false,
+  );
+  t.deepEqual(
+    logs.map(({ message }) => /"_".*"engine"/.test(message)),
+    answers ? [] : [true],
+  );
+});
