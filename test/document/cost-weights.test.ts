@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import test from 'ava';
 import { buildSchema, GraphQLInt, GraphQLList, GraphQLObjectType, GraphQLSchema } from 'graphql';
 import { createServer } from '../../lib/index.js';
@@ -138,5 +139,20 @@ test('a weight or a size that cannot be applied throws at start-up', (t) => {
   ]) {
     const typeDefs = `type Query { a(first: Int): [Query] ${use} }`;
     t.throws(() => createServer({ typeDefs }), { message: /^@(cost|listSize) on Query\.a/ });
+  }
+});
+
+test("the sums in the manual are the server's", async (t) => {
+  const sections = readFileSync('docs/limits.md', 'utf8').split('```graphql').slice(1);
+  t.is(sections.length, 2);
+  const missing = [
+    'type Report { total: Int } type Book { title: ID, year: Int } type Author { name: ID }',
+    '',
+  ];
+  for (const [index, section] of sections.entries()) {
+    const { url } = await serve(t, { typeDefs: [section.split('```')[0], missing[index]], limits });
+    const rows = [...section.matchAll(/^\| `(\{.*\})` .*= (\d+)/gm)];
+    t.true(rows.length >= 2);
+    for (const [, query, sum] of rows) t.is(complexityOf((await post(url, query)).body), Number(sum), query);
   }
 });

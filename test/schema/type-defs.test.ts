@@ -1,3 +1,4 @@
+import { makeExecutableSchema } from '@graphql-tools/schema';
 import test from 'ava';
 import { buildSchema, parse } from 'graphql';
 import { directiveTypeDefs } from '../../lib/index.js';
@@ -60,6 +61,23 @@ test('a rule that repeats a role is not taken for a wider one', async (t) => {
       const { allowed } = await serveGuarded(t, { typeDefs: [QUERY, documents], rootValue });
       t.deepEqual(await allowed('{ t { x } }'), ['a', 'a,b']);
     }
+  }
+});
+
+test('two modules that guard one field keep both rules, unless they were merged without the declaration', async (t) => {
+  const modules = [
+    QUERY,
+    `type T { x: Int ${A} }`,
+    'type T { x: Int @authorize(roles: ["b"], policy: "P") }',
+  ];
+  const declared = 'directive @authorize(roles: [String!], policy: String) on FIELD_DEFINITION';
+  for (const [options, expected] of [
+    [{ typeDefs: modules }, ['a,b']],
+    [{ schema: makeExecutableSchema({ typeDefs: [...modules, directiveTypeDefs] }) }, ['a,b']],
+    [{ schema: makeExecutableSchema({ typeDefs: [...modules, declared] }) }, ['a', 'b', 'a,b']],
+  ]) {
+    const { allowed } = await serveGuarded(t, { ...options, policies: { P: () => true }, rootValue });
+    t.deepEqual(await allowed('{ t { x } }'), expected);
   }
 });
 
