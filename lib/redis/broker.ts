@@ -1,10 +1,14 @@
 import type { Broker, BrokerHost, TopicListener } from '../realtime/broker.js';
+import { detached } from '../support/detached.js';
 import { encodeEvent } from './codec.js';
 import type { Endpoint } from './endpoint.js';
 import { createNames, topicId } from './names.js';
 import { RedisNode } from './node.js';
 
-/** The Broker interface over a node, which exists only between `open` and `close`. */
+/**
+ * The Broker interface over a node, which exists only between `open` and `close`. What outlives a call is started
+ * outside the caller's async context.
+ */
 export class RedisBroker implements Broker {
   readonly #endpoint: Endpoint;
   readonly #prefix: string;
@@ -17,12 +21,13 @@ export class RedisBroker implements Broker {
   }
 
   get healthy(): boolean {
-    return this.#node !== undefined && this.#node.commands.isUp && this.#node.subscriber.isUp;
+    return this.#node?.shard.healthy ?? false;
   }
 
   open(host: BrokerHost): void {
     if (this.#node || this.#closed) throw new Error('A Redis broker serves one pub/sub. Make another.');
-    this.#node = new RedisNode(this.#endpoint, createNames(this.#prefix, this.#endpoint.db), host);
+    const names = createNames(this.#prefix, this.#endpoint.db);
+    detached(() => (this.#node = new RedisNode(this.#endpoint, names, host)));
   }
 
   async publish(topic: string, event: unknown): Promise<void> {
@@ -30,22 +35,27 @@ export class RedisBroker implements Broker {
   }
 
   subscribe(topic: string, listener: TopicListener): void {
-    if (this.#node) this.#node.feeds.subscribe(topicId(topic), listener);
-    else listener.lost();
+    detached(() => (this.#node ? this.#node.feeds.subscribe(topicId(topic), listener) : listener.lost()));
   }
 
   unsubscribe(topic: string): void {
-    this.#node?.feeds.unsubscribe(topicId(topic));
+    detached(() => this.#node?.feeds.unsubscribe(topicId(topic)));
   }
 
-  async read(topic: string, epoch: string, after: number, until: number): Promise<unknown[] | undefined> {
+  async read(
+    topic: string,
+    epoch: string,
+    after: number,
+    until: number,
+    maxBytes?: number,
+  ): Promise<unknown[] | undefined> {
     const node = this.#node;
-    await node?.commands.started;
-    return node?.store.read(topicId(topic), epoch, after, until);
+    await node?.shard.commands.started;
+    return node?.store.read(topicId(topic), epoch, after, until, maxBytes);
   }
 
   async disconnectUser(id: string): Promise<void> {
-    await this.#openNode().disconnects.send(id);
+    await this.#openNode().disconnectUser(id);
   }
 
   close(): Promise<void> {

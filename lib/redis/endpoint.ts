@@ -1,12 +1,12 @@
-import { Redis } from 'ioredis';
+import { Redis, type RedisOptions } from 'ioredis';
 
 /** Where Redis is, and how to get in. */
 export interface Endpoint {
   readonly db: number;
   /** The `keyPrefix` of the user's client. */
   readonly keyPrefix: string;
-  /** A new client that has not connected yet, good for one connection. */
-  createClient(): Redis;
+  /** A new client that has not connected yet, good for one connection. `turn` picks the Sentinel to ask first. */
+  createClient(turn: number): Redis;
   /** An error as text that is safe to show. ioredis's own errors carry arguments: passwords and events. */
   describe(error: unknown): string;
 }
@@ -35,22 +35,42 @@ const OVERRIDES = {
   maintNotifications: 'disabled',
 } as const;
 
+/** How long one Sentinel may take to answer, unless the client says otherwise. */
+const SENTINEL_TIMEOUT = 1000;
+
 export function resolveEndpoint(urlOrClient: string | Redis): Endpoint {
   const template = typeof urlOrClient === 'string' ? parseUrl(urlOrClient) : checkClient(urlOrClient);
-  const { db = 0, keyPrefix = '', password } = template.options;
+  const { db = 0, keyPrefix = '', password, sentinelPassword } = template.options;
   if (!Number.isInteger(db) || db < 0)
     throw new TypeError('redisBroker: the database must be a whole number.');
 
   return {
     db,
     keyPrefix,
-    createClient: () => template.duplicate(OVERRIDES),
+    createClient: (turn) =>
+      template.duplicate({ ...OVERRIDES, ...sentinelOverrides(template.options, turn) }),
     describe(error) {
       // A host with several addresses fails with an AggregateError, whose own message is empty.
       const cause: unknown = error instanceof AggregateError ? error.errors[0] : error;
       const text = cause instanceof Error ? cause.message : String(cause);
-      return password ? text.replaceAll(password, '***') : text;
+      return [password, sentinelPassword].reduce<string>(
+        (safe, secret) => (secret ? safe.replaceAll(secret, '***') : safe),
+        text,
+      );
     },
+  };
+}
+
+function sentinelOverrides({ sentinels, sentinelCommandTimeout }: RedisOptions, turn: number): RedisOptions {
+  if (!sentinels) return {};
+  const first = turn % sentinels.length;
+  return {
+    sentinels: [...sentinels.slice(first), ...sentinels.slice(0, first)],
+    sentinelCommandTimeout: sentinelCommandTimeout ?? SENTINEL_TIMEOUT,
+    sentinelRetryStrategy: (): null => null,
+    role: 'master',
+    // Otherwise a node stays with a replaced primary for as long as that one answers.
+    failoverDetector: true,
   };
 }
 

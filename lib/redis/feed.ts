@@ -1,7 +1,8 @@
 import type { TopicHead, TopicListener } from '../realtime/broker.js';
 import { decodeEvent, type Message } from './codec.js';
 import { LinkDownError } from './link.js';
-import type { Store } from './store.js';
+import { PAGE_BYTES, type Store } from './store.js';
+import type { Turns } from './turns.js';
 import type { Warn } from './warn.js';
 
 const START_TIMEOUT = 5000;
@@ -14,6 +15,9 @@ export interface FeedOwner {
   readonly store: Store;
   readonly warn: Warn;
   backlogBytes: number;
+  /** Lets a few feeds at a time read a page of history. */
+  readonly replays: Turns;
+  readonly hasHistory: boolean;
   /** Called just before the listener's `start`. */
   starting(feed: Feed): void;
   /** Asks for the feed to be compared with its head soon. */
@@ -27,7 +31,11 @@ export class Feed {
   readonly id: string;
   /** Whether Redis has confirmed the channel on the current connection. */
   subscribed = false;
-  /** The first head seen after the `subscribe` call. No event up to it is for this listener. */
+  readonly calledAt = performance.now();
+  /**
+   * No event up to this head is for the listener. With history it is the head at the `subscribe` call, and without,
+   * the first one seen after it.
+   */
   floor: TopicHead | undefined;
   readonly #listener: TopicListener;
   readonly #owner: FeedOwner;
@@ -40,6 +48,8 @@ export class Feed {
   #backlog: Map<number, Message> | undefined;
   #startTimer: NodeJS.Timeout | undefined;
   #replaying = false;
+  /** Events up to here came while the listener was joining, so to replay them is no sign of a fault. */
+  #joinedAt = 0;
   #ended = false;
 
   constructor(id: string, listener: TopicListener, owner: FeedOwner) {
@@ -86,7 +96,11 @@ export class Feed {
    */
   reconcile(head: TopicHead, offsetThen: number): void {
     if (this.#ended) return;
-    if (!this.started) return this.#start(head);
+    if (!this.started) {
+      this.#joinedAt = head.offset;
+      this.#start(this.#owner.hasHistory ? this.floor! : this.#firstHeard(head));
+      if (this.#ended) return;
+    }
     if (head.epoch !== this.#epoch || head.offset < offsetThen) return this.lose('Redis lost the topic');
     this.#target = Math.max(this.#target, head.offset);
     this.#advance();
@@ -109,20 +123,23 @@ export class Feed {
     return this.floor?.epoch === head.epoch ? this.floor.offset : 0;
   }
 
-  #start(head: TopicHead): void {
-    // What the channel brought while the head was being fetched was published after the call, so it counts.
+  /** What the channel brought while the head was being fetched was published after the call, so it counts. */
+  #firstHeard(head: TopicHead): TopicHead {
     const floor = this.#floorOf(head);
     let offset = head.offset;
     while (offset > floor && this.#backlog?.get(offset)?.epoch === head.epoch) offset--;
+    return { ...head, offset };
+  }
 
+  #start(head: TopicHead): void {
     const early = [...(this.#backlog?.values() ?? [])];
     this.#clearBacklog();
     clearTimeout(this.#startTimer);
     this.#startTimer = this.floor = undefined;
     this.#epoch = head.epoch;
-    this.#offset = offset;
+    this.#offset = head.offset;
     this.#owner.starting(this);
-    this.#listener.start({ ...head, offset });
+    this.#listener.start(head);
     for (const message of early) if (!this.#ended) this.receive(message);
   }
 
@@ -144,6 +161,7 @@ export class Feed {
     if (!this.#ended && !this.#replaying && this.#offset < this.#target) void this.#replay();
   }
 
+  /** Reads one page. If a gap remains, `#advance` asks for the next. */
   async #replay(): Promise<void> {
     const after = this.#offset;
     let until = this.#target;
@@ -152,7 +170,10 @@ export class Feed {
     let events: unknown[] | undefined;
     this.#replaying = true;
     try {
-      events = await this.#owner.store.read(this.id, this.#epoch!, after, until);
+      const { replays, store } = this.#owner;
+      events = await replays.take(async () =>
+        this.#ended ? undefined : store.read(this.id, this.#epoch!, after, until, PAGE_BYTES),
+      );
     } catch (error) {
       // Every feed is reconciled when the link is back, which leads here again.
       if (error instanceof LinkDownError) return;
@@ -162,11 +183,13 @@ export class Feed {
     }
 
     if (events) {
-      this.#owner.warn(
-        { topic: this.id, after, until },
-        'Missed events are replayed from the Redis history.',
-      );
-      while (!this.#ended && this.#offset < until) this.#emit(events[this.#offset - after]);
+      if (until > this.#joinedAt) {
+        this.#owner.warn(
+          { topic: this.id, after, until },
+          'Missed events are replayed from the Redis history.',
+        );
+      }
+      while (!this.#ended && this.#offset < after + events.length) this.#emit(events[this.#offset - after]);
     } else if (this.#offset === after) {
       return this.lose('the missed events are not in the history');
     }

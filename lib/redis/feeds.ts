@@ -1,18 +1,21 @@
 import type { TopicListener } from '../realtime/broker.js';
 import { parseMessage } from './codec.js';
 import { Feed, type FeedOwner } from './feed.js';
-import { LinkDownError, type Link } from './link.js';
+import { LinkDownError } from './link.js';
 import type { Names } from './names.js';
 import type { Outbox } from './outbox.js';
+import type { Shard } from './shard.js';
 import type { Store } from './store.js';
+import { Turns } from './turns.js';
 import type { Warn } from './warn.js';
 
 /** The pause between two rounds of renewing leases and comparing heads. */
 const KEEP_ALIVE_INTERVAL = 2000;
 const BATCH_SIZE = 500;
+const REPLAYS_AT_ONCE = 4;
 
 interface FeedsParts {
-  readonly subscriber: Link;
+  readonly subscriber: Shard;
   readonly store: Store;
   readonly outbox: Outbox;
   readonly names: Names;
@@ -24,7 +27,9 @@ export class Feeds implements FeedOwner {
   readonly store: Store;
   readonly warn: Warn;
   backlogBytes = 0;
-  readonly #subscriber: Link;
+  readonly replays = new Turns(REPLAYS_AT_ONCE);
+  readonly hasHistory: boolean;
+  readonly #subscriber: Shard;
   readonly #outbox: Outbox;
   readonly #names: Names;
   readonly #feeds = new Map<string, Feed>();
@@ -37,6 +42,7 @@ export class Feeds implements FeedOwner {
   constructor({ subscriber, store, outbox, names, warn }: FeedsParts) {
     this.store = store;
     this.warn = warn;
+    this.hasHistory = store.hasHistory;
     this.#subscriber = subscriber;
     this.#outbox = outbox;
     this.#names = names;
@@ -109,7 +115,7 @@ export class Feeds implements FeedOwner {
     // If either fails, nothing is left for long: a channel ends with its connection, and a lease runs out.
     for (const ids of batches(this.#leaving)) {
       const channels = ids.map((id) => this.#names.topics + id);
-      this.#subscriber.run((client) => client.unsubscribe(...channels)).catch((error) => this.#report(error));
+      this.#subscriber.unlisten(channels).catch((error) => this.#report(error));
       this.store.release(ids).catch((error) => this.#report(error));
     }
     this.#leaving.clear();
@@ -146,15 +152,19 @@ export class Feeds implements FeedOwner {
     if (feeds.length === 0) return;
     // What this node published before it subscribed must be numbered first.
     this.#outbox.flush();
-    const heads = await this.store.touch(feeds.map((feed) => feed.id));
-    feeds.forEach((feed, i) => (feed.floor ??= heads[i]));
+    const heads = await this.store.join(feeds);
+    for (const [i, feed] of feeds.entries()) {
+      if (feed.started || feed.floor) continue;
+      feed.floor = heads[i];
+      if (!feed.floor) feed.lose('the history was too full to keep what was published meanwhile');
+    }
   }
 
   async #listen(feeds: Feed[]): Promise<void> {
     if (feeds.length === 0) return;
     const channels = feeds.map((feed) => this.#names.topics + feed.id);
     try {
-      await this.#subscriber.run((client) => client.subscribe(...channels));
+      await this.#subscriber.listen(channels);
       for (const feed of feeds) feed.subscribed = true;
     } catch (error) {
       // While only this link is down, the leases are still worth renewing.

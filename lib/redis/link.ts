@@ -1,6 +1,8 @@
 import type { Redis } from 'ioredis';
+import { detached } from '../support/detached.js';
 import { ignore } from '../support/maybe-promise.js';
 import type { Endpoint } from './endpoint.js';
+import { Traffic } from './traffic.js';
 import type { Warn } from './warn.js';
 
 /** Silence is counted in ticks, not by the clock, so that a stalled event loop is not blamed on Redis. */
@@ -12,6 +14,9 @@ const MIN_BACKOFF = 50;
 const MAX_BACKOFF = 2000;
 /** A connection that lasted this long starts the backoff afresh. */
 const STABLE_AFTER = 1000;
+
+/** From a demoted primary, or a user who lost a permission. A new connection finds the successor, or names what is missing. */
+const NEEDS_NEW_CONNECTION = /READONLY|NOPERM|ACL failure|user executing the script/;
 
 /** There was no connection, or it ended before the reply. In the second case the command may have run. */
 export class LinkDownError extends Error {}
@@ -35,8 +40,12 @@ export class Link {
   #state: 'starting' | 'up' | 'down' | 'closed' = 'starting';
   #client: Redis | undefined;
   #reason = 'no connection yet';
+  #loggedReason: string | undefined;
   #silentTicks = 0;
+  #traffic = new Traffic();
   #failures = 0;
+  /** Connections that never came up. Each makes the next one ask another Sentinel first. */
+  #misses = 0;
   #upSince = 0;
   #resolveStarted!: () => void;
   #startTimer: NodeJS.Timeout | undefined;
@@ -80,13 +89,12 @@ export class Link {
       }
     } catch (error) {
       const reason = this.#endpoint.describe(error);
-      // READONLY comes from a demoted primary. A new connection finds its successor.
-      if (isRefusal(error) && !reason.includes('READONLY')) {
+      if (isRefusal(error) && !NEEDS_NEW_CONNECTION.test(reason)) {
         if (client === this.#client) this.#silentTicks = 0;
         // eslint-disable-next-line preserve-caught-error -- the cause holds the command's arguments
         throw new Error(`Redis refused a command: ${reason}`);
       }
-      this.#drop(client, reason);
+      detached(() => this.#drop(client, reason));
     }
     throw this.downError();
   }
@@ -115,8 +123,9 @@ export class Link {
   }
 
   async #connect(): Promise<void> {
-    const client = this.#endpoint.createClient();
+    const client = this.#endpoint.createClient(this.#misses);
     this.#client = client;
+    this.#traffic = new Traffic();
     this.#silentTicks = 0;
     // Any error ends the connection: after a failed SELECT, ioredis would carry on in database 0.
     client.on('error', (error) => this.#drop(client, this.#endpoint.describe(error)));
@@ -137,7 +146,7 @@ export class Link {
 
   #tick(): void {
     if (!this.#client) return;
-    this.#silentTicks++;
+    this.#silentTicks = this.#traffic.hasFlowed(this.#client.stream) ? 1 : this.#silentTicks + 1;
     if (this.#silentTicks >= TICKS_BEFORE_DROP) this.#drop(this.#client, 'no reply in time');
     // A failed ping has already dropped the connection, and a refused one is still a sign of life.
     else if (this.#silentTicks === TICKS_BEFORE_PING && this.isUp) this.ping().catch(ignore);
@@ -147,9 +156,10 @@ export class Link {
     if (client !== this.#client) return;
     this.#disconnect();
     const wasUp = this.isUp;
-    const isNews = wasUp || reason !== this.#reason;
+    if (wasUp) this.#loggedReason = undefined;
     this.#reason = reason;
 
+    if (!wasUp) this.#misses++;
     if (wasUp && performance.now() - this.#upSince > STABLE_AFTER) this.#failures = 0;
     const backoff = Math.min(MIN_BACKOFF * 2 ** this.#failures++, MAX_BACKOFF);
     this.#retryTimer = setTimeout(() => void this.#connect(), backoff * (0.5 + Math.random() / 2));
@@ -157,7 +167,8 @@ export class Link {
       this.#enter('down');
       this.#owner.down();
     }
-    if (isNews) this.#warn({ reason }, `The ${this.#role} connection to Redis is down; reconnecting.`);
+    const message = `The ${this.#role} connection to Redis is down; reconnecting.`;
+    if (reason !== this.#loggedReason && this.#warn({ reason }, message)) this.#loggedReason = reason;
   }
 
   #disconnect(): void {

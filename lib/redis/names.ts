@@ -20,6 +20,8 @@ export interface Names {
   readonly keys: string;
   /** Followed by a topic's id, the channel of that topic. */
   readonly topics: string;
+  /** Followed by history limits, a channel that carries nothing. To listen to it is to give notice of them. */
+  readonly notices: string;
   /** The channel of `disconnectUser`, and the key that keeps its orders. */
   readonly control: string;
   readonly orders: string;
@@ -30,6 +32,7 @@ export function createNames(prefix: string, db: number): Names {
   return {
     keys: `${prefix}:`,
     topics: `${prefix}:topic@${db}:`,
+    notices: `${prefix}:history@${db}:`,
     control: `${prefix}:control@${db}:users`,
     orders: `${prefix}:control:orders`,
   };

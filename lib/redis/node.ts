@@ -1,53 +1,47 @@
-import type { Redis } from 'ioredis';
 import type { BrokerHost } from '../realtime/broker.js';
 import { ignore } from '../support/maybe-promise.js';
 import { Disconnects } from './disconnects.js';
 import type { Endpoint } from './endpoint.js';
 import { Feeds } from './feeds.js';
-import { Link } from './link.js';
 import type { Names } from './names.js';
 import { Outbox } from './outbox.js';
-import { Store } from './store.js';
+import { Shard } from './shard.js';
+import { limitsOf, Store } from './store.js';
 import { throttledWarn } from './warn.js';
 
 const CLOSE_TIMEOUT = 2000;
 
-/** This process's place among the nodes: its two connections, and the parts that use them. */
+/** This process's place among the nodes: its connections, and the parts that use them. */
 export class RedisNode {
-  readonly commands: Link;
-  readonly subscriber: Link;
+  readonly shard: Shard;
   readonly store: Store;
   readonly outbox: Outbox;
   readonly feeds: Feeds;
-  readonly disconnects: Disconnects;
-  readonly #names: Names;
+  readonly #disconnects: Disconnects;
 
   constructor(endpoint: Endpoint, names: Names, host: BrokerHost) {
     const warn = throttledWarn(() => host.logger);
-    this.#names = names;
-    this.commands = new Link('command', endpoint, warn, {
-      prepare: (client) => this.store.identify(client),
-      up: () => {
-        this.outbox.flush();
-        this.#recover();
+    const notice = host.history && names.notices + limitsOf(host.history).join('-');
+    this.#disconnects = new Disconnects((id) => host.disconnectUser(id), warn);
+    this.shard = new Shard(
+      { endpoint, names, notice, disconnects: this.#disconnects, warn },
+      {
+        message: (channel, bytes) => this.feeds.receive(channel, bytes),
+        recovered: () => {
+          this.outbox.flush();
+          this.feeds.checkAll();
+        },
+        commandsDown: () => this.outbox.fail(),
+        subscriberDown: () => this.feeds.disconnected(),
       },
-      down: () => this.outbox.fail(),
-    });
-    this.subscriber = new Link('subscriber', endpoint, warn, {
-      prepare: (client) => this.#listen(client),
-      up: () => this.#recover(),
-      down: () => {
-        this.disconnects.interrupted();
-        this.feeds.disconnected();
-      },
-    });
-    const { commands, subscriber } = this;
-    this.disconnects = new Disconnects({ commands, subscriber, names, host, warn });
-    this.store = new Store(commands, names, host.history, warn);
-    this.outbox = new Outbox(commands, this.store);
-    this.feeds = new Feeds({ subscriber, store: this.store, outbox: this.outbox, names, warn });
-    commands.open();
-    subscriber.open();
+    );
+    this.store = new Store(this.shard, names, host.history, warn);
+    this.outbox = new Outbox(this.shard.commands, this.store);
+    this.feeds = new Feeds({ subscriber: this.shard, store: this.store, outbox: this.outbox, names, warn });
+  }
+
+  disconnectUser(id: string): Promise<void> {
+    return this.shard.orders.send(this.#disconnects.write(id));
   }
 
   async close(): Promise<void> {
@@ -55,25 +49,10 @@ export class RedisNode {
     let timer: NodeJS.Timeout | undefined;
     const deadline = new Promise((resolve) => (timer = setTimeout(resolve, CLOSE_TIMEOUT)));
     // The ping is answered after everything else that was sent. If it fails, there is nothing to wait for.
-    const finished = this.outbox.drain().then(() => this.commands.ping());
+    const finished = this.outbox.drain().then(() => this.shard.commands.ping());
     await Promise.race([finished.catch(ignore), deadline]);
     clearTimeout(timer);
-    this.subscriber.close();
-    this.commands.close();
+    this.shard.close();
     this.outbox.fail();
-  }
-
-  async #listen(client: Redis): Promise<void> {
-    const control = Buffer.from(this.#names.control);
-    client.on('messageBuffer', (channel: Buffer, bytes: Buffer) => {
-      if (channel.equals(control)) this.disconnects.receive(bytes);
-      else this.feeds.receive(channel.toString(), bytes);
-    });
-    await client.subscribe(this.#names.control);
-  }
-
-  #recover(): void {
-    void this.disconnects.catchUp();
-    this.feeds.checkAll();
   }
 }

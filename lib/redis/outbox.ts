@@ -1,3 +1,4 @@
+import { detached } from '../support/detached.js';
 import type { Link } from './link.js';
 import type { Publication, Store } from './store.js';
 
@@ -90,7 +91,7 @@ export class Outbox {
 
   #enqueue(pending: Pending): void {
     this.#queue.push(pending);
-    this.#scheduled ??= setImmediate(() => this.flush());
+    if (!this.#scheduled) detached(() => (this.#scheduled = setImmediate(() => this.flush())));
   }
 
   #send(batch: Pending[]): void {

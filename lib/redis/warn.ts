@@ -1,6 +1,8 @@
+import { detached } from '../support/detached.js';
 import type { Logger } from '../support/logger.js';
 
-export type Warn = (details: object, message: string) => void;
+/** False if the message was left out. */
+export type Warn = (details: object, message: string) => boolean;
 
 const QUIET_PERIOD = 1000;
 
@@ -12,9 +14,15 @@ export function throttledWarn(logger: () => Logger): Warn {
     const last = recent.get(message);
     if (last && at - last.at < QUIET_PERIOD) {
       last.suppressed++;
-      return;
+      return false;
     }
     recent.set(message, { at, suppressed: 0 });
-    logger().warn(last?.suppressed ? { ...details, suppressed: last.suppressed } : details, message);
+    const all = last?.suppressed ? { ...details, suppressed: last.suppressed } : details;
+    try {
+      detached(() => logger().warn(all, message));
+    } catch {
+      // A broken logger must not stop a recovery halfway, and there is nowhere else to say so.
+    }
+    return true;
   };
 }

@@ -80,3 +80,45 @@ test('orders in format version 1 are read, past one that is unreadable', async (
   await until(() => far.disconnected.length > 0);
   t.deepEqual(far.disconnected, ['ana']);
 });
+
+test('a node that is back delivers no live event until it has read the orders', async (t) => {
+  const { near, far, proxy, link } = await rig(t, {});
+  const listener = await far.listen('a');
+  listener.event = (event) => far.disconnected.push(`event ${event}`);
+  proxy.refuse();
+  link('subscriber').cut();
+  await near.broker.disconnectUser('ana');
+  proxy.release();
+  link('command').hold('replies');
+  await until(() => link('command').held('replies').includes('ana'));
+  await sleep(100);
+  await near.publish('a', 1);
+  await sleep(100);
+  t.false(far.broker.healthy);
+  link('command').release();
+  await until(() => far.disconnected.length >= 2);
+  t.deepEqual(far.disconnected, ['ana', 'event 1']);
+});
+
+test('a node that cannot read the orders delivers nothing, and tries again', async (t) => {
+  const { redis, near, far, proxy, sever } = await rig(t, {});
+  const listener = await far.listen('a');
+  await sever();
+  await redis.call('SET', ORDERS, 'not a stream');
+  await near.publish('a', 1);
+  proxy.release();
+  await until(() => far.logs.some((line) => line.includes('WRONGTYPE')));
+  await sleep(100);
+  t.deepEqual([listener.events, far.broker.healthy], [[], false]);
+  await redis.call('DEL', ORDERS);
+  t.deepEqual(await listener.heard(1), [1]);
+});
+
+test('a node that missed more orders than are kept says so', async (t) => {
+  const { near, far, proxy, sever } = await rig(t);
+  await sever();
+  await Promise.all(range(1, 1001).map((id) => near.broker.disconnectUser(`user ${id}`)));
+  proxy.release();
+  await until(() => far.disconnected.length === 1000);
+  t.regex(far.logs.join(), /may still be connected/);
+});

@@ -1,6 +1,6 @@
 import { spawn, spawnSync, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer, type AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -20,7 +20,17 @@ function skip(title: string) {
 /** ava's `test` (and `test.serial`) where redis-server is installed. Elsewhere the test is reported as skipped. */
 export const redisTest = hasRedis ? test : (Object.assign(skip, { serial: skip }) as unknown as TestFn);
 
-interface RedisServer {
+interface RedisOptions {
+  readonly password?: string;
+  /** Starts it in cluster mode, with no slots and no peers. */
+  readonly cluster?: boolean;
+  /** Starts a Sentinel in its place. */
+  readonly sentinel?: boolean;
+  /** Lines of its configuration file. */
+  readonly config?: string[];
+}
+
+export interface RedisServer {
   readonly port: number;
   readonly url: string;
   /** Runs one command on a connection of its own. */
@@ -41,18 +51,25 @@ process.on('exit', () => {
 });
 
 /** Starts an empty Redis on a free loopback port. Stop it with `t.teardown(() => redis.stop())`. */
-export async function startRedis({ password }: { password?: string } = {}): Promise<RedisServer> {
+export async function startRedis(options: RedisOptions = {}): Promise<RedisServer> {
+  const { password, cluster, sentinel, config = [] } = options;
   root ??= mkdtempSync(join(tmpdir(), 'molinillo-redis-'));
-  const args = ['--bind', '127.0.0.1', '--save', '', '--dir', mkdtempSync(join(root, 'data-'))];
-  if (password) args.push('--requirepass', password);
+  const dir = mkdtempSync(join(root, 'data-'));
+  const file = join(dir, 'redis.conf');
+  writeFileSync(file, config.join('\n'));
+  const common = [file, ...(sentinel ? ['--sentinel'] : ['--save', '']), '--bind', '127.0.0.1', '--dir', dir];
+  if (password) common.push('--requirepass', password);
+  let args: string[] = [];
 
   let port = 0;
   let child: ChildProcess | undefined;
   // Another process can take the port between our look and Redis's bind.
   for (let attempt = 1; !child; attempt++) {
     port = await freePort();
+    args = [...common, '--port', String(port)];
+    if (cluster) args.push('--cluster-enabled', 'yes', '--cluster-port', String(await freePort()));
     try {
-      child = await launch(port, args);
+      child = await launch(args);
     } catch (error) {
       if (attempt === 5) throw error;
     }
@@ -76,7 +93,7 @@ export async function startRedis({ password }: { password?: string } = {}): Prom
       await exited;
     },
     async start() {
-      child = await launch(port, args);
+      child = await launch(args);
     },
     async restart() {
       await server.stop();
@@ -94,8 +111,8 @@ async function freePort(): Promise<number> {
   return port;
 }
 
-function launch(port: number, args: string[]): Promise<ChildProcess> {
-  const child = spawn('redis-server', ['--port', String(port), ...args], {
+function launch(args: string[]): Promise<ChildProcess> {
+  const child = spawn('redis-server', args, {
     stdio: ['ignore', 'pipe', 'ignore'],
   });
   running.add(child);
@@ -103,7 +120,7 @@ function launch(port: number, args: string[]): Promise<ChildProcess> {
     let output = '';
     child.stdout.on('data', (chunk) => {
       output += chunk;
-      if (output.includes('Ready to accept connections')) resolve(child);
+      if (/Ready to accept connections|Sentinel ID is/.test(output)) resolve(child);
     });
     child.on('error', reject);
     child.on('exit', () => {

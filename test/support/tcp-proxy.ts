@@ -12,6 +12,7 @@ const OPENING_BYTES = 4096;
 class Lane {
   mode: Mode = 'pass';
   readonly held: Buffer[] = [];
+  bytesPerSecond = Infinity;
   readonly #to: Socket;
   #ended = false;
 
@@ -21,6 +22,9 @@ class Lane {
     from.on('data', (chunk: Buffer) => {
       if (this.mode === 'pass') to.write(chunk);
       else if (this.mode === 'hold') this.held.push(chunk);
+      if (this.bytesPerSecond === Infinity) return;
+      from.pause();
+      setTimeout(() => from.resume(), (chunk.length / this.bytesPerSecond) * 1000);
     });
     // A reset is followed by 'close', which passes it on.
     from.on('error', () => {});
@@ -60,6 +64,11 @@ class ProxiedConnection {
   /** Drops traffic, and closes nothing. */
   swallow(direction?: Direction) {
     this.#set('swallow', direction);
+  }
+
+  /** Lets traffic pass no faster than this, and holds its sender back. */
+  slow(direction: Direction, bytesPerSecond: number) {
+    this.#lanes[direction].bytesPerSecond = bytesPerSecond;
   }
 
   /** Sends on what was held, and lets traffic pass again. */
