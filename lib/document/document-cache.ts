@@ -83,8 +83,11 @@ export class DocumentCache {
   });
   readonly #invalid = new LRUCache<string, RequestErrors>({
     maxSize: MAX_INVALID_BYTES,
-    sizeCalculation: ({ errors }, text) =>
-      errors.reduce((bytes, { message }) => bytes + BYTES_PER_ERROR + message.length * 4, text.length * 2),
+    sizeCalculation: ({ descriptions }, text) =>
+      descriptions.reduce(
+        (bytes, { message }) => bytes + BYTES_PER_ERROR + message.length * 4,
+        text.length * 2,
+      ),
   });
 
   constructor(

@@ -8,12 +8,12 @@ import {
   isInputObjectType,
   isListType,
   isRequiredInputField,
-  isSpecifiedScalarType,
   typeFromAST,
   type VariableDefinitionNode,
 } from 'graphql';
 import { isRecord } from '../../protocol/request-params.js';
 import type { Limits } from '../api/options.js';
+import { isBuiltInScalar } from '../execution/built-in-scalars.js';
 import { limitError, MAX_NAME_LENGTH } from './limits.js';
 import { RequestErrors } from './request-errors.js';
 import type { OperationInDocument } from './survey.js';
@@ -41,7 +41,7 @@ export function checkLargeVariables(
     if (isListType(type)) {
       for (const item of Array.isArray(value) ? value : [value]) check(item, type.ofType);
     } else if (isInputObjectType(type) && isRecord(value)) checkObject(value, type);
-    else if (isEnumType(type) || (typeof value === 'object' && type && isSpecifiedScalarType(type)))
+    else if (isEnumType(type) || (typeof value === 'object' && isBuiltInScalar(type)))
       refuse(`a value that is no "${type.name}"`);
   }
 

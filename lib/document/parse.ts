@@ -6,7 +6,6 @@ import {
   Kind,
   OverlappingFieldsCanBeMergedRule,
   parse,
-  Source,
   specifiedRules,
   validate,
   type ValidationRule,
@@ -16,6 +15,7 @@ import type { Fragments } from '../execution/collect-fields.js';
 import type { ErrorCode } from '../support/error-codes.js';
 import { FieldMerging } from './field-merging.js';
 import { checkText, limitError, Meter, noLongEnumValues } from './limits.js';
+import { guardLongText } from './long-text.js';
 import { RequestErrors } from './request-errors.js';
 import { asOneRule } from './run-rules.js';
 
@@ -24,9 +24,6 @@ export interface ValidDocument {
   readonly fragments: Fragments;
 }
 
-/** graphql-js scans the text for every error it makes. Past these, only whole definitions lead to it. */
-const MAX_SCANNED_TEXT = 4096;
-const MAX_SCANNED_LINES = 50;
 /** Each error may search the schema for suggestions, and print a value that is nearly all of a long text. */
 const MAX_ERRORS = 20;
 const LONG_TEXT = 256 * 1024;
@@ -56,7 +53,7 @@ export class DocumentReader {
       const fragments = Object.create(null) as Record<string, FragmentDefinitionNode>;
       for (const node of ast.definitions)
         if (node.kind === Kind.FRAGMENT_DEFINITION) fragments[node.name.value] = node;
-      hideLongText(ast);
+      guardLongText(ast);
       const errors = this.#validate({ ast, fragments }, text.length > LONG_TEXT ? 1 : MAX_ERRORS);
       return errors.length > 0 ? RequestErrors.of(code, errors) : { ast, fragments };
     } catch (thrown) {
@@ -92,12 +89,4 @@ export class DocumentReader {
     }
     return error;
   }
-}
-
-function hideLongText(ast: DocumentNode): void {
-  const { source, endToken } = ast.loc!;
-  if (source.body.length <= MAX_SCANNED_TEXT && endToken.line <= MAX_SCANNED_LINES) return;
-  const whole = { source: new Source(source.body) };
-  for (const node of [ast, ...ast.definitions]) Object.assign(node.loc!, whole);
-  source.body = '';
 }

@@ -20,20 +20,29 @@ export function errorAt(
   return Object.assign(new GraphQLError(message, { path, extensions }), { locations, stack: message });
 }
 
+type Description = Pick<GraphQLError, 'message' | 'locations' | 'extensions'>;
+
 /** What is wrong with a document or its variables. It keeps no part of either, so it is cheap to cache. */
 export class RequestErrors {
   private constructor(
-    readonly errors: readonly GraphQLError[],
-    private readonly discreet = errors,
+    readonly descriptions: readonly Description[],
+    private readonly discreet = descriptions,
   ) {}
+
+  /** New ones each time, since `formatError` may change them. */
+  get errors(): GraphQLError[] {
+    return this.descriptions.map(({ message, locations, extensions }) =>
+      errorAt(message, { locations: locations?.map((at) => ({ ...at })), extensions: { ...extensions } }),
+    );
+  }
 
   /** An error that has a code already keeps it. */
   static of(code: ErrorCode, errors: readonly GraphQLError[]): RequestErrors {
-    const copy = ({ nodes, locations, extensions }: GraphQLError, message: string): GraphQLError =>
-      errorAt(shorten(message), {
-        locations: locationsOf(nodes) ?? locations,
-        extensions: { code, ...extensions },
-      });
+    const copy = ({ nodes, locations, extensions }: GraphQLError, message: string): Description => ({
+      message: shorten(message),
+      locations: locationsOf(nodes) ?? locations,
+      extensions: { code, ...extensions },
+    });
     const whole = errors.map((error) => copy(error, error.message));
     // Suggestions go first, since shortening could cut off the words that they are known by.
     const discreet = errors.map((error, index) => {

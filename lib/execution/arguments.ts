@@ -1,23 +1,55 @@
 import {
-  type ArgumentNode,
+  type FieldNode,
   getArgumentValues,
   getNamedType,
+  getNullableType,
   type GraphQLArgument,
   isEnumType,
   isNonNullType,
-  isSpecifiedScalarType,
+  isScalarType,
   Kind,
-  valueFromAST,
 } from 'graphql';
+import type { Field } from '../schema/fields.js';
+import { isBuiltInScalar } from './built-in-scalars.js';
+import { copyDefaults, reachesSharedDefault } from './default-values.js';
 import type { Execution } from './execution.js';
+import { type Variables, withScalarErrorRestored } from './graphql-version.js';
+import { anyInside } from './input-types.js';
 import type { FieldPlan } from './plan.js';
+
+const reachesCustomScalar = anyInside(({ type }) => {
+  const named = getNamedType(type);
+  return isScalarType(named) && !isBuiltInScalar(named);
+});
+
+/** graphql-js's `getArgumentValues`, with nothing in its result or its error that another request will see. */
+export function argumentValues(
+  definition: Field,
+  node: FieldNode,
+  variables: Variables,
+): Record<string, unknown> {
+  try {
+    const args = getArgumentValues(definition, node, variables.native);
+    if (reachesSharedDefault(definition.args)) copyDefaults(args, definition.args);
+    return args;
+  } catch (error) {
+    throw withScalarErrorRestored(error);
+  }
+}
 
 /** A new object for each call. An error is made once, since thousands of calls may all meet it. */
 export function coerceArguments(x: Execution, { definition, nodes }: FieldPlan): Record<string, unknown> {
-  const known = x.argumentErrors?.get(nodes[0]);
+  let [node] = nodes;
+  const known = x.argumentErrors?.get(node);
   if (known?.definition === definition) throw known.error;
+  // A scalar is handed the nodes of its literal.
+  if (
+    node.arguments?.some(({ value }) => value.kind !== Kind.VARIABLE) &&
+    reachesCustomScalar(definition.args)
+  )
+    node = { ...node, arguments: x.tree.of(node.arguments) };
   try {
-    return getArgumentValues(definition, nodes[0], x.variables.native);
+    return argumentValues(definition, node, x.variables);
   } catch (error) {
     (x.argumentErrors ??= new Map()).set(nodes[0], { definition, error });
     throw error;
@@ -36,26 +68,30 @@ export function argumentSources({ definition, nodes }: FieldPlan): ArgumentSourc
   const sources: ArgumentSource[] = [];
   for (const argument of definition.args) {
     const { name, type } = argument;
-    const node: ArgumentNode | undefined = nodes[0].arguments?.find((given) => given.name.value === name);
-    if (node?.value.kind === Kind.VARIABLE) {
-      sources.push({ name, variable: node.value.name.value, required: isNonNullType(type) });
+    const given = nodes[0].arguments?.find((node) => node.name.value === name)?.value;
+    if (given?.kind === Kind.VARIABLE) {
+      sources.push({ name, variable: given.name.value, required: isNonNullType(type) });
       continue;
     }
-    const { default: modern } = argument as {
-      default?: { literal?: ArgumentNode['value']; value?: unknown };
-    };
-    if (!node && !modern && argument.defaultValue === undefined) continue;
-    if (!isPlain(argument)) return undefined;
-    const literal = node?.value ?? modern?.literal;
-    const constant = literal ? valueFromAST(literal, type) : argument.defaultValue;
-    if (constant === undefined || (typeof constant === 'object' && constant !== null)) return undefined;
-    sources.push({ name, constant });
+    if (given && !isPlain(argument)) return undefined;
+    const values = constantValue(argument, nodes[0]);
+    if (!values || (typeof values[name] === 'object' && values[name] !== null)) return undefined;
+    if (Object.hasOwn(values, name)) sources.push({ name, constant: values[name] });
   }
   return sources;
 }
 
+function constantValue(argument: GraphQLArgument, node: FieldNode): Record<string, unknown> | undefined {
+  try {
+    return getArgumentValues({ args: [argument] } as unknown as Field, node);
+  } catch {
+    // Each call will meet the error.
+    return undefined;
+  }
+}
+
 /** A custom scalar may read the same literal differently each time, such as "now". */
 function isPlain({ type }: GraphQLArgument): boolean {
-  const named = getNamedType(type);
-  return isSpecifiedScalarType(named) || isEnumType(named);
+  const inner = getNullableType(type);
+  return isBuiltInScalar(inner) || isEnumType(inner);
 }

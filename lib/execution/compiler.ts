@@ -1,9 +1,10 @@
 import { type ResponsePath, TypeNameMetaFieldDef } from 'graphql';
 import { argumentSources, coerceArguments } from './arguments.js';
-import { type Execution, resolveInfo } from './execution.js';
+import { type Execution, frozenInfo, resolveInfo } from './execution.js';
 import { FieldError, type Path } from './field-error.js';
 import { ARGS_ARE_BARE } from './graphql-version.js';
-import type { FieldPlan, Selection, Shape } from './plan.js';
+import type { FieldPlan, Plan, Selection, Shape } from './plan.js';
+import { freezeTree } from './tree-copy.js';
 
 /** Writes a field's value or a list's item. */
 export type Complete = (x: Execution, shape: Shape, value: unknown, path: ResponsePath) => void;
@@ -47,7 +48,7 @@ export function compile(selection: Selection, fallback: Fallback): Compiled | nu
   if (generationForbidden || fields.length > MAX_FIELDS_PER_SELECTION) return null;
   if (plan.compiledFields + fields.length > MAX_FIELDS_PER_PLAN) return null;
   try {
-    const compiled = new Generator(fallback).generate(selection);
+    const compiled = new Generator(fallback, plan).generate(selection);
     plan.compiledFields += fields.length;
     plan.source.grew(fields.length * BYTES_PER_FIELD);
     return compiled;
@@ -65,7 +66,10 @@ class Generator {
   /** Constant text that is yet to be written; neighbours are written as one. */
   #text = '';
 
-  constructor(private readonly fallback: Fallback) {}
+  constructor(
+    private readonly fallback: Fallback,
+    private readonly plan: Plan,
+  ) {}
 
   generate({ fields }: Selection): Compiled {
     for (const field of fields) this.#field(field);
@@ -109,7 +113,7 @@ class Generator {
 
   #field(field: FieldPlan): void {
     this.#text += field.label;
-    if (field.definition === TypeNameMetaFieldDef) {
+    if (field.definition === TypeNameMetaFieldDef && field.shape.tryWrite) {
       this.#text += `"${field.parentType.name}"`;
       return;
     }
@@ -128,8 +132,8 @@ class Generator {
   }
 
   #resolve(field: FieldPlan, newPath: string): string {
-    const info = (path: string): string =>
-      `${this.#reference(resolveInfo)}(x, ${this.#reference(field)}, ${path})`;
+    const makeInfo = this.#reference(this.#infoFor(field));
+    const info = (path: string): string => `${makeInfo}(x, ${this.#reference(field)}, ${path})`;
     const setArgs = this.#arguments(field);
     if (field.resolve) {
       return `path = ${newPath}; ${setArgs} value = ${this.#reference(field.resolve)}(source, args, x.context, ${info('path')});`;
@@ -140,6 +144,14 @@ class Generator {
     if (field.definition.args.length > 0)
       return `${setArgs} ${read} if (typeof value === 'function') ${call}`;
     return `${read} if (typeof value === 'function') { ${setArgs} ${call} }`;
+  }
+
+  /** A resolver of one to three parameters can still get `info` through a rest parameter, so it must be safe. */
+  #infoFor({ resolve }: FieldPlan): unknown {
+    if (!resolve || resolve.length === 0 || resolve.length > 3 || this.plan.treeWasRead) return resolveInfo;
+    freezeTree(this.plan.source.operation);
+    freezeTree(this.plan.source.fragments);
+    return frozenInfo;
   }
 
   /** Code that sets `args` to a new object, since a resolver may change the one it gets. */

@@ -1,36 +1,8 @@
 import { ByteWriter } from '../../protocol/byte-writer.js';
 import { type FieldError, locate, type Path } from './field-error.js';
 import { ERROR_PACE } from './graphql-version.js';
+import { Part } from './part.js';
 import type { Shape } from './plan.js';
-
-const NONE: Part[] = [];
-
-/** A stretch of the result that is not final yet: a value that is awaited, or one with such values inside. */
-class Part {
-  parent: Part | undefined;
-  children = NONE;
-  /** Children that have not settled. */
-  pending = 0;
-  /** Its own bytes. An awaited value's are written later, further on in the buffer. */
-  start: number;
-  end: number;
-  awaited = false;
-  nulled = false;
-  /** Takes the place of any failure inside. */
-  failure: FieldError | undefined;
-  onSettled: (() => void) | undefined;
-
-  /** `from` and `to` are the bytes of the parent that it stands for. */
-  constructor(
-    readonly from: number,
-    readonly to: number,
-    readonly path: Path,
-    readonly catches: boolean,
-  ) {
-    this.start = from;
-    this.end = to;
-  }
-}
 
 /**
  * A result's data while it is being written. Values go straight into one buffer that the draft alone owns. A
@@ -45,6 +17,7 @@ export abstract class Draft {
   abandoned = false;
   #root: Part | undefined;
   #anyNulled = false;
+  #anyList = false;
 
   /** Hears of a value that came when its gap was no longer wanted. */
   protected abstract drop(shape: Shape, value: unknown): void;
@@ -66,15 +39,28 @@ export abstract class Draft {
     this.open.push(part);
   }
 
-  /** Leaves a gap at the end of the data. Thousands in a row stand side by side, where `defer` would nest them. */
+  /** Leaves a gap at the end of the data. */
   append(promise: Promise<void>, write: () => void): void {
-    const root = this.#root;
-    if (root === undefined) return this.defer(promise, undefined, undefined, false, write);
-    const part = new Part(root.end, root.end, undefined, false);
-    part.parent = root;
-    root.children.push(part);
-    root.pending++;
-    this.#await(part, promise, undefined, write);
+    if (this.#root) this.#await(this.#root.extend(), promise, undefined, write);
+    else this.defer(promise, undefined, undefined, false, write);
+  }
+
+  /** Leaves a gap for the items of a list, which come one by one until `closeList`. */
+  openList(path: Path): Part {
+    const list = new Part(this.writer.length, this.writer.length, path, false);
+    this.#anyList = true;
+    list.pending = 1;
+    this.open.push(list);
+    return list;
+  }
+
+  addItem(list: Part, shape: Shape, write: (item: unknown) => void, item: unknown): void {
+    this.#fill(list.extend(), shape, write, item);
+  }
+
+  closeList(list: Part, failure?: FieldError): void {
+    if (failure) this.#fail(list, failure);
+    else if (--list.pending === 0 && this.#isWanted(list)) this.#settle(list);
   }
 
   #await(
@@ -108,13 +94,14 @@ export abstract class Draft {
 
   /** Gives up the open parts from `first` on. */
   discard(first: number): void {
-    while (this.open.length > first) this.open.pop()!.nulled = this.#anyNulled = true;
+    while (this.open.length > first) this.#null(this.open.pop()!);
   }
 
   /** Fails the object at `path`, but only once its pending fields have settled. */
   failLater(first: number, path: Path, error: FieldError): void {
     const part = this.enclose(first, this.writer.length, path, false);
     part.failure = error;
+    if (this.#anyList) part.stopLists();
   }
 
   /** Ends the first pass, which left gaps. */
@@ -127,6 +114,7 @@ export abstract class Draft {
   /** Stops filling gaps. The draft never completes. */
   abandon(): void {
     this.abandoned = this.#anyNulled = true;
+    if (this.#anyList) for (const part of [this.#root, ...this.open]) part?.stopLists();
   }
 
   /** Writes the finished data, which began at byte `from`. */
@@ -166,6 +154,11 @@ export abstract class Draft {
     for (const child of part.children) child.parent = part;
   }
 
+  #null(part: Part): void {
+    part.nulled = this.#anyNulled = true;
+    if (this.#anyList) part.stopLists();
+  }
+
   #isWanted(part: Part): boolean {
     if (!this.#anyNulled) return true;
     for (let at: Part | undefined = part; at; at = at.parent) if (at.nulled) return false;
@@ -195,7 +188,7 @@ export abstract class Draft {
     }
     void afterMicrotasks(microtasks, () => {
       if (!this.#isWanted(target)) return;
-      target.nulled = this.#anyNulled = true;
+      this.#null(target);
       (this.errors ??= []).push(error);
       this.#settle(target);
     });

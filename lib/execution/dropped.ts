@@ -1,5 +1,5 @@
 import { type FieldNode, Kind } from 'graphql';
-import { ignore } from '../support/maybe-promise.js';
+import { attempt, ignore } from '../support/maybe-promise.js';
 import type { Fragments } from './collect-fields.js';
 
 // A promise that nobody will await ends the process if it rejects, as it may well do once the signal has aborted.
@@ -54,4 +54,17 @@ export function dropValue(value: unknown, outline: Outline, lists = 0): void {
   } catch {
     // A value that cannot be read holds nothing that execution could have reached.
   }
+}
+
+/** Nobody waits for it, and nobody is left to hear of its failure. */
+export function returnIterator(iterator: Iterator<unknown> | AsyncIterator<unknown>): void {
+  void attempt<unknown>(() => iterator.return?.(), ignore);
+}
+
+/** For a list that will not be read. One that is an iterator already may hold a cursor or a listener. */
+export function dropIterator(list: unknown): void {
+  void attempt(() => {
+    if (typeof (list as Partial<Iterator<unknown>> | null)?.next === 'function')
+      returnIterator(list as Iterator<unknown>);
+  }, ignore);
 }

@@ -1,9 +1,10 @@
 import type { FieldNode, GraphQLResolveInfo, ResponsePath } from 'graphql';
 import type { Field } from '../schema/fields.js';
 import { Draft } from './draft.js';
-import { dropValue, markHandled, Outline } from './dropped.js';
+import { dropIterator, dropValue, markHandled, Outline } from './dropped.js';
 import { IS_V17, type Variables } from './graphql-version.js';
 import type { FieldPlan, Plan, Shape } from './plan.js';
+import { TreeCopy } from './tree-copy.js';
 
 /** What `info` tells a resolver of the run that it is in. */
 interface ExecutionInput {
@@ -11,12 +12,14 @@ interface ExecutionInput {
   readonly variables: Variables;
   readonly rootValue: unknown;
   readonly cancellation: { readonly signal: AbortSignal };
+  readonly tree?: TreeCopy;
 }
 
 /** One run of a plan: its input, and the draft of its data. */
 export class Execution extends Draft implements ExecutionInput {
   argumentErrors: Map<FieldNode, { definition: Field; error: unknown }> | undefined;
   #outlines: Map<FieldPlan, Outline> | undefined;
+  #tree: TreeCopy | undefined;
 
   constructor(
     readonly plan: Plan,
@@ -28,20 +31,41 @@ export class Execution extends Draft implements ExecutionInput {
     super();
   }
 
-  drop({ field }: Shape, value: unknown): void {
+  get tree(): TreeCopy {
+    return (this.#tree ??= new TreeCopy(this.plan));
+  }
+
+  drop(shape: Shape, value: unknown): void {
+    const { field } = shape;
     const outlines = (this.#outlines ??= new Map<FieldPlan, Outline>());
     if (!outlines.has(field)) outlines.set(field, new Outline([...field.nodes], this.plan.source.fragments));
     dropValue(value, outlines.get(field)!);
+    if (shape.kind === 'list') dropIterator(value);
   }
 }
 
-const ASYNC_HELPERS = { promiseAll: (values: unknown[]) => Promise.all(values), track: markHandled };
-
+/** An `info` whose syntax tree is the execution's own, so that a change to it reaches no other. */
 export function resolveInfo(input: ExecutionInput, field: FieldPlan, path: ResponsePath): GraphQLResolveInfo {
+  const info = infoWith(field.nodes, input, field, path);
+  return new Proxy<object>(info, input.tree ?? new TreeCopy(input.plan)) as GraphQLResolveInfo;
+}
+
+/** For a resolver that seems to take no `info`. V8 can leave this one out. The tree in it must be frozen. */
+export function frozenInfo(input: ExecutionInput, field: FieldPlan, path: ResponsePath): object {
+  const { nodes } = field;
+  return infoWith(nodes.length === 1 ? [nodes[0]] : [...nodes], input, field, path);
+}
+
+function infoWith(
+  fieldNodes: readonly FieldNode[],
+  input: ExecutionInput,
+  field: FieldPlan,
+  path: ResponsePath,
+): object {
   const { schema, fragments, operation } = input.plan.source;
   const info = {
     fieldName: field.definition.name,
-    fieldNodes: field.nodes,
+    fieldNodes,
     returnType: field.definition.type,
     parentType: field.parentType,
     path,
@@ -51,12 +75,13 @@ export function resolveInfo(input: ExecutionInput, field: FieldPlan, path: Respo
     operation,
     variableValues: input.variables.native,
   };
-  return (IS_V17 ? withHelpers(info, input) : info) as GraphQLResolveInfo;
+  return IS_V17 ? withHelpers(info, input) : info;
 }
 
 function withHelpers(info: object, input: ExecutionInput): object {
-  return Object.assign(info, {
-    getAbortSignal: () => input.cancellation.signal,
-    getAsyncHelpers: () => ASYNC_HELPERS,
-  });
+  return Object.assign(info, { getAbortSignal: () => input.cancellation.signal, getAsyncHelpers });
+}
+
+function getAsyncHelpers(): object {
+  return { promiseAll: (values: unknown[]) => Promise.all(values), track: markHandled };
 }

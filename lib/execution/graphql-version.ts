@@ -2,14 +2,17 @@ import {
   buildSchema,
   getArgumentValues,
   getVariableValues,
-  type GraphQLError,
+  GraphQLError,
+  type GraphQLInputType,
   type GraphQLLeafType,
   type GraphQLResolveInfo,
   type GraphQLSchema,
   Kind,
   type OperationDefinitionNode,
+  typeFromAST,
   versionInfo,
 } from 'graphql';
+import { copyDefaultsInside } from './default-values.js';
 
 // Everything in which graphql 16 and 17 differ for us is decided here.
 
@@ -35,8 +38,31 @@ export function coerceVariables(
   };
   if (result.errors) return result.errors;
   const { coerced, variableValues } = result;
-  return { values: coerced ?? variableValues?.coerced, native: coerced ?? variableValues } as Variables;
+  const variables = {
+    values: coerced ?? variableValues?.coerced,
+    native: coerced ?? variableValues,
+  } as Variables;
+  for (const { variable, type } of operation.variableDefinitions ?? []) {
+    const value = variables.values[variable.name.value];
+    if (typeof value === 'object') copyDefaultsInside(value, typeFromAST(schema, type) as GraphQLInputType);
+  }
+  return variables;
 }
+
+const ARGUMENT_PREFIX = /^Argument "[^"]+" has invalid value( at \S+)?: /;
+
+/** graphql 17 writes an argument's name into the error that a scalar throws, which may be a constant. */
+export function withScalarErrorRestored(error: unknown): unknown {
+  if (!IS_V17 || !(error instanceof GraphQLError) || !ARGUMENT_PREFIX.test(error.message)) return error;
+  const { message, nodes, originalError, extensions } = error;
+  error.message = message.replace(ARGUMENT_PREFIX, '');
+  return new GraphQLError(message, { nodes, originalError, extensions });
+}
+
+/** Those that this version calls. */
+export const SCALAR_METHODS = IS_V17
+  ? ['coerceOutputValue', 'coerceInputValue', 'coerceInputLiteral']
+  : ['serialize', 'parseValue', 'parseLiteral'];
 
 export function serializeLeaf(type: GraphQLLeafType, value: unknown): unknown {
   const modern = type as { coerceOutputValue?(value: unknown): unknown };

@@ -10,6 +10,7 @@ import {
 import { toJsonValue, writeJson } from '../../protocol/json-value.js';
 import { isThenable } from '../support/maybe-promise.js';
 import { coerceArguments } from './arguments.js';
+import { isAsyncIterable, writeAsyncList } from './async-list.js';
 import { compile } from './compiler.js';
 import { markHandled } from './dropped.js';
 import { type Execution, resolveInfo } from './execution.js';
@@ -147,10 +148,7 @@ function writeCoerced(x: Execution, shape: Shape, coerced: unknown, path: Respon
 }
 
 function completeIterable(x: Execution, shape: Shape, value: object, path: ResponsePath): void {
-  if (IS_V17 && typeof value === 'object' && Symbol.asyncIterator in value) {
-    const items = collect(x, value as AsyncIterable<unknown>);
-    return proceed(x, shape, items, path, (all) => completeArray(x, shape.item!, all as unknown[], path));
-  }
+  if (IS_V17 && isAsyncIterable(value)) return writeAsyncList(x, shape, value, path, completeItem);
   if (typeof value !== 'object' || typeof (value as Iterable<unknown>)[Symbol.iterator] !== 'function') {
     throw new TypeError(`Expected Iterable, but did not find one for field "${coordinateOf(shape)}".`);
   }
@@ -180,16 +178,6 @@ function completeItem(x: Execution, shape: Shape, item: unknown, list: ResponseP
   if (index > 0) x.writer.byte(0x2c);
   if (shape.tryWrite?.(x.writer, item)) return;
   (shape.compiled ?? completePosition)(x, shape, item, { prev: list, key: index, typename: undefined });
-}
-
-async function collect(x: Execution, source: AsyncIterable<unknown>): Promise<unknown[]> {
-  const items = [];
-  for await (const item of source) {
-    markHandled([item]);
-    if (x.abandoned) break;
-    items.push(item);
-  }
-  return items;
 }
 
 function completeAbstract(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void {

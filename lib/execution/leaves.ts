@@ -12,6 +12,7 @@ import {
 import type { ByteWriter } from '../../protocol/byte-writer.js';
 import { writeInteger, writeNumber } from '../../protocol/json-number.js';
 import { writeString } from '../../protocol/json-string.js';
+import { isBuiltInScalar } from './built-in-scalars.js';
 import { IS_V17, serializeLeaf } from './graphql-version.js';
 
 /** Writes a value that needs no coercion, or returns false having written nothing. */
@@ -62,7 +63,7 @@ const WRITERS = new Map<GraphQLNamedType, LeafWriter>([
 ]);
 
 export function leafWriterFor(type: GraphQLNamedType): LeafWriter | undefined {
-  return WRITERS.get(type);
+  return isBuiltInScalar(type) ? WRITERS.get(type) : undefined;
 }
 
 /** How graphql-js's own leaves begin their complaints; a custom scalar may call one of them. */

@@ -48,6 +48,8 @@ export class Plan {
   readonly rootType: GraphQLObjectType;
   runs = 0;
   compiledFields = 0;
+  /** Some resolver has looked at the syntax tree in its `info`. */
+  treeWasRead = false;
   #root: Selection | undefined;
 
   constructor(

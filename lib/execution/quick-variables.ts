@@ -3,15 +3,15 @@ import {
   type GraphQLInputType,
   type GraphQLSchema,
   isNonNullType,
-  isScalarType,
   getNullableType,
-  isSpecifiedScalarType,
   type GraphQLScalarType,
   type OperationDefinitionNode,
   typeFromAST,
   valueFromAST,
   type ValueNode,
 } from 'graphql';
+import { isBuiltInScalar } from './built-in-scalars.js';
+import { copyDefaultsInside } from './default-values.js';
 import { IS_V17, type Variables } from './graphql-version.js';
 
 interface Declared {
@@ -33,7 +33,7 @@ export class QuickVariables {
     this.#declared = variableDefinitions.map(({ variable, type: node, defaultValue }) => {
       const type = typeFromAST(schema, node) as GraphQLInputType;
       const inner: unknown = getNullableType(type);
-      const scalar = isScalarType(inner) && isSpecifiedScalarType(inner) ? inner : undefined;
+      const scalar = isBuiltInScalar(inner) ? inner : undefined;
       return { name: variable.name.value, type, required: isNonNullType(type), scalar, defaultValue };
     });
   }
@@ -44,14 +44,22 @@ export class QuickVariables {
     try {
       for (const { name, type, required, scalar, defaultValue } of this.#declared) {
         const given = inputs[name];
-        if (given != null) values[name] = scalar ? scalar.parseValue(given) : coerceInputValue(given, type);
+        if (given != null)
+          values[name] = scalar ? scalar.parseValue(given) : coerceInputValue(given, type, giveUp);
+        else if (given === undefined && name in inputs) return undefined;
         else if (given === undefined && defaultValue) values[name] = valueFromAST(defaultValue, type);
         else if (required) return undefined;
         else if (given === null) values[name] = null;
+        if (!scalar) copyDefaultsInside(values[name], type);
       }
     } catch {
       return undefined;
     }
     return { values, native: values } as unknown as Variables;
   }
+}
+
+/** Left to itself, graphql-js would write the value into the scalar's error, which may be a constant. */
+function giveUp(_path: unknown, _value: unknown, error: unknown): never {
+  throw error;
 }
