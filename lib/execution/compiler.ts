@@ -1,24 +1,14 @@
 import { type ResponsePath, TypeNameMetaFieldDef } from 'graphql';
 import { argumentSources, coerceArguments } from './arguments.js';
 import { type Execution, frozenInfo, resolveInfo } from './execution.js';
-import { FieldError, type Path } from './field-error.js';
+import { FieldError } from './field-error.js';
 import { ARGS_ARE_BARE } from './graphql-version.js';
-import type { FieldPlan, Plan, Selection, Shape } from './plan.js';
+import type { Compiled, FieldPlan, Plan, Selection, Shape } from './plan.js';
 import { freezeTree } from './tree-copy.js';
-
-/** Writes a field's value or a list's item. */
-export type Complete = (x: Execution, shape: Shape, value: unknown, path: ResponsePath) => void;
-
-export interface Compiled {
-  /** Resolves and writes the selection's fields. */
-  readonly fields: (x: Execution, source: unknown, path: Path) => void;
-  /** For a position that always has this selection. V8 then learns the layout of its objects apart from all others. */
-  readonly position: Complete;
-}
 
 /** What generated code leaves to the interpreter. */
 interface Fallback {
-  readonly complete: Complete;
+  complete(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void;
   /** The fields threw, of an object that began at byte `from` and open part `first`. */
   failObject(
     x: Execution,

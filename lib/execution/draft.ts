@@ -1,8 +1,13 @@
+import type { FieldNode } from 'graphql';
 import { ByteWriter } from '../../protocol/byte-writer.js';
 import { type FieldError, locate, type Path } from './field-error.js';
 import { ERROR_PACE } from './graphql-version.js';
 import { Part } from './part.js';
-import type { Shape } from './plan.js';
+
+/** What a gap is for: a field's value, or an item of one of its lists. */
+interface Position {
+  readonly field: { readonly nodes: readonly FieldNode[] };
+}
 
 /**
  * A result's data while it is being written. Values go straight into one buffer that the draft alone owns. A
@@ -20,7 +25,7 @@ export abstract class Draft {
   #anyList = false;
 
   /** Hears of a value that came when its gap was no longer wanted. */
-  protected abstract drop(shape: Shape, value: unknown): void;
+  protected abstract drop(shape: Position, value: unknown): void;
 
   get inOnePiece(): boolean {
     return this.#root === undefined;
@@ -29,7 +34,7 @@ export abstract class Draft {
   /** Leaves a gap, for `write` to fill once the promise has its value. */
   defer(
     promise: PromiseLike<unknown>,
-    shape: Shape | undefined,
+    shape: Position | undefined,
     path: Path,
     catches: boolean,
     write: (value: unknown) => void,
@@ -54,7 +59,7 @@ export abstract class Draft {
     return list;
   }
 
-  addItem(list: Part, shape: Shape, write: (item: unknown) => void, item: unknown): void {
+  addItem(list: Part, shape: Position, write: (item: unknown) => void, item: unknown): void {
     this.#fill(list.extend(), shape, write, item);
   }
 
@@ -66,7 +71,7 @@ export abstract class Draft {
   #await(
     part: Part,
     promise: PromiseLike<unknown>,
-    shape: Shape | undefined,
+    shape: Position | undefined,
     write: (value: unknown) => void,
   ): void {
     part.awaited = true;
@@ -134,7 +139,7 @@ export abstract class Draft {
     output.range(this.writer, at, part.end);
   }
 
-  #fill(part: Part, shape: Shape | undefined, write: (value: unknown) => void, value: unknown): void {
+  #fill(part: Part, shape: Position | undefined, write: (value: unknown) => void, value: unknown): void {
     if (!this.#isWanted(part)) return shape && this.drop(shape, value);
     part.start = this.writer.length;
     try {

@@ -11,6 +11,7 @@ import {
   isNonNullType,
   isObjectType,
   type OperationDefinitionNode,
+  type ResponsePath,
   SchemaMetaFieldDef,
   type SelectionSetNode,
   TypeMetaFieldDef,
@@ -18,11 +19,23 @@ import {
 } from 'graphql';
 import type { Field } from '../schema/fields.js';
 import { collectFields, type Fragments } from './collect-fields.js';
-import type { Compiled, Complete } from './compiler.js';
+import type { Draft } from './draft.js';
+import type { Path } from './field-error.js';
 import { propagatesErrors, type Variables } from './graphql-version.js';
 import { type LeafWriter, leafWriterFor } from './leaves.js';
 
 export type Resolver = GraphQLFieldResolver<unknown, unknown>;
+
+/** Writes a field's value or a list's item. */
+type Complete = (x: Draft, shape: Shape, value: unknown, path: ResponsePath) => void;
+
+/** What the compiler makes of a selection. */
+export interface Compiled {
+  /** Resolves and writes the selection's fields. */
+  readonly fields: (x: Draft, source: unknown, path: Path) => void;
+  /** For a position that always has this selection. V8 then learns the layout of its objects apart from all others. */
+  readonly position: Complete;
+}
 
 export interface PlanSource {
   readonly schema: GraphQLSchema;
