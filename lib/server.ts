@@ -12,6 +12,7 @@ import { hubOf } from './realtime/pubsub.js';
 import { type Settings, toSettings } from './settings.js';
 import { SocketTransport } from './socket/transport.js';
 import { Subscriptions } from './subscription/subscriptions.js';
+import { reused } from './support/error-codes.js';
 import { aBoolean, fields, must, optionError } from './support/option-checks.js';
 import { spellingsOf } from './transport/incoming.js';
 import { Origins } from './transport/origins.js';
@@ -120,7 +121,7 @@ class GraphQLServer implements Server {
   }
 
   #disconnectHere(id: string): void {
-    const error = disconnectedError();
+    const error = reused(disconnectedError());
     this.#pipeline.authenticator.disconnect(id);
     for (const connection of this.#sockets.connections) {
       if (connection.user?.id === id || connection.session.user?.id === id)

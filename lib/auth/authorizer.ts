@@ -1,6 +1,6 @@
 import { defaultFieldResolver, GraphQLError, type GraphQLFieldResolver, type GraphQLSchema } from 'graphql';
 import type { Field } from '../schema/fields.js';
-import { codedError, Refusal } from '../support/error-codes.js';
+import { codedError, Refusal, reused } from '../support/error-codes.js';
 import type { Logger } from '../support/logger.js';
 import { andThen, attempt, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { type Policies, type PolicyInput, readRules, type Rule } from './rules.js';
@@ -15,6 +15,8 @@ export interface Viewer {
   readonly user: User | null;
   /** The outcome of the subscription root's rules, if they have been checked for this event already. */
   readonly rootAllowed: boolean | undefined;
+  /** The arguments that those rules saw, and may have changed. */
+  readonly rootArgs: object | undefined;
   /** The execution has been given up, so no further resolver may start. */
   readonly abandoned: boolean;
   /** Says that the result now depends on who is looking. */
@@ -22,8 +24,8 @@ export interface Viewer {
 }
 
 const DENIED = 'The current user is not authorized to access this resource.';
-const NOT_AUTHENTICATED = codedError('AUTH_NOT_AUTHENTICATED', DENIED);
-const NOT_AUTHORIZED = codedError('AUTH_NOT_AUTHORIZED', DENIED);
+const NOT_AUTHENTICATED = reused(codedError('AUTH_NOT_AUTHENTICATED', DENIED));
+const NOT_AUTHORIZED = reused(codedError('AUTH_NOT_AUTHORIZED', DENIED));
 
 export function denial(user: User | null): GraphQLError {
   return user ? NOT_AUTHORIZED : NOT_AUTHENTICATED;
@@ -103,9 +105,10 @@ export class Authorizer {
 
   #guardBefore(rules: readonly Rule[], resolve: Resolver): Resolver {
     const hasPolicy = rules.some((rule) => rule.policy);
-    return (parent, args, context, info) => {
+    return (parent, given, context, info) => {
       const viewer = viewerOf(context);
       let allowed: MaybePromise<boolean> | undefined = info.path.prev ? undefined : viewer.rootAllowed;
+      const args = allowed === undefined ? given : (viewer.rootArgs ?? given);
       if (allowed === undefined) {
         if (hasPolicy) viewer.noteRead('a policy');
         allowed = this.allows(rules, viewer.user, { parent, args, context, info });

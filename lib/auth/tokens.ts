@@ -6,6 +6,7 @@ import { Refusal } from '../support/error-codes.js';
 import type { Logger } from '../support/logger.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
 import { isForVisitors } from './claims.js';
+import { Moment } from './disconnections.js';
 import { type Notice, noticeOn, noticeOnError, takeStartUpNotices } from './notices.js';
 import { type Authenticate, checkUser, hasExpired, OtherSchemeError, type User } from './user.js';
 
@@ -45,15 +46,9 @@ export function disconnectedError(): Refusal {
   return new Refusal(401, 'AUTH_NOT_AUTHENTICATED', 'The user was disconnected.');
 }
 
-/** The end of a chain, until a user is disconnected. Only a check that is under way keeps older links alive. */
-interface Disconnection {
-  id?: string;
-  next?: Disconnection;
-}
-
 /** The one way from a token to a user, on every transport. */
 export class Authenticator {
-  #nextDisconnection: Disconnection = {};
+  now = new Moment();
   /** A fault repeats with every request, but is logged once a minute. */
   readonly #logged = new LRUCache<string, true>({ max: 100, ttl: 60_000, ttlResolution: 0 });
 
@@ -75,7 +70,7 @@ export class Authenticator {
     if (typeof token !== 'string') throw invalidToken('The token must be a string.');
     const bare = token.replace(BEARER, '').trim();
     if (bare === '') throw invalidToken();
-    const since = this.#nextDisconnection;
+    const since = this.now;
     const found = attempt<unknown>(
       () => authenticate(bare),
       (error) => {
@@ -88,12 +83,10 @@ export class Authenticator {
 
   /** Refuses this user's tokens that are being checked now: `authenticate` may have looked before the ban. */
   disconnect(id: string): void {
-    const link = this.#nextDisconnection;
-    link.id = id;
-    this.#nextDisconnection = link.next = {};
+    this.now = this.now.end(id);
   }
 
-  #check(value: unknown, token: string, since: Disconnection): User | null {
+  #check(value: unknown, token: string, since: Moment): User | null {
     if (!value) throw invalidToken();
     let user: User | null;
     try {
@@ -106,7 +99,7 @@ export class Authenticator {
     if (user === null || (!user.id && isForVisitors(unverifiedClaims(token)))) return null;
     this.#log(noticeOn(user.claims));
     if (hasExpired(user)) throw expiredError();
-    for (let link = since; link.next; link = link.next) if (link.id === user.id) throw disconnectedError();
+    if (since.hasSinceDisconnected(user.id)) throw disconnectedError();
     return user;
   }
 

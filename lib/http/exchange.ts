@@ -8,6 +8,7 @@ import type { User } from '../auth/user.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import type { Caller } from '../pipeline/scope.js';
 import { Cancellation } from '../support/cancellation.js';
+import type { AsyncContext } from '../support/detached.js';
 import type { Listing } from '../support/roster.js';
 import { joinUrl, readHeaders, readRemoteAddress, readSearch } from '../transport/incoming.js';
 import type { HeaderList } from '../transport/origins.js';
@@ -42,6 +43,7 @@ export class Exchange implements Caller {
   readonly session = undefined;
   readonly inheritedProperties = undefined;
   user: User | null = null;
+  asyncContext: AsyncContext | undefined;
   /** Undefined once the exchange is over; using it then would throw. */
   res: HttpResponse | undefined;
   /** The response has begun, so its status and headers are fixed. */

@@ -2,10 +2,11 @@ import { OperationTypeNode } from 'graphql';
 import { Payload } from '../../protocol/payload.js';
 import type { RequestParams } from '../../protocol/request-params.js';
 import type { Failure } from '../pipeline/errors.js';
+import { runInterceptors } from '../pipeline/interception.js';
 import { Operation } from '../pipeline/operation.js';
-import { Builder, type Request } from '../pipeline/request.js';
+import type { Request } from '../pipeline/request.js';
 import { Refusal } from '../support/error-codes.js';
-import { inOrder, type MaybePromise } from '../support/maybe-promise.js';
+import type { MaybePromise } from '../support/maybe-promise.js';
 import { answer, answerFailure, closingError } from './answers.js';
 import type { Exchange } from './exchange.js';
 import { ResultStream } from './stream.js';
@@ -26,12 +27,8 @@ export class HttpOperation extends Operation {
   intercept(request: Request): MaybePromise<void> {
     const { context } = this.exchange;
     if (context === undefined) return;
-    const builder = new Builder(request);
     const interceptors = this.exchange.pipeline.settings.httpInterceptors ?? [];
-    return inOrder(
-      interceptors,
-      (interceptor) => request.isCurrent && interceptor.onCreate?.(context, builder),
-    );
+    return runInterceptors(request, interceptors, (one, builder) => one.onCreate?.(context, builder));
   }
 
   checkKind(kind: OperationTypeNode): void {

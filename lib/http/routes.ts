@@ -2,6 +2,7 @@ import { readParams, type RequestParams } from '../../protocol/request-params.js
 import { END_ID } from '../../protocol/sse.js';
 import { paramsFromUrl, readQueryString } from '../../protocol/url-params.js';
 import { WireError } from '../../protocol/wire-error.js';
+import { currentContext, detached } from '../support/detached.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
 import { closingError, NO_STORE, refuse } from './answers.js';
 import { readBatch, runBatch } from './batch.js';
@@ -103,10 +104,12 @@ function authenticated(exchange: Exchange, next: () => MaybePromise<void>): void
   const { pipeline } = exchange;
   function proceed(): MaybePromise<void> {
     const user = pipeline.runner.inTime(pipeline.authenticator.userOf(exchange.headers.authorization));
+    // What `authenticate` has entered is this request's own.
+    exchange.asyncContext = currentContext();
     return andThen(user, (found) => {
       exchange.user = found;
       if (exchange.res) return next();
     });
   }
-  void attempt(proceed, (error) => refuse(exchange, error));
+  void detached(() => attempt(proceed, (error) => refuse(exchange, error)), exchange.asyncContext);
 }

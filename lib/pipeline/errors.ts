@@ -5,7 +5,7 @@ import { InputLimitError, WireError } from '../../protocol/wire-error.js';
 import { locationsOf, RequestErrors } from '../document/request-errors.js';
 import { FieldError } from '../execution/field-error.js';
 import type { Settings } from '../settings.js';
-import { type ErrorCode, Refusal } from '../support/error-codes.js';
+import { type ErrorCode, Refusal, reused, unshared } from '../support/error-codes.js';
 import { ignore, isThenable } from '../support/maybe-promise.js';
 
 /** How an operation ended that has no data to show. */
@@ -62,7 +62,7 @@ export class ErrorFormatter {
   }
 
   #toFailure(thrown: unknown): Failure {
-    const errors = thrown instanceof RequestErrors ? thrown.errors : [thrown];
+    const errors = thrown instanceof RequestErrors ? thrown.errors.map(reused) : [thrown];
     const logged = new Set<unknown>();
     const described = errors.map((error) => withCode(this.#describe(error, logged)));
     const refused =
@@ -94,8 +94,12 @@ export class ErrorFormatter {
       logged.add(inner);
       this.settings.logger.error({ err: inner, path: place.path }, 'Unexpected error in an operation.');
     }
-    const message = this.settings.maskErrors === false ? messageOf(inner) : UNEXPECTED.message;
-    return { message, ...place, extensions: { ...UNEXPECTED.extensions } };
+    if (this.settings.maskErrors !== false) return masked(place);
+    return {
+      message: messageOf(inner),
+      ...place,
+      extensions: { ...UNEXPECTED.extensions, ...extensionsOf(cause) },
+    };
   }
 
   #finish(described: GraphQLFormattedError, error: unknown): GraphQLFormattedError {
@@ -111,7 +115,7 @@ export class ErrorFormatter {
       let plain: unknown = toPlain(described);
       if (formatError) {
         // It gets a copy, since parts of the error may be cached for the next client.
-        const returned: unknown = formatError(plain as GraphQLFormattedError, causeOf(error));
+        const returned: unknown = formatError(plain as GraphQLFormattedError, unshared(causeOf(error)));
         if (isThenable(returned)) returned.then(undefined, ignore);
         plain = toPlain(returned ?? plain);
       }
@@ -120,7 +124,7 @@ export class ErrorFormatter {
       throw new TypeError('"formatError" must return an object with a "message".');
     } catch (err) {
       logger.error({ err }, 'An error could not be formatted.');
-      return { ...UNEXPECTED, ...placeOf(error) };
+      return masked(placeOf(error));
     }
   }
 }
@@ -145,6 +149,16 @@ function placeOf(error: unknown): Pick<GraphQLFormattedError, 'locations' | 'pat
   const locations = locationsOf(own?.nodes) ?? own?.locations ?? locationsOf(field?.nodes);
   const path = field?.path ? responsePathAsArray(field.path) : own?.path && (toPlain(own.path) as string[]);
   return { ...(locations && { locations }), ...(path && { path }) };
+}
+
+function masked(place: ReturnType<typeof placeOf>): GraphQLFormattedError {
+  return { message: UNEXPECTED.message, ...place, extensions: { ...UNEXPECTED.extensions } };
+}
+
+/** graphql-js takes those of any error that has an object there. */
+function extensionsOf(error: unknown): object | undefined {
+  const extensions = error instanceof Error && (error as { extensions?: unknown }).extensions;
+  return isRecord(extensions) ? extensions : undefined;
 }
 
 function messageOf(error: unknown): string {

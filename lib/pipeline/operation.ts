@@ -6,6 +6,7 @@ import { hasExpired, type User } from '../auth/user.js';
 import type { PreparedOperation } from '../document/prepared-operation.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { Deadlines, Expirable } from '../support/deadlines.js';
+import { detached } from '../support/detached.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
 import type { Listing } from '../support/roster.js';
 import type { OperationDiagnostics, Trace } from './diagnostics.js';
@@ -74,6 +75,11 @@ export abstract class Operation implements Expirable {
   /** A subscription's source is open, and no event will be missed from here on. */
   onLive(): void {}
 
+  /** Whether `present` runs any of the application's code. */
+  get presents(): boolean {
+    return false;
+  }
+
   /** The last chance to change a result before it is sent. */
   present(payload: Payload): MaybePromise<Payload> {
     return payload;
@@ -97,7 +103,12 @@ export abstract class Operation implements Expirable {
 
   /** The user is no longer welcome. A mutation under way still answers, or its client would send it again. */
   evict(error: Error): void {
-    if (!this.mutating) this.fail(error);
+    this.evictAlone(error);
+  }
+
+  /** As `evict`, whatever a transport makes of that. It is another user's code that asks for it. */
+  evictAlone(error: Error): void {
+    if (!this.mutating) detached(() => this.fail(error));
   }
 
   /** Ends a query or mutation with its result, once the transport's hooks have seen it. */

@@ -2,6 +2,7 @@ import { type GraphQLSchema, OperationTypeNode } from 'graphql';
 import type { Limits } from '../api/options.js';
 import { Authorizer } from '../auth/authorizer.js';
 import { Authenticator } from '../auth/tokens.js';
+import { haveSameRights, type User } from '../auth/user.js';
 import { DocumentCache } from '../document/document-cache.js';
 import { DocumentReader } from '../document/parse.js';
 import { PersistedDocuments } from '../document/persisted.js';
@@ -9,6 +10,8 @@ import { buildSchema } from '../schema/build-schema.js';
 import { readCosts } from '../schema/costs.js';
 import type { Settings } from '../settings.js';
 import { Deadlines } from '../support/deadlines.js';
+import { detached } from '../support/detached.js';
+import { codedError } from '../support/error-codes.js';
 import { ignore } from '../support/maybe-promise.js';
 import { Roster } from '../support/roster.js';
 import { Trace } from './diagnostics.js';
@@ -24,6 +27,11 @@ export interface Counters {
   slowConsumers: number;
   operationsStarted: number;
 }
+
+// An `onRequest` that sets a new user each time has each subscription of a socket admit the others again, for ever.
+// So after a few such rounds a change of claims alone skips the interceptors, and after some more it gives up.
+const INTERCEPTED_ROUNDS = 2;
+const MAX_ROUNDS = 8;
 
 /** Takes operations through their steps, and holds what all of a server's operations have in common. */
 export class Pipeline implements OperationHost, StepTools {
@@ -72,13 +80,27 @@ export class Pipeline implements OperationHost, StepTools {
   start(operation: Operation, steps = OPERATION_STEPS): void {
     operation.listing = this.operations.add(operation);
     this.counters.operationsStarted++;
-    operation.trace = Trace.start(operation.caller, operation.params);
-    this.admit(operation, steps);
+    const request = this.#newRequest(operation);
+    detached(() => {
+      operation.trace = Trace.start(operation.caller, operation.params);
+      this.#advance(request, operation, steps, 0);
+    }, operation.caller.asyncContext);
   }
 
-  /** Takes the operation through the steps, as a new request with its caller's present user. */
-  admit(operation: Operation, steps = OPERATION_STEPS): void {
-    this.#advance((operation.request = new Request(operation, this.settings)), operation, steps, 0);
+  /** Takes a subscription through the steps again, as a new request with its caller's present user. */
+  readmit(operation: Operation): void {
+    const { caller, request: earlier } = operation;
+    const round = caller.userRound ?? 0;
+    if (round > MAX_ROUNDS) {
+      return operation.evictAlone(
+        codedError('SUBSCRIPTION_CHANGED', 'The user keeps changing. Subscribe again.'),
+      );
+    }
+    const request = this.#newRequest(operation);
+    request.round = round;
+    if (round > INTERCEPTED_ROUNDS && differInClaimsOnly(earlier.callerUser, caller.user))
+      request.inherit(earlier);
+    detached(() => this.#advance(request, operation, OPERATION_STEPS, 0));
   }
 
   /** Work that no client waits for any more, but that a drain should. */
@@ -86,6 +108,12 @@ export class Pipeline implements OperationHost, StepTools {
     this.#lingering++;
     const done = (): number => this.#lingering--;
     this.deadlines.race(work, ignore).then(done, done);
+  }
+
+  #newRequest(operation: Operation): Request {
+    const request = (operation.request = new Request(operation, this.settings));
+    request.since = this.authenticator.now;
+    return request;
   }
 
   #advance(request: Request, operation: Operation, steps: readonly Step[], start: number): void {
@@ -108,8 +136,17 @@ export class Pipeline implements OperationHost, StepTools {
   ): void {
     if (request.isCurrent) this.deadlines.start(operation);
     pending.then(
-      () => this.#advance(request, operation, steps, next),
+      () => {
+        const advance = (): void => this.#advance(request, operation, steps, next);
+        if (request.asyncContext) detached(advance, request.asyncContext);
+        else advance();
+      },
       (error: unknown) => request.isCurrent && operation.fail(error),
     );
   }
+}
+
+function differInClaimsOnly(a: User | null, b: User | null): boolean {
+  const core = (user: User | null): User | null => user && { id: user.id, roles: user.roles, claims: {} };
+  return haveSameRights(core(a), core(b));
 }

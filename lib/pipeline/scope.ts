@@ -5,7 +5,9 @@ import type { User } from '../auth/user.js';
 import type { Execution } from '../execution/execution.js';
 import type { Settings } from '../settings.js';
 import type { Cancellation } from '../support/cancellation.js';
+import type { AsyncContext } from '../support/detached.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
+import { adoptInstance, isInstance } from './context-instance.js';
 
 /** The socket or HTTP request that operations come from. */
 export interface Caller {
@@ -15,6 +17,10 @@ export interface Caller {
   readonly inheritedProperties: Properties | undefined;
   /** Its user has passed `requireAuthorization` already. */
   readonly vetted?: boolean;
+  /** What its operations start in. Without one they start clean. */
+  readonly asyncContext?: AsyncContext | undefined;
+  /** How many admissions in a row, each changing the user, have led to the present one. */
+  readonly userRound?: number;
 }
 
 /** Whom a context is for. */
@@ -33,6 +39,9 @@ const BUILT_IN_KEYS = [...VIEWER_KEYS, 'services', VIEWER] as const;
 export class Scope implements Viewer {
   readonly user: User | null;
   rootAllowed: boolean | undefined;
+  rootArgs: object | undefined;
+  /** A method of the instance that `context` returned has run, and may have changed what no look can see. */
+  usedInstance = false;
   execution: Execution | undefined;
   /** Those of its result, as the client is to see them. */
   errors: readonly GraphQLFormattedError[] | undefined;
@@ -48,6 +57,11 @@ export class Scope implements Viewer {
     private readonly onRead?: (what: string) => void,
   ) {
     this.user = subject.user;
+  }
+
+  /** No code of the application's has a part in its context. */
+  get isPlain(): boolean {
+    return this.settings.context === undefined;
   }
 
   /** Made on the first call. Throws or rejects as the `context` option does. */
@@ -109,7 +123,8 @@ export class Scope implements Viewer {
     if (context === undefined) return base;
     return andThen(context(base), (extra) => {
       if (extra != null && typeof extra !== 'object') throw new TypeError('"context" must return an object.');
-      if (extra !== base) Object.assign(base, extra);
+      if (extra != null && isInstance(extra)) adoptInstance(base, extra, () => (this.usedInstance = true));
+      else if (extra !== base) Object.assign(base, extra);
       // Where they are accessors, the setters have checked already, and reading them would count as a look.
       for (const key of this.onRead ? (['services', VIEWER] as const) : BUILT_IN_KEYS) {
         if (base[key] !== this.builtIn(key)) throw builtInKeyError(key);

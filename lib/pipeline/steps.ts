@@ -2,6 +2,7 @@ import { GraphQLError, OperationTypeNode } from 'graphql';
 import type { Limits } from '../api/options.js';
 import { denial, endpointDenial } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
+import { disconnectedError } from '../auth/tokens.js';
 import type { DocumentCache } from '../document/document-cache.js';
 import type { PersistedDocuments } from '../document/persisted.js';
 import { RequestErrors } from '../document/request-errors.js';
@@ -51,11 +52,14 @@ function measureInput({ params }: Request, _: Operation, { limits }: StepTools):
 }
 
 function intercept(request: Request, operation: Operation): MaybePromise<void> {
-  return operation.intercept(request);
+  if (!request.sealed) return operation.intercept(request);
 }
 
 function checkUser(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
+  const { user, since } = request;
   request.sealed = true;
+  request.since = request.asyncContext = undefined;
+  if (user && since?.hasSinceDisconnected(user.id)) operation.evict(disconnectedError());
   if (!operation.mayDeliver()) return;
   if (request.caller.vetted && !request.hasOwnUser) return;
   return enforce(request, operation, tools.runner, tools.settings.endpointRules, endpointDenial);

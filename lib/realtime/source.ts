@@ -1,3 +1,4 @@
+import { detached } from '../support/detached.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
 import type { Hub } from './hub.js';
 import { type Consumer, overflowError, type Reader } from './topic.js';
@@ -158,6 +159,7 @@ export class Source implements AsyncIterableIterator<unknown> {
 
   #passes(event: unknown): MaybePromise<unknown> {
     if (!this.#puller) return this.filter!(event, NO_CONTEXT);
-    return andThen(this.#puller.newContext(), (context) => this.filter!(event, context));
+    const puller = this.#puller;
+    return detached(() => andThen(puller.newContext(), (context) => this.filter!(event, context)));
   }
 }

@@ -1,5 +1,5 @@
 import type { GraphQLError } from 'graphql';
-import { codedError } from '../support/error-codes.js';
+import { codedError, reused } from '../support/error-codes.js';
 import type { TopicHead, TopicListener } from './broker.js';
 
 /**
@@ -20,7 +20,7 @@ export class Slot {
     return this.#memo?.get(key);
   }
 
-  remember(key: object, value: unknown): void {
+  remember(key: object, value: unknown, _bytes = 0): void {
     (this.#memo ??= new Map()).set(key, value);
   }
 }
@@ -85,7 +85,7 @@ export class Topic implements TopicListener {
   }
 
   end(ending: GraphQLError | null): void {
-    this.ending = ending;
+    this.ending = ending && reused(ending);
     this.owner.retire(this);
     this.owner.schedule(this);
   }

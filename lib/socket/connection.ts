@@ -11,6 +11,7 @@ import type { Pipeline } from '../pipeline/pipeline.js';
 import type { Caller } from '../pipeline/scope.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { Expirable } from '../support/deadlines.js';
+import { detached } from '../support/detached.js';
 import { andThen, attempt, inOrder, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { type Framer, Outbox, type Wire } from '../transport/outbox.js';
 import { Identity } from './identity.js';
@@ -61,6 +62,10 @@ export class Connection implements Caller, Wire, Expirable {
     return this.identity.vetted;
   }
 
+  get userRound(): number {
+    return this.identity.round;
+  }
+
   get headers(): RequestHeaders {
     return this.session.headers;
   }
@@ -91,7 +96,7 @@ export class Connection implements Caller, Wire, Expirable {
     let settle!: () => void;
     this.#handshake = new Promise((resolve) => (settle = resolve));
     deadlines.start(this);
-    void andThen(connect(), () => {
+    void andThen(detached(connect), () => {
       deadlines.stop(this);
       this.#handshake = undefined;
       settle();
@@ -122,7 +127,7 @@ export class Connection implements Caller, Wire, Expirable {
   notify(call: (interceptor: ISocketSessionInterceptor) => unknown): MaybePromise<void> {
     const log = (err: unknown): void =>
       this.pipeline.settings.logger.error({ err }, 'A socket interceptor threw.');
-    return inOrder(this.interceptors, (interceptor) => attempt(() => call(interceptor), log));
+    return detached(() => inOrder(this.interceptors, (interceptor) => attempt(() => call(interceptor), log)));
   }
 
   forget(operation: SocketOperation): void {

@@ -3,10 +3,12 @@ import { Close } from '../../protocol/close-codes.js';
 import type { MessagePayload } from '../../protocol/socket-messages.js';
 import { ConnectionStatus } from '../api/connection-status.js';
 import type { ISocketSessionInterceptor } from '../api/interceptors.js';
-import { expiredError, findToken } from '../auth/tokens.js';
+import type { Moment } from '../auth/disconnections.js';
+import { disconnectedError, expiredError, findToken } from '../auth/tokens.js';
 import { hasExpired, type User } from '../auth/user.js';
 import { Scope } from '../pipeline/scope.js';
 import { Alarm } from '../support/deadlines.js';
+import { detached } from '../support/detached.js';
 import { andThen, attempt, inOrder, type MaybePromise } from '../support/maybe-promise.js';
 import type { Connection } from './connection.js';
 
@@ -16,6 +18,7 @@ const FORBIDDEN = 'Forbidden';
 /** A user that hooks are still deciding on. They see it; no operation runs as it. */
 interface Candidate {
   user: User | null;
+  readonly since: Moment;
 }
 
 /** Whose a socket is: from `connection_init`, through each refresh, to expiry. */
@@ -26,6 +29,8 @@ export class Identity {
   refreshing: Promise<unknown> | undefined;
   /** The user has passed `requireAuthorization`. Until then, each operation is checked for itself. */
   vetted = false;
+  /** One more than that of any admission which was under way when the user was set, and may have set it. */
+  round = 0;
   #candidate: Candidate | undefined;
   #waitingRefreshes = 0;
   #expiry: Alarm | undefined;
@@ -72,12 +77,15 @@ export class Identity {
       return;
     }
     // An `onRequest` that sets the session's user means its own operation too.
+    let round = 0;
     for (const { request } of connection.operations.values()) {
+      if (!request.admitted) round = Math.max(round, request.round + 1);
       if (!request.sealed && !request.hasOwnUser) request.user = user;
     }
     this.#adopt(user, false);
+    this.round = round;
     const verdict = attempt(
-      () => this.#mayEnter(user),
+      () => detached(() => this.#mayEnter(user)),
       (err) => {
         connection.pipeline.settings.logger.error({ err }, "A socket's new user could not be checked.");
         return false;
@@ -110,7 +118,7 @@ export class Identity {
     user: User | null,
     ask: (interceptor: ISocketSessionInterceptor) => unknown,
   ): MaybePromise<MessagePayload | undefined> {
-    const candidate = (this.#candidate = { user });
+    const candidate = (this.#candidate = { user, since: this.connection.pipeline.authenticator.now });
     let ackPayload: MessagePayload | undefined;
     const asked = inOrder(this.connection.interceptors, (interceptor) =>
       andThen(this.#stands(candidate) && ask(interceptor), (verdict) => {
@@ -126,8 +134,10 @@ export class Identity {
     return andThen(this.#stands(candidate) && this.#mayEnter(user), (allowed) => {
       if (candidate.user !== user) return this.#admit(candidate);
       if (hasExpired(user)) throw expiredError();
+      if (user && candidate.since.hasSinceDisconnected(user.id)) throw disconnectedError();
       if (!allowed || !this.#stands(candidate)) throw new GraphQLError(FORBIDDEN);
       this.#adopt(user, true);
+      this.round = 0;
       this.#updateSubscriptions();
     });
   }

@@ -6,6 +6,7 @@ import { type MessagePayload, readMessage } from '../../protocol/socket-messages
 import { WireError } from '../../protocol/wire-error.js';
 import { findToken } from '../auth/tokens.js';
 import { limitError } from '../document/limits.js';
+import { detached } from '../support/detached.js';
 import { Refusal } from '../support/error-codes.js';
 import { andThen, attempt, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import type { Connection } from './connection.js';
@@ -105,7 +106,10 @@ function ping(connection: Connection, payload: MessagePayload): MaybePromise<voi
   if (token !== undefined) {
     if (connection.stage !== 'acknowledged')
       return pong({ error: 'The connection is not acknowledged yet.' });
-    return andThen(connection.identity.refresh(token), pong);
+    return andThen(
+      detached(() => connection.identity.refresh(token)),
+      pong,
+    );
   }
   let answer: object | undefined;
   const asked = connection.notify((interceptor) =>

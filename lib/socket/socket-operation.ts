@@ -4,9 +4,10 @@ import { Close } from '../../protocol/close-codes.js';
 import { Payload } from '../../protocol/payload.js';
 import type { RequestParams } from '../../protocol/request-params.js';
 import type { Failure } from '../pipeline/errors.js';
+import { runInterceptors } from '../pipeline/interception.js';
 import { Operation } from '../pipeline/operation.js';
-import { Builder, type Request } from '../pipeline/request.js';
-import { inOrder, type MaybePromise } from '../support/maybe-promise.js';
+import type { Request } from '../pipeline/request.js';
+import type { MaybePromise } from '../support/maybe-promise.js';
 import type { Framer } from '../transport/outbox.js';
 import type { Connection } from './connection.js';
 import { presentResult } from './on-result.js';
@@ -39,6 +40,10 @@ export class SocketOperation extends Operation implements Framer {
 
   whenWritable(): Promise<void> | undefined {
     return this.connection.outbox.whenWritable();
+  }
+
+  override get presents(): boolean {
+    return this.connection.watchesResults;
   }
 
   override present(payload: Payload): MaybePromise<Payload> {
@@ -92,11 +97,6 @@ export class SocketOperation extends Operation implements Framer {
 
   #runInterceptors(request: Request): MaybePromise<void> {
     const { interceptors, session } = this.connection;
-    if (interceptors.length === 0) return;
-    const builder = new Builder(request);
-    return inOrder(
-      interceptors,
-      (interceptor) => request.isCurrent && interceptor.onRequest?.(session, builder),
-    );
+    return runInterceptors(request, interceptors, (one, builder) => one.onRequest?.(session, builder));
   }
 }

@@ -6,7 +6,9 @@ import type { Request } from '../pipeline/request.js';
 import type { Scope } from '../pipeline/scope.js';
 import type { Slot } from '../realtime/topic.js';
 import { Cancellation } from '../support/cancellation.js';
+import { detached } from '../support/detached.js';
 import { ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import { differ, type Look, lookAt } from './notes.js';
 
 export interface Member {
   readonly user: User | null;
@@ -18,6 +20,9 @@ export interface Member {
 
 /** A group's result for one event; null if it depends on the viewer. A promise gives undefined for that. */
 type Outcome = Payload | null | Promise<Payload | undefined>;
+
+/** The key under which a slot remembers how its event looked before any member's filter saw it. */
+const UNTOUCHED = {};
 
 /**
  * Subscribers for whom an event gives the same bytes. Each reads the topic at its own pace, so none waits for
@@ -32,25 +37,38 @@ export class Group {
   readonly #rules: readonly Rule[];
   readonly #outcomes: readonly boolean[];
 
+  /** `warn` hears why a result depends on the viewer. */
   constructor(
     founder: Request,
-    private readonly warn: (what: string) => void,
+    readonly warn: (what: string) => void,
     private readonly onEmpty: () => void,
   ) {
     this.#rules = founder.prepared.survey.rules;
     this.#outcomes = roleOutcomes(founder);
   }
 
+  /** The result, if another member has made it and it is ready. */
+  known(member: Member, slot: Slot): Payload | undefined {
+    const known = slot.recall(this) as Outcome | undefined;
+    return known && !isThenable(known) && this.#fits(member.user) ? known : undefined;
+  }
+
+  /** A member's filter or policies are about to see the event. */
+  beforeAsking(slot: Slot): void {
+    if (slot.recall(UNTOUCHED) === undefined) slot.remember(UNTOUCHED, lookAt(slot.event));
+  }
+
   /** Undefined, now or later, if the member must execute the event for itself. */
   payloadFor(
     member: Member,
-    event: unknown,
     slot: Slot,
     rootAllowed: boolean | undefined,
   ): MaybePromise<Payload | undefined> {
-    if (!this.#fits(member.user)) return undefined;
+    if (!this.#fits(member.user) || this.#isTouched(slot)) return undefined;
     const known = slot.recall(this) as Outcome | undefined;
-    return known === undefined ? this.#lead(member, event, slot, rootAllowed) : (known ?? undefined);
+    if (known !== undefined) return known ?? undefined;
+    // The member's own context function may have entered its user by now.
+    return detached(() => this.#lead(member, slot, rootAllowed));
   }
 
   leave(member: Member): void {
@@ -67,15 +85,22 @@ export class Group {
     return true;
   }
 
-  #lead(member: Member, event: unknown, slot: Slot, rootAllowed: boolean | undefined): MaybePromise<Payload> {
+  #isTouched(slot: Slot): boolean {
+    const untouched = slot.recall(UNTOUCHED) as Look | undefined;
+    if (untouched === undefined || !differ(untouched, lookAt(slot.event))) return false;
+    this.warn('a write to the event');
+    return true;
+  }
+
+  #lead(member: Member, slot: Slot, rootAllowed: boolean | undefined): MaybePromise<Payload> {
     let tellWaiting: (payload: Payload | undefined) => void = ignore;
     // The slowest reader of the topic pins what a slot remembers, so a group of one leaves nothing there.
     let decided = this.members === 1;
     const decide = (payload: Payload | undefined): void => {
       if (decided) return;
       decided = true;
-      const shared = payload && this.#fits(scope.user) ? payload.keep() : undefined;
-      slot.remember(this, shared ?? null);
+      const shared = payload && this.#fits(scope.user) && !this.#isTouched(slot) ? payload.keep() : undefined;
+      slot.remember(this, shared ?? null, shared?.json.length);
       tellWaiting(shared);
     };
     const cancellation = new Cancellation();
@@ -87,7 +112,9 @@ export class Group {
     });
     scope.rootAllowed = rootAllowed;
 
-    const result = member.run(event, scope);
+    const result = member.run(slot.event, scope);
+    // No filter has run meanwhile, and what resolvers wrote without a look at the viewer is no note about one.
+    if (!decided && slot.recall(UNTOUCHED)) slot.remember(UNTOUCHED, lookAt(slot.event));
     if (!isThenable(result)) {
       decide(result);
       return result;

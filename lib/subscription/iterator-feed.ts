@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Puller, pullFor, type Source } from '../realtime/source.js';
+import { detached } from '../support/detached.js';
 import type { Logger } from '../support/logger.js';
 import { attempt, type MaybePromise } from '../support/maybe-promise.js';
 import type { Feed, Subscriber } from './feed.js';
@@ -53,7 +54,7 @@ export class IteratorFeed implements Feed, Puller {
     const { operation } = this.subscription;
     for (let pulls = 1; this.#iterator; pulls++) {
       const iterator = this.#iterator;
-      const step = await pullFor(this, () => iterator.next());
+      const step = await detached(() => pullFor(this, () => iterator.next()));
       if (operation.ended) return;
       if (step.done) {
         this.#iterator = undefined;
@@ -72,5 +73,8 @@ export function discard(source: AsyncIterable<unknown>, logger: Logger): void {
 }
 
 function quietly(close: () => unknown, logger: Logger): void {
-  void attempt(close, (err) => logger.error({ err }, "A subscription's source threw as it was returned."));
+  void attempt(
+    () => detached(close),
+    (err) => logger.error({ err }, "A subscription's source threw as it was returned."),
+  );
 }

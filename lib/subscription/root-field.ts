@@ -6,9 +6,14 @@ import { type FieldError, locate } from '../execution/field-error.js';
 import type { Variables } from '../execution/graphql-version.js';
 import type { FieldPlan } from '../execution/plan.js';
 import { codedError } from '../support/error-codes.js';
-import { andThen, type MaybePromise } from '../support/maybe-promise.js';
+import type { MaybePromise } from '../support/maybe-promise.js';
 import type { Request } from '../pipeline/request.js';
 import type { Scope } from '../pipeline/scope.js';
+
+interface Call {
+  readonly args: object;
+  readonly info: GraphQLResolveInfo;
+}
 
 /** The one field of a subscription, for what is done with it outside an execution. */
 export class RootField {
@@ -25,22 +30,27 @@ export class RootField {
     this.field = fields[0];
   }
 
-  get rules(): Rule[] {
+  get hasPolicy(): boolean {
+    return this.#rules.some((rule) => rule.policy);
+  }
+
+  /** Whether the subscription may open. */
+  admits(scope: Scope, rootValue: unknown): MaybePromise<boolean> {
+    if (this.#rules.length === 0) return true;
+    return this.allows(scope, rootValue, this.call(scope, this.request.variables, rootValue));
+  }
+
+  /** The scope's context is ready by now, here and in `subscribe`. */
+  allows(scope: Scope, parent: unknown, call: Call): MaybePromise<boolean> {
+    return this.authorizer.allows(this.#rules, scope.user, { parent, context: scope.context(), ...call });
+  }
+
+  get #rules(): Rule[] {
     return this.authorizer.rulesOf(this.field.definition).filter((rule) => rule.apply === 'BEFORE_RESOLVER');
   }
 
-  allows(scope: Scope, variables: Variables, parent: unknown): MaybePromise<boolean> {
-    const { rules } = this;
-    if (rules.length === 0) return true;
-    return andThen(scope.context(), (context) => {
-      const input = { parent, context, ...this.#call(scope, variables, parent) };
-      return this.authorizer.allows(rules, scope.user, input);
-    });
-  }
-
-  /** Calls the `subscribe` resolver. The scope's context is ready by now. */
   subscribe(scope: Scope, rootValue: unknown): unknown {
-    const { args, info } = this.#call(scope, this.request.variables, rootValue);
+    const { args, info } = this.call(scope, this.request.variables, rootValue);
     return (this.field.definition.subscribe ?? defaultFieldResolver)(rootValue, args, scope.context(), info);
   }
 
@@ -48,11 +58,7 @@ export class RootField {
     return locate(error, this.field.nodes, this.#path());
   }
 
-  #call(
-    { cancellation }: Scope,
-    variables: Variables,
-    rootValue: unknown,
-  ): { args: object; info: GraphQLResolveInfo } {
+  call({ cancellation }: Scope, variables: Variables, rootValue: unknown): Call {
     const { field } = this;
     return {
       args: getArgumentValues(field.definition, field.nodes[0], variables.native),

@@ -1,6 +1,5 @@
 import type { Payload } from '../../protocol/payload.js';
 import type { Limits } from '../api/options.js';
-import { denial } from '../auth/authorizer.js';
 import { haveSameRights, type User } from '../auth/user.js';
 import type { Variables } from '../execution/graphql-version.js';
 import type { Operation, RunningSubscription } from '../pipeline/operation.js';
@@ -18,6 +17,7 @@ import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise
 import type { Feed, Subscriber } from './feed.js';
 import type { Group, Member } from './group.js';
 import type { Groups } from './groups.js';
+import { Inquiry } from './inquiry.js';
 import type { RootField } from './root-field.js';
 
 export interface SubscriptionTools {
@@ -79,9 +79,8 @@ export class Subscription implements RunningSubscription, Subscriber, Member {
     const left = this.#group;
     this.#group = tools.groups.join(request, root.field.definition, this.feed.topic);
     left?.leave(this);
-    const policies = [...prepared.validationRules, ...(this.#group ? root.rules : [])].some(
-      (rule) => rule.policy,
-    );
+    const policies =
+      prepared.validationRules.some((rule) => rule.policy) || (!!this.#group && root.hasPolicy);
     this.#asksFirst = policies || filter !== undefined;
 
     this.#expiry?.cancel();
@@ -140,6 +139,14 @@ export class Subscription implements RunningSubscription, Subscriber, Member {
   deliver(event: unknown, slot: Slot | undefined, cursor: string | undefined): MaybePromise<boolean> {
     const { operation, request } = this;
     if (operation.request !== request) return this.#deliverOnceAdmitted(event, slot, cursor);
+    // The usual way through a fan-out runs none of the application's code, so it needs no context of its own.
+    const known =
+      slot && !this.#asksFirst && !operation.presents ? this.#group?.known(this, slot) : undefined;
+    return known ? this.#send(known, cursor) : detached(() => this.#work(event, slot, cursor));
+  }
+
+  #work(event: unknown, slot: Slot | undefined, cursor: string | undefined): MaybePromise<boolean> {
+    const { operation, request } = this;
     const result = this.#asksFirst
       ? this.#askThenExecute(event, slot)
       : this.#execute(event, slot, undefined);
@@ -194,28 +201,24 @@ export class Subscription implements RunningSubscription, Subscriber, Member {
   }
 
   #askThenExecute(event: unknown, slot: Slot | undefined): MaybePromise<Payload | undefined> {
-    const { request } = this;
-    const scope = this.newScope();
-    const wanted = this.tools.runner.inTime(this.#ask(scope, event));
-    // Under rights that changed meanwhile, the event is asked about again.
-    return andThen(wanted, (yes) =>
-      yes && request.isCurrent ? this.#execute(event, slot, scope) : undefined,
+    const { request, root } = this;
+    const { runner } = this.tools;
+    const group = slot && this.#group;
+    const inquiry = new Inquiry(this.newScope(), event, group !== undefined);
+    group?.beforeAsking(slot!);
+    const askPolicies = (): MaybePromise<boolean> =>
+      inquiry.policies(runner, request.prepared.validationRules, root, () => this.variables());
+    const wanted = andThen(
+      inquiry.filter(this.filter),
+      (yes) => yes && detached(askPolicies, inquiry.asyncContext),
     );
-  }
-
-  /** The filter and the policies that are never shared. */
-  #ask(scope: Scope, event: unknown): MaybePromise<boolean> {
-    const { filter, root, request } = this;
-    const passed = andThen(scope.context(), (context) => (filter ? filter(event, context) : true));
-    return andThen(passed, (verdict) => {
-      if (verdict !== true) return false;
-      return andThen(this.tools.runner.allows(request.prepared.validationRules, scope), (valid) => {
-        if (!valid) throw denial(scope.user);
-        return andThen(root.allows(scope, this.variables(), event), (allowed) => {
-          scope.rootAllowed = allowed;
-          return true;
-        });
-      });
+    // Under rights that changed meanwhile, the event is asked about again.
+    return andThen(runner.inTime(wanted), (yes) => {
+      if (!yes || !request.isCurrent) return undefined;
+      const { noted, scope, asyncContext } = inquiry;
+      if (noted) group!.warn(`a write to ${noted}`);
+      const alone = noted !== undefined || scope.rootAllowed === false;
+      return detached(() => this.#execute(event, alone ? undefined : slot, scope), asyncContext);
     });
   }
 
@@ -224,8 +227,7 @@ export class Subscription implements RunningSubscription, Subscriber, Member {
     slot: Slot | undefined,
     scope: Scope | undefined,
   ): MaybePromise<Payload | undefined> {
-    const group = scope?.rootAllowed === false ? undefined : this.#group;
-    const shared = slot && group?.payloadFor(this, event, slot, scope?.rootAllowed);
+    const shared = slot && this.#group?.payloadFor(this, slot, scope?.rootAllowed);
     if (isThenable(shared)) return this.#executeUnless(shared, event, scope);
     return shared ?? this.run(event, scope);
   }

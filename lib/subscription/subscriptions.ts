@@ -29,7 +29,7 @@ export class Subscriptions implements SubscriptionOpener {
   constructor(pipeline: Pipeline) {
     const { schema, limits, runner, deadlines, counters, settings } = pipeline;
     const groups = new Groups(schema, settings.logger);
-    this.#tools = { limits, runner, deadlines, counters, groups, readmit: (one) => pipeline.admit(one) };
+    this.#tools = { limits, runner, deadlines, counters, groups, readmit: (one) => pipeline.readmit(one) };
     this.#authorizer = pipeline.authorizer;
     this.#retention = new Retention(limits);
     this.#logger = settings.logger;
@@ -56,7 +56,7 @@ export class Subscriptions implements SubscriptionOpener {
     };
 
     return attempt(
-      () => andThen(root.allows(scope, request.variables, this.#rootValue), open),
+      () => andThen(root.admits(scope, this.#rootValue), open),
       (error) => {
         for (const source of sources)
           source.closeIfUnread(eventsLost('the subscription that it was opened for failed'));

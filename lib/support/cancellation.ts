@@ -1,3 +1,5 @@
+import { detached } from './detached.js';
+
 /** An `AbortController` that costs nothing until somebody asks for its signal. */
 export class Cancellation {
   #controller: AbortController | undefined;
@@ -16,6 +18,8 @@ export class Cancellation {
     if (this.#cancelled) return;
     this.#cancelled = true;
     this.#reason = reason;
-    this.#controller?.abort(reason);
+    const controller = this.#controller;
+    // Whoever cancels may be another user.
+    if (controller) detached(() => controller.abort(reason));
   }
 }

@@ -63,8 +63,9 @@ export class Deadlines {
     const now = performance.now();
     for (let next = this.#running.first; next; next = this.#running.first) {
       if (next.due > now) return this.#arm(next.due - now);
-      this.stop(next.item);
-      next.item.onDeadline();
+      const { item } = next;
+      this.stop(item);
+      detached(() => item.onDeadline());
     }
     this.#timer = undefined;
   }
@@ -78,7 +79,7 @@ export class Alarm {
     const wait = (): void => {
       this.#timer = setBoundedTimeout(() => (Date.now() >= at ? ring() : wait()), at - Date.now());
     };
-    wait();
+    detached(wait);
   }
 
   cancel(): void {

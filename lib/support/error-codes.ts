@@ -35,3 +35,22 @@ export class Refusal extends GraphQLError {
     super(message, { extensions: { code } });
   }
 }
+
+const reusedErrors = new WeakSet<object>();
+
+/** Marks an error that many operations get, so that no hook is handed it to write on. */
+export function reused<T extends GraphQLError>(error: T): T {
+  reusedErrors.add(error);
+  return error;
+}
+
+/** The error itself, or a copy if it is `reused`. */
+export function unshared(error: unknown): unknown {
+  if (!reusedErrors.has(error as object)) return error;
+  const { extensions, locations } = error as GraphQLError;
+  const copy: unknown = Object.create(Object.getPrototypeOf(error), Object.getOwnPropertyDescriptors(error));
+  return Object.assign(copy as object, {
+    extensions: { ...extensions },
+    locations: structuredClone(locations),
+  });
+}
