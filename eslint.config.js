@@ -15,12 +15,11 @@ const LAYERS = [
   'document',
   'pipeline',
   'subscription',
+  'engine',
   'transport',
 ];
 /** These take from the layers, and never from each other. */
 const ENDS = ['socket', 'http', 'redis'];
-
-const UWS = { regex: '^uWebSockets\\.js$', message: 'Only the transports touch uWebSockets.js.' };
 
 function forbid(files, ...patterns) {
   return { files: [files], rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] } };
@@ -68,13 +67,7 @@ export default defineConfig(
     files: ['protocol/**'],
     rules: { 'no-restricted-globals': ['error', 'console', 'fetch', 'process', 'WebSocket'] },
   },
-  [...LAYERS, ...ENDS].map((folder) =>
-    forbid(
-      `lib/${folder}/**`,
-      above(folder),
-      ...(['api', 'transport', 'socket', 'http'].includes(folder) ? [] : [UWS]),
-    ),
-  ),
+  [...LAYERS, ...ENDS].map((folder) => forbid(`lib/${folder}/**`, above(folder))),
   forbid('lib/client/**', {
     regex: '^(node:|\\.\\./)',
     message: 'The client runs in browsers, apart from the server.',

@@ -1,22 +1,23 @@
 import { isIPv6 } from 'node:net';
-import type { TemplatedApp, us_listen_socket } from 'uWebSockets.js';
 import { Close } from '../protocol/close-codes.js';
-import type { ServerOptions, TlsOptions } from './api/options.js';
+import type { ServerOptions } from './api/options.js';
 import type { ListenOptions, Server, ServerStats } from './api/server.js';
 import { disconnectedError } from './auth/tokens.js';
 import { drain } from './drain.js';
+import type { UwsApp } from './engine/uws/app-type.js';
+import { UwsEngine } from './engine/uws/engine.js';
+import { loadUws } from './engine/uws/load.js';
 import { HttpTransport } from './http/transport.js';
 import { Pipeline } from './pipeline/pipeline.js';
 import type { Attachment, Hub } from './realtime/hub.js';
 import { hubOf } from './realtime/pubsub.js';
 import { type Settings, toSettings } from './settings.js';
+import { socketTools } from './socket/tools.js';
 import { SocketTransport } from './socket/transport.js';
 import { Subscriptions } from './subscription/subscriptions.js';
 import { reused } from './support/error-codes.js';
-import { aBoolean, fields, must, optionError } from './support/option-checks.js';
-import { spellingsOf } from './transport/incoming.js';
+import { aBoolean, fields, must } from './support/option-checks.js';
 import { Origins } from './transport/origins.js';
-import { loadUws, type Uws, warnOfOldBuild } from './transport/uws.js';
 
 /** Makes a server. Throws for a wrong or unknown option, and for a directive that could not be enforced. */
 export function createServer<Extra extends object = object, Services = unknown>(
@@ -24,9 +25,6 @@ export function createServer<Extra extends object = object, Services = unknown>(
 ): Server {
   return new GraphQLServer(toSettings(options as unknown as ServerOptions));
 }
-
-/** Without this flag, a second server on a taken port would silently share it. */
-const EXCLUSIVE_PORT = 1;
 
 const checkListenOptions = fields({
   port: must(
@@ -41,25 +39,28 @@ const checkCloseOptions = fields({
 });
 
 class GraphQLServer implements Server {
-  readonly app: TemplatedApp;
-  readonly #uws = loadUws();
+  readonly #settings: Settings;
+  readonly #engine: UwsEngine;
   readonly #pipeline: Pipeline;
   readonly #sockets: SocketTransport;
   readonly #http: HttpTransport;
   readonly #hub: Hub | undefined;
   readonly #attachment: Attachment;
-  readonly #listeners: us_listen_socket[] = [];
   #closed: Promise<void> | undefined;
   #closeBy = Infinity;
 
   constructor(settings: Settings) {
+    this.#settings = settings;
     const origins = new Origins(settings);
     this.#pipeline = new Pipeline(settings, (pipeline) => new Subscriptions(pipeline));
-    this.#sockets = new SocketTransport(this.#pipeline, origins);
-    this.#http = new HttpTransport(this.#pipeline, origins);
-    this.app = createApp(this.#uws, settings.tls);
-    for (const path of spellingsOf(settings.path)) this.app.ws(path, this.#sockets.behavior(this.#uws));
-    this.#http.mount(this.app, () => this.#hub?.broker.healthy ?? true);
+    this.#sockets = new SocketTransport(socketTools(this.#pipeline, settings), origins);
+    this.#http = new HttpTransport(
+      this.#pipeline,
+      settings,
+      origins,
+      () => this.#hub?.broker.healthy ?? true,
+    );
+    this.#engine = new UwsEngine(loadUws(), { sockets: this.#sockets, http: this.#http }, settings);
     this.#hub = hubOf(settings.pubsub);
     this.#attachment = {
       logger: settings.logger,
@@ -69,19 +70,21 @@ class GraphQLServer implements Server {
     this.#hub?.attach(this.#attachment);
   }
 
+  get app(): UwsApp {
+    return this.#engine.app;
+  }
+
   async listen(options: ListenOptions = {}): Promise<{ url: string; port: number }> {
     checkListenOptions(options, '');
     if (this.#closed) throw new Error('The server is closed.');
     const { port = 4000, host = '127.0.0.1', reusePort = false } = options;
-    let listener = bind(this.app, host, port, reusePort);
-    const bound = this.#uws.us_socket_local_port(listener);
-    // uWebSockets.js shares only a port that was asked for by number.
-    if (port === 0 && reusePort) {
-      this.#uws.us_listen_socket_close(listener);
-      listener = bind(this.app, host, bound, reusePort);
+    const bound = await this.#engine.listen(host, port, reusePort);
+    if (bound === undefined) {
+      throw new Error(
+        `Cannot listen on ${host}:${port}: the port is in use or not allowed, or the host is not this machine's.`,
+      );
     }
-    const { tls, path, logger } = this.#pipeline.settings;
-    if (this.#listeners.push(listener) === 1) warnOfOldBuild(this.app, logger);
+    const { tls, path } = this.#settings;
     return {
       url: `${tls ? 'https' : 'http'}://${isIPv6(host) ? `[${host}]` : host}:${bound}${path}`,
       port: bound,
@@ -101,7 +104,7 @@ class GraphQLServer implements Server {
     const told = this.#hub.disconnectUser(id);
     // A caller that does not wait for the other nodes must not lose its process to a broker that is down.
     told.catch((err: unknown) =>
-      this.#pipeline.settings.logger.error({ err }, 'Other nodes could not be told to disconnect a user.'),
+      this.#settings.logger.error({ err }, 'Other nodes could not be told to disconnect a user.'),
     );
     return told;
   }
@@ -112,11 +115,11 @@ class GraphQLServer implements Server {
   }
 
   async #close(): Promise<void> {
-    for (const listener of this.#listeners) this.#uws.us_listen_socket_close(listener);
+    this.#engine.stopListening();
     await drain(this.#pipeline, this.#sockets, this.#http, () => performance.now() >= this.#closeBy);
-    this.app.close();
+    this.#engine.close();
     this.#pipeline.deadlines.close();
-    this.#sockets.initDeadlines.close();
+    this.#sockets.close();
     await this.#hub?.detach(this.#attachment);
   }
 
@@ -130,33 +133,5 @@ class GraphQLServer implements Server {
     for (const exchange of this.#http.exchanges)
       if ((exchange.operation ?? exchange).user?.id === id) exchange.eviction = error;
     for (const operation of this.#pipeline.operations) if (operation.user?.id === id) operation.evict(error);
-  }
-}
-
-function bind(app: TemplatedApp, host: string, port: number, shared: boolean): us_listen_socket {
-  // Both builds take a host with flags, and call back at once, though their types say neither.
-  const listen = app.listen as (...args: unknown[]) => void;
-  let listener: us_listen_socket | false = false;
-  listen.call(app, host, port, shared ? 0 : EXCLUSIVE_PORT, (made: typeof listener) => (listener = made));
-  if (listener) return listener;
-  throw new Error(
-    `Cannot listen on ${host}:${port}: the port is in use or not allowed, or the host is not this machine's.`,
-  );
-}
-
-function createApp(uws: Uws, tls: TlsOptions | undefined): TemplatedApp {
-  if (tls === undefined) return uws.App();
-  const { keyFile, certFile, passphrase } = tls;
-  try {
-    return uws.SSLApp({
-      key_file_name: keyFile,
-      cert_file_name: certFile,
-      ...(passphrase && { passphrase }),
-    });
-  } catch {
-    throw optionError(
-      'tls',
-      'does not give a PEM key, its certificate and, if the key has one, its passphrase',
-    );
   }
 }

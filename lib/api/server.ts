@@ -1,4 +1,4 @@
-import type { TemplatedApp } from 'uWebSockets.js';
+import type { UwsApp } from '../engine/uws/app-type.js';
 
 export interface ListenOptions {
   /** 0 picks a free one. Default: 4000. */
@@ -26,7 +26,7 @@ export interface ServerStats {
 
 export interface Server {
   /** The uWebSockets.js app, for routes of your own. */
-  readonly app: TemplatedApp;
+  readonly app: UwsApp;
   /** Gives the endpoint's HTTP URL; sockets use the same one with `ws`. Rejects if the port is taken. */
   listen(options?: ListenOptions): Promise<{ url: string; port: number }>;
   /**

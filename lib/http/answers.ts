@@ -3,12 +3,14 @@ import { ByteWriter } from '../../protocol/byte-writer.js';
 import { writeMsgpackArrayHeader } from '../../protocol/msgpack.js';
 import type { ResponseFormat } from '../../protocol/negotiation.js';
 import { Payload } from '../../protocol/payload.js';
-import type { Failure } from '../pipeline/errors.js';
+import type { HeaderList } from '../engine/port.js';
+import type { ErrorFormatter, Failure } from '../pipeline/errors.js';
+import type { Counters } from '../pipeline/pipeline.js';
+import type { Settings } from '../settings.js';
 import { Refusal } from '../support/error-codes.js';
-import type { HeaderList } from '../transport/origins.js';
 import type { Exchange } from './exchange.js';
-import { isStreamed, ResultStream, type StreamedFormat } from './stream.js';
-import { styled } from './style.js';
+import { isStreamed, ResultStream, type StreamedFormat, type StreamTools } from './stream.js';
+import { styled, type Styles, stylesOf } from './style.js';
 
 type WholeFormat = Exclude<ResponseFormat, StreamedFormat>;
 
@@ -21,54 +23,84 @@ const CONTENT_TYPES: Record<WholeFormat, HeaderList> = {
 export const NO_STORE = ['Cache-Control', 'no-store'] as const;
 export const VARY_ACCEPT = ['Vary', 'Accept'] as const;
 
-/** Answers with one result, in the format that the client asked for. `status` is for formats that tell failures by it. */
-export function answer(exchange: Exchange, payload: Payload, status: number, failed = false): void {
-  const format = exchange.accepted.single ?? 'application/json';
-  if (isStreamed(format)) return new ResultStream(exchange, format).end(payload);
-  const chosen = chooseStatus(exchange, payload, format, format === 'application/json' ? 200 : status);
-  exchange.respond(chosen, headersFor(exchange, format, chosen, failed), encode(exchange, payload, format));
-}
-
-export function answerFailure(
-  exchange: Exchange,
-  { errors, status, refused }: Failure,
-  proposed = status,
-): void {
-  const payload = Payload.of({ errors });
-  if (refused) {
-    const { single } = exchange.accepted;
-    const format = single === undefined || isStreamed(single) ? 'application/json' : single;
-    exchange.respond(status, headersFor(exchange, format, status, true), encode(exchange, payload, format));
-  } else answer(exchange, payload, proposed, true);
-  payload.release();
-}
-
 export function closingError(): Refusal {
   return new Refusal(503, 'SERVER_CLOSING', 'The server is closing.');
 }
 
-/** Ends a request that no operation has been started for. */
-export function refuse(exchange: Exchange, error: unknown): void {
-  answerFailure(exchange, exchange.pipeline.errors.toFailure(error));
-}
+/** Turns results and failures into responses, in the format that each client asked for. */
+export class Answers {
+  readonly #styles: Styles;
+  readonly #streamTools: StreamTools;
 
-export function answerArray(exchange: Exchange, payloads: readonly Payload[], format: WholeFormat): void {
-  const writer = ByteWriter.acquire();
-  const isJson = format !== 'application/msgpack';
-  if (!isJson) writeMsgpackArrayHeader(writer, payloads.length);
-  payloads.forEach((payload, index) => {
-    if (isJson) writer.ascii(index === 0 ? '[' : ',');
-    writer.raw(encode(exchange, payload, format));
-  });
-  if (isJson) writer.ascii(']');
-  exchange.respond(200, CONTENT_TYPES[format], writer.written());
-  writer.release();
-}
+  constructor(
+    private readonly settings: Pick<Settings, 'responseFormatter' | 'logger' | 'limits'>,
+    private readonly errors: ErrorFormatter,
+    counters: Counters,
+  ) {
+    this.#styles = stylesOf(settings.responseFormatter);
+    this.#streamTools = { styles: this.#styles, limits: settings.limits, counters };
+  }
 
-function encode({ transport }: Exchange, payload: Payload, format: WholeFormat): Uint8Array {
-  return format === 'application/msgpack'
-    ? styled(payload, transport.styles.oneLine).msgpack
-    : styled(payload, transport.styles.full).json;
+  /** `status` is for formats that tell failures by it. */
+  result(exchange: Exchange, payload: Payload, status: number, failed = false): void {
+    const format = exchange.accepted.single ?? 'application/json';
+    if (isStreamed(format)) return this.stream(exchange, format).end(payload);
+    const chosen = this.#chooseStatus(payload, format, format === 'application/json' ? 200 : status);
+    exchange.respond(chosen, headersFor(exchange, format, chosen, failed), this.#encode(payload, format));
+  }
+
+  failure(exchange: Exchange, { errors, status, refused }: Failure): void {
+    const payload = Payload.of({ errors });
+    if (refused) {
+      const { single } = exchange.accepted;
+      const format = single === undefined || isStreamed(single) ? 'application/json' : single;
+      exchange.respond(status, headersFor(exchange, format, status, true), this.#encode(payload, format));
+    } else this.result(exchange, payload, status, true);
+    payload.release();
+  }
+
+  /** Ends a request that no operation has been started for. */
+  refuse(exchange: Exchange, error: unknown): void {
+    this.failure(exchange, this.errors.toFailure(error));
+  }
+
+  array(exchange: Exchange, payloads: readonly Payload[], format: WholeFormat): void {
+    const writer = ByteWriter.acquire();
+    const isJson = format !== 'application/msgpack';
+    if (!isJson) writeMsgpackArrayHeader(writer, payloads.length);
+    payloads.forEach((payload, index) => {
+      if (isJson) writer.ascii(index === 0 ? '[' : ',');
+      writer.raw(this.#encode(payload, format));
+    });
+    if (isJson) writer.ascii(']');
+    exchange.respond(200, CONTENT_TYPES[format], writer.written());
+    writer.release();
+  }
+
+  /** Begins the response. `subscription` is given for one, with whether its client asked for cursors itself. */
+  stream(exchange: Exchange, format: StreamedFormat, subscription?: { wantsCursors: boolean }): ResultStream {
+    return new ResultStream(this.#streamTools, exchange, format, subscription);
+  }
+
+  #encode(payload: Payload, format: WholeFormat): Uint8Array {
+    return format === 'application/msgpack'
+      ? styled(payload, this.#styles.oneLine).msgpack
+      : styled(payload, this.#styles.full).json;
+  }
+
+  #chooseStatus(payload: Payload, contentType: string, proposedStatus: number): number {
+    const { responseFormatter, logger } = this.settings;
+    if (!responseFormatter?.statusCode) return proposedStatus;
+    try {
+      const result = payload.toObject() as FormattedExecutionResult;
+      const status = responseFormatter.statusCode(result, { contentType, proposedStatus }) ?? proposedStatus;
+      if (Number.isInteger(status) && status >= 200 && status <= 599) return status;
+      throw new TypeError('"responseFormatter.statusCode" must return a status from 200 to 599, or nothing.');
+    } catch (err) {
+      logger.error({ err }, '"responseFormatter.statusCode" failed, so the proposed status is used.');
+      return proposedStatus;
+    }
+  }
 }
 
 function headersFor({ method }: Exchange, format: WholeFormat, status: number, failed: boolean): HeaderList {
@@ -84,23 +116,4 @@ function adviceFor(method: string, status: number): HeaderList {
   if (status === 401) return [['WWW-Authenticate', 'Bearer']];
   if (status === 405) return [['Allow', method === 'GET' ? 'POST' : 'GET, POST, OPTIONS']];
   return status === 503 ? [['Retry-After', '1']] : [];
-}
-
-function chooseStatus(
-  { pipeline }: Exchange,
-  payload: Payload,
-  contentType: string,
-  proposedStatus: number,
-): number {
-  const { responseFormatter, logger } = pipeline.settings;
-  if (!responseFormatter?.statusCode) return proposedStatus;
-  try {
-    const result = payload.toObject() as FormattedExecutionResult;
-    const status = responseFormatter.statusCode(result, { contentType, proposedStatus }) ?? proposedStatus;
-    if (Number.isInteger(status) && status >= 200 && status <= 599) return status;
-    throw new TypeError('"responseFormatter.statusCode" must return a status from 200 to 599, or nothing.');
-  } catch (err) {
-    logger.error({ err }, '"responseFormatter.statusCode" failed, so the proposed status is used.');
-    return proposedStatus;
-  }
 }

@@ -1,28 +1,29 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { OperationTypeNode } from 'graphql';
 import type { Tally } from '../../protocol/json-input.js';
+import type { Accepted } from '../../protocol/negotiation.js';
 import { Payload } from '../../protocol/payload.js';
 import { readParams, type RequestParams } from '../../protocol/request-params.js';
 import { readBatchOperations } from '../../protocol/url-params.js';
 import { type InputLimits, WireError } from '../../protocol/wire-error.js';
 import { limitError } from '../document/limits.js';
 import type { Failure } from '../pipeline/errors.js';
+import type { Settings } from '../settings.js';
 import { codedError } from '../support/error-codes.js';
-import { answerArray, answerFailure } from './answers.js';
 import type { Exchange } from './exchange.js';
-import { HttpOperation } from './http-operation.js';
-import { isStreamed, ResultStream } from './stream.js';
+import { HttpOperation, type HttpTools } from './http-operation.js';
+import { isStreamed, type ResultStream } from './stream.js';
 
 /** An item that cannot be read is that item's failure alone. */
 type Item = RequestParams | WireError;
 
 /** The items of a request batch, or of one document's `batchOperations`. Throws if the whole cannot be run. */
 export function readBatch(
-  { pipeline, accepted }: Exchange,
+  { batching, limits }: Pick<Settings, 'batching' | 'limits'>,
+  accepted: Accepted,
   body: unknown,
   operationNames: string | undefined,
 ): Item[] {
-  const { batching, limits } = pipeline.settings;
   if (Array.isArray(body) && body.length === 0)
     throw new WireError('The body is an empty array, which holds no request.');
   if (!batching) throw new WireError('Batches are not allowed ("batching" is off).');
@@ -50,20 +51,21 @@ function readItem(entry: unknown, limits: InputLimits, tally: Tally): Item {
 }
 
 /** Runs the items one after another. The response begins with the first result, so `onCreate` can still refuse it all. */
-export async function runBatch(exchange: Exchange, items: readonly Item[]): Promise<void> {
+export async function runBatch(tools: HttpTools, exchange: Exchange, items: readonly Item[]): Promise<void> {
+  const { answers } = tools;
   const format = exchange.accepted.batch!;
   const collected: Payload[] = [];
   let stream: ResultStream | undefined;
   for (const [index, item] of items.entries()) {
-    if (!exchange.res) return;
-    const outcome = await runItem(exchange, item);
+    if (!exchange.channel) return;
+    const outcome = await runItem(tools, exchange, item);
     if (outcome === undefined) return;
     if (!(outcome instanceof Payload) && outcome.refused && index === 0 && !(item instanceof WireError)) {
-      return answerFailure(exchange, outcome);
+      return answers.failure(exchange, outcome);
     }
     const payload = outcome instanceof Payload ? outcome : Payload.of({ errors: outcome.errors }).keep();
     if (isStreamed(format)) {
-      stream ??= new ResultStream(exchange, format);
+      stream ??= answers.stream(exchange, format);
       stream.post(payload);
       stream.flush();
       await stream.whenWritable();
@@ -72,23 +74,29 @@ export async function runBatch(exchange: Exchange, items: readonly Item[]): Prom
     if (index < items.length - 1) await nextTurn();
   }
   if (isStreamed(format)) stream?.end();
-  else answerArray(exchange, collected, format);
+  else answers.array(exchange, collected, format);
 }
 
 /** Undefined if the client has left. */
-function runItem(exchange: Exchange, item: Item): Failure | Promise<Payload | Failure | undefined> {
-  const { pipeline, eviction } = exchange;
-  if (eviction || item instanceof WireError) return pipeline.errors.toFailure(eviction ?? item);
-  return new Promise((resolve) => pipeline.start(new BatchItem(exchange, item, resolve)));
+function runItem(
+  tools: HttpTools,
+  exchange: Exchange,
+  item: Item,
+): Failure | Promise<Payload | Failure | undefined> {
+  const { pipeline, errors } = tools;
+  const { eviction } = exchange;
+  if (eviction || item instanceof WireError) return errors.toFailure(eviction ?? item);
+  return new Promise((resolve) => pipeline.start(new BatchItem(tools, exchange, item, resolve)));
 }
 
 class BatchItem extends HttpOperation {
   constructor(
+    tools: HttpTools,
     exchange: Exchange,
     params: RequestParams,
     private readonly settle: (outcome: Payload | Failure | undefined) => void,
   ) {
-    super(exchange, params);
+    super(tools, exchange, params);
   }
 
   override checkKind(kind: OperationTypeNode): void {

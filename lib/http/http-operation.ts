@@ -1,15 +1,25 @@
 import { OperationTypeNode } from 'graphql';
 import { Payload } from '../../protocol/payload.js';
 import type { RequestParams } from '../../protocol/request-params.js';
-import type { Failure } from '../pipeline/errors.js';
+import type { IHttpRequestInterceptor } from '../api/interceptors.js';
+import type { ErrorFormatter, Failure } from '../pipeline/errors.js';
 import { runInterceptors } from '../pipeline/interception.js';
-import { Operation } from '../pipeline/operation.js';
+import { Operation, type OperationHost } from '../pipeline/operation.js';
+import type { Pipeline } from '../pipeline/pipeline.js';
 import type { Request } from '../pipeline/request.js';
 import { Refusal } from '../support/error-codes.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
-import { answer, answerFailure, closingError } from './answers.js';
+import { type Answers, closingError } from './answers.js';
 import type { Exchange } from './exchange.js';
-import { ResultStream } from './stream.js';
+import type { ResultStream } from './stream.js';
+
+/** What all of a server's HTTP operations work with. */
+export interface HttpTools {
+  readonly pipeline: OperationHost & Pick<Pipeline, 'start'>;
+  readonly errors: ErrorFormatter;
+  readonly answers: Answers;
+  readonly interceptors: readonly IHttpRequestInterceptor[];
+}
 
 /** An operation that is all of its HTTP request. */
 export class HttpOperation extends Operation {
@@ -17,17 +27,18 @@ export class HttpOperation extends Operation {
   #isSubscription = false;
 
   constructor(
+    protected readonly tools: HttpTools,
     protected readonly exchange: Exchange,
     params: RequestParams,
   ) {
-    super(exchange.pipeline, exchange, params);
+    super(tools.pipeline, exchange, params);
     exchange.operation = this;
   }
 
   intercept(request: Request): MaybePromise<void> {
+    const { interceptors } = this.tools;
+    if (interceptors.length === 0) return;
     const { context } = this.exchange;
-    if (context === undefined) return;
-    const interceptors = this.exchange.pipeline.settings.httpInterceptors ?? [];
     return runInterceptors(request, interceptors, (one, builder) => one.onCreate?.(context, builder));
   }
 
@@ -74,11 +85,11 @@ export class HttpOperation extends Operation {
   drain(): void {
     if (!this.#isSubscription || this.ended) return;
     this.cancel();
-    this.#openStream().interrupt(() => this.exchange.pipeline.errors.toFailure(closingError()).errors);
+    this.#openStream().interrupt(() => this.tools.errors.toFailure(closingError()).errors);
   }
 
   protected sendResult(payload: Payload): void {
-    answer(this.exchange, payload, 200);
+    this.tools.answers.result(this.exchange, payload, 200);
   }
 
   protected sendComplete(): void {
@@ -86,10 +97,11 @@ export class HttpOperation extends Operation {
   }
 
   protected sendFailure(failure: Failure): void {
+    const { answers } = this.tools;
     if (this.#stream) this.#stream.fail(failure.errors);
     else if (!this.#isSubscription && asksForText(this.params, failure))
-      answerFailure(this.exchange, failure, 200);
-    else if (!this.#isSubscription || failure.refused) answerFailure(this.exchange, failure);
+      answers.failure(this.exchange, { ...failure, status: 200 });
+    else if (!this.#isSubscription || failure.refused) answers.failure(this.exchange, failure);
     else this.#openStream().end(Payload.of({ errors: failure.errors }).keep());
   }
 
@@ -97,7 +109,7 @@ export class HttpOperation extends Operation {
 
   #openStream(): ResultStream {
     const wantsCursors = Boolean(this.params.extensions?.resume);
-    return (this.#stream ??= new ResultStream(this.exchange, this.exchange.accepted.subscription!, {
+    return (this.#stream ??= this.tools.answers.stream(this.exchange, this.exchange.accepted.subscription!, {
       wantsCursors,
     }));
   }

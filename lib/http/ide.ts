@@ -1,12 +1,10 @@
 import { readFile } from 'node:fs/promises';
+import { builtFile } from '../support/installation.js';
 
 interface StaticFile {
   readonly headers: Readonly<Record<string, string>>;
   readonly body: Uint8Array;
 }
-
-/** Only the build makes the assets, so the source finds them in dist/ too. */
-const ASSET_DIRECTORY = import.meta.url.endsWith('.ts') ? '../../dist/ide/' : '../../ide/';
 
 const ASSET_TYPES = new Map([
   ['graphiql.js', 'text/javascript'],
@@ -61,7 +59,7 @@ export async function ideFile(name: string | undefined): Promise<StaticFile | un
 }
 
 async function readAsset(name: string, type: string): Promise<StaticFile> {
-  const url = new URL(ASSET_DIRECTORY + name, import.meta.url);
+  const url = builtFile(`ide/${name}`);
   const body = await readFile(url).catch((cause: unknown) => {
     assets.delete(name);
     throw new Error(`GraphiQL's ${name} could not be read. In a checkout, run "npm run build".`, { cause });

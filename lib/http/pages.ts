@@ -4,11 +4,12 @@ import type { Failure } from '../pipeline/errors.js';
 import type { Request } from '../pipeline/request.js';
 import { ENTRY_STEPS } from '../pipeline/steps.js';
 import { printSdl } from '../schema/print-sdl.js';
+import type { Settings } from '../settings.js';
 import { Refusal } from '../support/error-codes.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
-import { answerFailure, refuse, VARY_ACCEPT } from './answers.js';
+import { VARY_ACCEPT } from './answers.js';
 import type { Exchange } from './exchange.js';
-import { HttpOperation } from './http-operation.js';
+import { HttpOperation, type HttpTools } from './http-operation.js';
 import { ideFile } from './ide.js';
 
 const NO_PARAMS = {
@@ -19,45 +20,53 @@ const NO_PARAMS = {
   extensions: undefined,
 };
 
-const printed = new WeakMap<GraphQLSchema, Uint8Array>();
-
 /** Goes through the interceptors and `requireAuthorization` as an operation would, and then serves a page. */
 class PageRequest extends HttpOperation {
   protected override sendComplete(): void {}
 
   protected override sendFailure(failure: Failure): void {
-    answerFailure(this.exchange, { ...failure, refused: true });
+    this.tools.answers.failure(this.exchange, { ...failure, refused: true });
   }
 }
 
-function serveOnceAdmitted(exchange: Exchange, serve: (request: Request) => MaybePromise<void>): void {
-  const operation = new PageRequest(exchange, { ...NO_PARAMS });
-  const last = (request: Request): MaybePromise<void> => andThen(serve(request), () => operation.complete());
-  exchange.pipeline.start(operation, [...ENTRY_STEPS, last]);
-}
+/** What the GraphQL path serves beside operations: the SDL and the IDE. */
+export class Pages {
+  /** Whether the IDE is behind `requireAuthorization`. If not, it is served to anyone, with no look at a token. */
+  readonly isIdeGuarded: boolean;
+  #sdl: Uint8Array | undefined;
 
-export function serveSdl(exchange: Exchange): void {
-  const { schema } = exchange.pipeline;
-  serveOnceAdmitted(exchange, ({ allowsIntrospection }) => {
-    if (!allowsIntrospection)
-      throw new Refusal(404, 'BAD_REQUEST', 'The SDL is not served ("introspection" is off).');
-    if (!printed.has(schema)) printed.set(schema, constant(printSdl(schema)));
-    exchange.respond(200, [['Content-Type', 'application/graphql; charset=utf-8']], printed.get(schema)!);
-  });
-}
-
-/** Whether the IDE is behind `requireAuthorization`. If not, it is served to anyone, with no look at a token. */
-export function isIdeGuarded({ pipeline: { settings } }: Exchange): boolean {
-  return settings.ide !== 'public' && settings.endpointRules.length > 0;
-}
-
-/** The page, or the file of it that `name` names. */
-export function serveIde(exchange: Exchange, name: string | undefined): void {
-  async function serve(): Promise<void> {
-    const file = await ideFile(name);
-    if (!file) throw new Refusal(404, 'BAD_REQUEST', 'The IDE has no such file.');
-    exchange.respond(200, [...Object.entries(file.headers), VARY_ACCEPT], file.body);
+  constructor(
+    private readonly tools: HttpTools,
+    private readonly schema: GraphQLSchema,
+    { ide, endpointRules }: Pick<Settings, 'ide' | 'endpointRules'>,
+  ) {
+    this.isIdeGuarded = ide !== 'public' && endpointRules.length > 0;
   }
-  if (isIdeGuarded(exchange)) serveOnceAdmitted(exchange, serve);
-  else void attempt(serve, (error) => refuse(exchange, error));
+
+  serveSdl(exchange: Exchange): void {
+    this.#onceAdmitted(exchange, ({ allowsIntrospection }) => {
+      if (!allowsIntrospection)
+        throw new Refusal(404, 'BAD_REQUEST', 'The SDL is not served ("introspection" is off).');
+      this.#sdl ??= constant(printSdl(this.schema));
+      exchange.respond(200, [['Content-Type', 'application/graphql; charset=utf-8']], this.#sdl);
+    });
+  }
+
+  /** The page, or the file of it that `name` names. */
+  serveIde(exchange: Exchange, name: string | undefined): void {
+    async function serve(): Promise<void> {
+      const file = await ideFile(name);
+      if (!file) throw new Refusal(404, 'BAD_REQUEST', 'The IDE has no such file.');
+      exchange.respond(200, [...Object.entries(file.headers), VARY_ACCEPT], file.body);
+    }
+    if (this.isIdeGuarded) this.#onceAdmitted(exchange, serve);
+    else void attempt(serve, (error) => this.tools.answers.refuse(exchange, error));
+  }
+
+  #onceAdmitted(exchange: Exchange, serve: (request: Request) => MaybePromise<void>): void {
+    const operation = new PageRequest(this.tools, exchange, { ...NO_PARAMS });
+    const last = (request: Request): MaybePromise<void> =>
+      andThen(serve(request), () => operation.complete());
+    this.tools.pipeline.start(operation, [...ENTRY_STEPS, last]);
+  }
 }

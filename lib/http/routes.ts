@@ -2,87 +2,140 @@ import { readParams, type RequestParams } from '../../protocol/request-params.js
 import { END_ID } from '../../protocol/sse.js';
 import { paramsFromUrl, readQueryString } from '../../protocol/url-params.js';
 import { WireError } from '../../protocol/wire-error.js';
+import type { Pipeline } from '../pipeline/pipeline.js';
+import type { Settings } from '../settings.js';
 import { currentContext, detached } from '../support/detached.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
-import { closingError, NO_STORE, refuse } from './answers.js';
+import type { Origins } from '../transport/origins.js';
+import { Answers, closingError, NO_STORE } from './answers.js';
 import { readBatch, runBatch } from './batch.js';
-import { readBody } from './body.js';
+import { type BodyConsumer, readBody } from './body.js';
 import type { Exchange } from './exchange.js';
-import { HttpOperation } from './http-operation.js';
-import { isIdeGuarded, serveIde, serveSdl } from './pages.js';
-import { ResultStream } from './stream.js';
+import { HttpOperation, type HttpTools } from './http-operation.js';
+import { Pages } from './pages.js';
 
 const NO_BODY = new Uint8Array(0);
 const HEADER_NAMES = /^[\w!#$%&'*+.^`|~, -]*$/;
 
-/** Decides what a request to the GraphQL path asks for, and sets it going. Never throws. */
-export function route(exchange: Exchange): void {
-  try {
-    if (exchange.transport.draining) return turnAway(exchange);
-    if (exchange.method === 'POST') return post(exchange);
-    if (exchange.method === 'GET') return get(exchange);
-    if (exchange.method === 'OPTIONS') return preflight(exchange);
-    throw new WireError('The method must be GET or POST.', 405);
-  } catch (error) {
-    refuse(exchange, error);
-  }
-}
+/** Decides what a request to the GraphQL path asks for, and sets it going. */
+export class Routes implements BodyConsumer {
+  readonly #answers: Answers;
+  readonly #tools: HttpTools;
+  readonly #pages: Pages;
 
-function post(exchange: Exchange): void {
-  const operationNames =
-    exchange.search === '' ? undefined : readQueryString(exchange.search).get('batchOperations');
-  checkAccept(exchange);
-  readBody(exchange, (body) => {
+  constructor(
+    private readonly pipeline: Pipeline,
+    private readonly settings: Settings,
+    private readonly origins: Origins,
+  ) {
+    const { errors, counters, schema } = pipeline;
+    this.#answers = new Answers(settings, errors, counters);
+    this.#tools = { pipeline, errors, answers: this.#answers, interceptors: settings.httpInterceptors ?? [] };
+    this.#pages = new Pages(this.#tools, schema, settings);
+  }
+
+  /** Never throws. */
+  route(exchange: Exchange): void {
+    const { method } = exchange;
+    try {
+      if (method === 'POST') return this.#post(exchange);
+      if (method === 'GET') return this.#get(exchange);
+      if (method === 'OPTIONS') return this.#preflight(exchange);
+      throw new WireError('The method must be GET or POST.', 405);
+    } catch (error) {
+      this.refuse(exchange, error);
+    }
+  }
+
+  /** For a request that comes while the server drains. */
+  turnAway(exchange: Exchange): void {
+    // An `EventSource` gives up for good at an error status, but comes back after a stream that merely stops.
+    if (exchange.accepted.single === 'text/event-stream')
+      this.#answers.stream(exchange, 'text/event-stream').cut();
+    else this.refuse(exchange, closingError());
+  }
+
+  refuse(exchange: Exchange, error: unknown): void {
+    this.#answers.refuse(exchange, error);
+  }
+
+  useBody(exchange: Exchange, body: unknown): void {
+    const { settings } = this;
+    const { search } = exchange;
+    const operationNames = search === '' ? undefined : readQueryString(search).get('batchOperations');
     if (!Array.isArray(body) && operationNames === undefined)
-      return start(exchange, readParams(body, exchange.pipeline.settings.limits));
-    const items = readBatch(exchange, body, operationNames);
-    authenticated(exchange, () => runBatch(exchange, items));
-  });
-}
-
-function get(exchange: Exchange): void {
-  const { accepted, pipeline } = exchange;
-  const search = readQueryString(exchange.search);
-  if (search.has('sdl')) return authenticated(exchange, () => serveSdl(exchange));
-  const isOperation = ['query', 'documentId', 'id', 'extensions'].some((name) => search.has(name));
-  const wantsIde = search.has('ide') || (accepted.html && (!isOperation || accepted.single === undefined));
-  if (wantsIde && pipeline.settings.ide) {
-    const serve = (): void => serveIde(exchange, search.get('ide'));
-    return isIdeGuarded(exchange) ? authenticated(exchange, serve) : serve();
+      return this.#start(exchange, readParams(body, settings.limits));
+    const items = readBatch(settings, exchange.accepted, body, operationNames);
+    this.#authenticated(exchange, () => runBatch(this.#tools, exchange, items));
   }
-  if (wantsIde && !isOperation) throw new WireError('The IDE is not served ("ide" is off).', 404);
-  // Anything else would make an `EventSource` run the operation again and again.
-  if (exchange.headers['last-event-id'] === END_ID) return exchange.respond(204, [NO_STORE], NO_BODY);
-  if (search.has('batchOperations')) throw new WireError('A batch must be sent by POST.');
-  checkAccept(exchange);
-  start(exchange, paramsFromUrl(search, pipeline.settings.limits));
-}
 
-function preflight(exchange: Exchange): void {
-  const { headers, transport } = exchange;
-  if (!transport.origins.allows(headers)) throw new WireError('This origin is not in "cors.origins".', 403);
-  const asked = headers['access-control-request-headers'] ?? 'content-type, authorization';
-  if (!HEADER_NAMES.test(asked))
-    throw new WireError('Access-Control-Request-Headers must list header names.');
-  exchange.respond(
-    204,
-    [
-      ['Allow', 'GET, POST, OPTIONS'],
-      ['Access-Control-Allow-Methods', 'GET, POST'],
-      ['Access-Control-Allow-Headers', asked],
-      ['Access-Control-Max-Age', '7200'],
-      ['Vary', 'Access-Control-Request-Headers'],
-    ],
-    NO_BODY,
-  );
-}
+  #post(exchange: Exchange): void {
+    checkAccept(exchange);
+    readBody(exchange, this.settings.limits, this);
+  }
 
-/** For a request that comes over a kept connection while the server drains. */
-function turnAway(exchange: Exchange): void {
-  // An `EventSource` gives up for good at an error status, but comes back after a stream that merely stops.
-  if (exchange.accepted.single === 'text/event-stream')
-    return new ResultStream(exchange, 'text/event-stream').cut();
-  throw closingError();
+  #get(exchange: Exchange): void {
+    const { ide, limits } = this.settings;
+    const pages = this.#pages;
+    const { accepted } = exchange;
+    const search = readQueryString(exchange.search);
+    if (search.has('sdl')) return this.#authenticated(exchange, () => pages.serveSdl(exchange));
+    const isOperation = ['query', 'documentId', 'id', 'extensions'].some((name) => search.has(name));
+    const wantsIde = search.has('ide') || (accepted.html && (!isOperation || accepted.single === undefined));
+    if (wantsIde && ide) {
+      const serve = (): void => pages.serveIde(exchange, search.get('ide'));
+      return pages.isIdeGuarded ? this.#authenticated(exchange, serve) : serve();
+    }
+    if (wantsIde && !isOperation) throw new WireError('The IDE is not served ("ide" is off).', 404);
+    // Anything else would make an `EventSource` run the operation again and again.
+    if (exchange.headers['last-event-id'] === END_ID) return exchange.respond(204, [NO_STORE], NO_BODY);
+    if (search.has('batchOperations')) throw new WireError('A batch must be sent by POST.');
+    checkAccept(exchange);
+    this.#start(exchange, paramsFromUrl(search, limits));
+  }
+
+  #preflight(exchange: Exchange): void {
+    const { headers } = exchange;
+    if (!this.origins.allows(headers)) throw new WireError('This origin is not in "cors.origins".', 403);
+    const asked = headers['access-control-request-headers'] ?? 'content-type, authorization';
+    if (!HEADER_NAMES.test(asked))
+      throw new WireError('Access-Control-Request-Headers must list header names.');
+    exchange.respond(
+      204,
+      [
+        ['Allow', 'GET, POST, OPTIONS'],
+        ['Access-Control-Allow-Methods', 'GET, POST'],
+        ['Access-Control-Allow-Headers', asked],
+        ['Access-Control-Max-Age', '7200'],
+        ['Vary', 'Access-Control-Request-Headers'],
+      ],
+      NO_BODY,
+    );
+  }
+
+  #start(exchange: Exchange, params: RequestParams): void {
+    if (exchange.headers.authorization === undefined)
+      this.pipeline.start(new HttpOperation(this.#tools, exchange, params));
+    else
+      this.#authenticated(exchange, () =>
+        this.pipeline.start(new HttpOperation(this.#tools, exchange, params)),
+      );
+  }
+
+  /** Goes on once the request's token, if it has one, has been turned into a user. */
+  #authenticated(exchange: Exchange, next: () => MaybePromise<void>): void {
+    const { runner, authenticator } = this.pipeline;
+    function proceed(): MaybePromise<void> {
+      const user = runner.inTime(authenticator.userOf(exchange.headers.authorization));
+      // What `authenticate` has entered is this request's own.
+      exchange.asyncContext = currentContext();
+      return andThen(user, (found) => {
+        exchange.user = found;
+        if (exchange.channel) return next();
+      });
+    }
+    void detached(() => attempt(proceed, (error) => this.refuse(exchange, error)), exchange.asyncContext);
+  }
 }
 
 function checkAccept({ accepted }: Exchange): void {
@@ -91,25 +144,4 @@ function checkAccept({ accepted }: Exchange): void {
     'The Accept header names no type that is served, such as application/graphql-response+json.',
     406,
   );
-}
-
-function start(exchange: Exchange, params: RequestParams): void {
-  if (exchange.headers.authorization === undefined)
-    exchange.pipeline.start(new HttpOperation(exchange, params));
-  else authenticated(exchange, () => exchange.pipeline.start(new HttpOperation(exchange, params)));
-}
-
-/** Goes on once the request's token, if it has one, has been turned into a user. */
-function authenticated(exchange: Exchange, next: () => MaybePromise<void>): void {
-  const { pipeline } = exchange;
-  function proceed(): MaybePromise<void> {
-    const user = pipeline.runner.inTime(pipeline.authenticator.userOf(exchange.headers.authorization));
-    // What `authenticate` has entered is this request's own.
-    exchange.asyncContext = currentContext();
-    return andThen(user, (found) => {
-      exchange.user = found;
-      if (exchange.res) return next();
-    });
-  }
-  void detached(() => attempt(proceed, (error) => refuse(exchange, error)), exchange.asyncContext);
 }

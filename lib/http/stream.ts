@@ -1,13 +1,15 @@
-import { ByteWriter, collectBytes } from '../../protocol/byte-writer.js';
+import { type ByteWriter, collectBytes } from '../../protocol/byte-writer.js';
 import { apolloMultipart, MULTIPART } from '../../protocol/multipart.js';
 import type { ResponseFormat } from '../../protocol/negotiation.js';
 import { Payload } from '../../protocol/payload.js';
 import type { SerializeOptions } from '../../protocol/result.js';
 import { encodeSseId, SSE, SSE_WITH_IDS, SSE_WITH_IDS_AND_CURSORS } from '../../protocol/sse.js';
 import type { StreamFormat } from '../../protocol/stream-format.js';
+import type { Limits } from '../api/options.js';
+import type { Counters } from '../pipeline/pipeline.js';
 import { type Framer, Outbox, type Wire } from '../transport/outbox.js';
-import type { Exchange } from './exchange.js';
-import { styled } from './style.js';
+import type { Exchange, Sender } from './exchange.js';
+import { styled, type Styles } from './style.js';
 
 export type StreamedFormat = 'multipart/mixed' | 'text/event-stream';
 
@@ -17,52 +19,48 @@ export function isStreamed(format: ResponseFormat): format is StreamedFormat {
 
 /** Apollo's clients expect one every five seconds, and proxies drop a response that is quiet for long. */
 const HEARTBEAT_INTERVAL = 5000;
-/**
- * What one corked write holds. The older binary drops bytes that overflow its cork buffer of 16 KB while the socket is
- * full. And a response cannot say how much it buffers, so it is handed no more once it has said "enough".
- */
-const PIECE = 15_000;
+
+export interface StreamTools {
+  readonly styles: Styles;
+  readonly limits: Limits;
+  readonly counters: Counters;
+}
 
 /** A response that carries results one after another, as multipart or as server-sent events. */
-export class ResultStream implements Wire, Framer {
+export class ResultStream implements Wire, Framer, Sender {
   readonly muted = false;
   readonly #format: StreamFormat;
   readonly #style: SerializeOptions | undefined;
   readonly #outbox: Outbox;
   readonly #heartbeat: NodeJS.Timeout | undefined;
-  /** The part of a message that the response has not been handed yet. */
-  #rest: Uint8Array | undefined;
-  /** The messages of the flush that is under way. */
-  #gathered: ByteWriter | undefined;
-  #full = false;
+  readonly #counters: Counters;
   #ending = false;
 
-  /** Begins the response. `subscription` is given for one, with whether its client asked for cursors itself. */
   constructor(
+    { styles, limits, counters }: StreamTools,
     private readonly exchange: Exchange,
     format: StreamedFormat,
     subscription?: { wantsCursors: boolean },
   ) {
-    const { res, transport, pipeline } = exchange;
     this.#format = chooseFormat(exchange, format, subscription);
-    this.#style = format === 'multipart/mixed' ? transport.styles.full : transport.styles.oneLine;
-    this.#outbox = new Outbox(this, pipeline.settings.limits.maxBufferedBytes);
-    if (!res) {
+    this.#style = format === 'multipart/mixed' ? styles.full : styles.oneLine;
+    this.#counters = counters;
+    this.#outbox = new Outbox(this, limits.maxBufferedBytes);
+    if (!exchange.channel) {
       this.#outbox.close();
       return;
     }
     const { contentType, opening, heartbeat } = this.#format;
-    exchange.stream = this;
-    res.onWritable(() => this.#onWritable());
-    res.cork(() => {
-      exchange.writeHead(res, 200, [
+    exchange.begin(
+      [
         ['Content-Type', contentType],
         ['Cache-Control', 'no-cache, no-transform'],
         // Keeps nginx from holding events back.
         ['X-Accel-Buffering', 'no'],
-      ]);
-      res.write(opening);
-    });
+      ],
+      this,
+    );
+    this.#outbox.send(opening);
     this.#heartbeat =
       heartbeat &&
       setInterval(() => this.#outbox.isIdle && this.#outbox.send(heartbeat), HEARTBEAT_INTERVAL).unref();
@@ -109,15 +107,19 @@ export class ResultStream implements Wire, Framer {
   cut(): void {
     this.#ending = true;
     this.#outbox.flush();
-    const { res } = this.exchange;
-    if (!res || !this.#outbox.isIdle || this.#rest?.length) return;
-    this.exchange.finished();
-    this.aborted();
-    // Asked to close the connection here, uWebSockets.js would write that header into the body.
-    res.cork(() => res.end());
+    if (!this.#outbox.isIdle) return;
+    this.stop();
+    this.exchange.channel?.end();
   }
 
-  aborted(): void {
+  onProgress(): void {}
+
+  onDrain(): void {
+    this.#outbox.resume();
+    if (this.#ending) this.cut();
+  }
+
+  stop(): void {
     clearInterval(this.#heartbeat);
     this.#outbox.close();
   }
@@ -128,59 +130,22 @@ export class ResultStream implements Wire, Framer {
   }
 
   cork(writeAll: () => void): void {
-    const gathered = (this.#gathered = ByteWriter.acquire());
-    writeAll();
-    this.#gathered = undefined;
-    this.#send(gathered.written());
-    gathered.release();
+    this.exchange.channel?.cork(writeAll);
   }
 
   write(bytes: Uint8Array): boolean {
-    const gathered = this.#gathered!;
-    gathered.raw(bytes);
-    if (gathered.length >= PIECE || this.#full) {
-      this.#send(gathered.written());
-      gathered.length = 0;
-    }
-    return !this.#full;
+    return this.exchange.channel!.write(bytes);
   }
 
   overflow(): void {
-    this.exchange.pipeline.counters.slowConsumers++;
-    this.exchange.res?.close();
+    this.#counters.slowConsumers++;
+    this.exchange.channel?.destroy();
   }
 
   #postFatal(errors: readonly unknown[]): void {
     const { writeFatal } = this.#format;
     if (writeFatal) this.#outbox.send(collectBytes((writer) => writeFatal(writer, errors)));
     else this.post(Payload.of({ errors }));
-  }
-
-  #send(bytes: Uint8Array): void {
-    const { res } = this.exchange;
-    if (this.#full && this.#rest?.length) {
-      this.#rest = Buffer.concat([this.#rest, bytes]);
-      return;
-    }
-    for (let at = 0; res && at < bytes.length; at += PIECE) {
-      res.cork(() => (this.#full = !res.write(bytes.subarray(at, at + PIECE))));
-      if (!this.#full) continue;
-      const rest = bytes.subarray(at + PIECE);
-      this.#rest = bytes === this.#rest ? rest : rest.slice();
-      return;
-    }
-  }
-
-  /** With this handler attached, uWebSockets.js sends what it has buffered only when it is corked or written to. */
-  #onWritable(): boolean {
-    this.exchange.res?.cork(() => {});
-    this.#full = false;
-    if (this.#rest) this.#send(this.#rest);
-    if (this.#full) return true;
-    this.#rest = undefined;
-    this.#outbox.resume();
-    if (this.#ending) this.cut();
-    return true;
   }
 }
 

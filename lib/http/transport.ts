@@ -1,25 +1,40 @@
 import { OperationTypeNode } from 'graphql';
-import type { HttpRequest, HttpResponse, TemplatedApp } from 'uWebSockets.js';
+import { constant } from '../../protocol/byte-writer.js';
+import type { HeaderList, HttpChannel, HttpEndpoint } from '../engine/port.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
+import type { Settings } from '../settings.js';
 import { Roster } from '../support/roster.js';
-import { spellingsOf } from '../transport/incoming.js';
 import type { Origins } from '../transport/origins.js';
-import { endWithoutBody, Exchange, KEEP_ALIVE } from './exchange.js';
-import { route } from './routes.js';
-import { type Styles, stylesOf } from './style.js';
+import { spellingsOf } from '../transport/paths.js';
+import { NO_STORE } from './answers.js';
+import { Exchange, type ExchangeHost } from './exchange.js';
+import { Routes } from './routes.js';
+
+const HEALTH_HEADERS: HeaderList = [['Content-Type', 'application/json'], NO_STORE];
+const HEALTHY = constant('{"status":"ok"}');
+const UNHEALTHY = constant('{"status":"unavailable"}');
 
 /** All of a server's HTTP requests. */
-export class HttpTransport {
-  /** Those that have not been answered in full. */
+export class HttpTransport implements HttpEndpoint, ExchangeHost {
+  readonly paths: readonly string[];
+  readonly healthPaths: readonly string[];
   readonly exchanges = new Roster<Exchange>();
-  readonly styles: Styles;
+  readonly compresses: boolean;
+  readonly legacyAccept: boolean;
   draining = false;
+  readonly #routes: Routes;
 
   constructor(
-    readonly pipeline: Pipeline,
+    pipeline: Pipeline,
+    settings: Settings,
     readonly origins: Origins,
+    private readonly isHealthy: () => boolean,
   ) {
-    this.styles = stylesOf(pipeline.settings.responseFormatter);
+    this.paths = spellingsOf(settings.path);
+    this.healthPaths = this.paths.includes('/health') ? [] : spellingsOf('/health');
+    this.compresses = settings.compression ?? false;
+    this.legacyAccept = settings.responseFormatter?.legacy ?? false;
+    this.#routes = new Routes(pipeline, settings, origins);
   }
 
   /** Whether a request that is no subscription still waits for its answer. */
@@ -30,29 +45,15 @@ export class HttpTransport {
     return false;
   }
 
-  mount(app: TemplatedApp, isHealthy: () => boolean): void {
-    const { path } = this.pipeline.settings;
-    const handle = (method?: string) => (res: HttpResponse, req: HttpRequest) => {
-      route(new Exchange(this, method ?? req.getMethod().toUpperCase(), res, req));
-    };
-    // Each method by name, since a wildcard route of the application's would win over `any`.
-    for (const spelling of spellingsOf(path)) {
-      app
-        .get(spelling, handle('GET'))
-        .post(spelling, handle('POST'))
-        .head(spelling, handle('HEAD'))
-        .options(spelling, handle('OPTIONS'))
-        .any(spelling, handle());
-    }
-    if (spellingsOf(path).includes('/health')) return;
-    const report = (hasBody: boolean) => (res: HttpResponse) => {
-      const healthy = !this.draining && isHealthy();
-      res.writeStatus(healthy ? '200 OK' : '503 Service Unavailable').writeHeader(...KEEP_ALIVE);
-      res.writeHeader('Content-Type', 'application/json').writeHeader('Cache-Control', 'no-store');
-      if (hasBody) res.end(healthy ? '{"status":"ok"}' : '{"status":"unavailable"}', this.draining);
-      else endWithoutBody(res, this.draining);
-    };
-    for (const spelling of spellingsOf('/health'))
-      app.get(spelling, report(true)).head(spelling, report(false));
+  serve(channel: HttpChannel): void {
+    const exchange = new Exchange(this, channel);
+    if (this.draining) this.#routes.turnAway(exchange);
+    else this.#routes.route(exchange);
+  }
+
+  serveHealth(channel: HttpChannel): void {
+    const healthy = !this.draining && this.isHealthy();
+    const body = channel.method === 'HEAD' ? undefined : healthy ? HEALTHY : UNHEALTHY;
+    channel.respond(healthy ? 200 : 503, HEALTH_HEADERS, body, this.draining);
   }
 }

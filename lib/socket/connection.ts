@@ -1,57 +1,57 @@
 import { OperationTypeNode } from 'graphql';
 import { MessageType } from 'graphql-ws';
-import type { WebSocket } from 'uWebSockets.js';
-import { Close, encodeCloseReason } from '../../protocol/close-codes.js';
+import { Close } from '../../protocol/close-codes.js';
 import type { SocketFormat } from '../../protocol/socket-formats.js';
 import type { MessagePayload } from '../../protocol/socket-messages.js';
 import type { Properties, RequestHeaders } from '../api/context.js';
 import type { ISocketSessionInterceptor } from '../api/interceptors.js';
 import type { User } from '../auth/user.js';
-import type { Pipeline } from '../pipeline/pipeline.js';
-import type { Caller } from '../pipeline/scope.js';
+import type { RequestHead, SocketChannel, SocketListener } from '../engine/port.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { Expirable } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import { andThen, attempt, inOrder, isThenable, type MaybePromise } from '../support/maybe-promise.js';
-import { type Framer, Outbox, type Wire } from '../transport/outbox.js';
-import { Identity } from './identity.js';
-import { OperationTable } from './operation-table.js';
-import { Session } from './session.js';
-import type { SocketOperation } from './socket-operation.js';
-import type { SocketTransport } from './transport.js';
+import type { Framer, Outbox } from '../transport/outbox.js';
+import { Identity, type IdentityOwner } from './identity.js';
+import { type NamedOperation, OperationTable } from './operation-table.js';
+import { Session, type SessionOwner } from './session.js';
+import type { SocketTools } from './tools.js';
+import { SocketWire } from './wire.js';
 
-/** Smaller messages gain too little from deflate to be worth its time. */
-const MIN_COMPRESSED_BYTES = 256;
-const SENT = 1;
-const CONTROL_HEADER_BYTES = 2;
+export interface ConnectionHost {
+  /** Those that are open. */
+  readonly connections: Set<Connection>;
+  readonly draining: boolean;
+  /** Does what one message of the client's asks for. */
+  receive(tools: SocketTools, connection: Connection, bytes: Uint8Array, isBinary: boolean): void;
+}
 
 /** One socket's life: its stage, its operations, and the ways it ends. `messages.ts` says what it does meanwhile. */
-export class Connection implements Caller, Wire, Expirable {
-  readonly pipeline: Pipeline;
+export class Connection implements SocketListener, IdentityOwner, SessionOwner, Expirable {
   readonly session: Session;
-  readonly identity = new Identity(this);
+  readonly identity: Identity;
   readonly outbox: Outbox;
   readonly operations = new OperationTable();
   readonly cancellation = new Cancellation();
-  stage: 'opened' | 'connecting' | 'acknowledged' = 'opened';
+  stage: IdentityOwner['stage'] = 'opened';
   inheritedProperties: Properties | undefined;
   pendingHooks = 0;
   deadline: Expirable['deadline'];
-  /** Undefined before it opens and once it has closed; using it then would throw. */
-  #ws: WebSocket<unknown> | undefined;
-  #unreadPongBytes = 0;
+  readonly #wire: SocketWire;
   #handshake: PromiseLike<void> | undefined;
   /** Set once it only waits for its running operations to answer. */
   #parting: { code: number; reason: string } | undefined;
 
   constructor(
-    private readonly transport: SocketTransport,
+    private readonly host: ConnectionHost,
+    private readonly tools: SocketTools,
     readonly format: SocketFormat,
-    upgrade: { headers: RequestHeaders; url: string; remoteAddress: string },
+    upgrade: RequestHead,
   ) {
-    this.pipeline = transport.pipeline;
-    this.session = new Session(this, upgrade.headers, upgrade.url, upgrade.remoteAddress);
-    this.outbox = new Outbox(this, this.pipeline.settings.limits.maxBufferedBytes);
+    this.identity = new Identity(tools, this);
+    this.session = new Session(this, this.identity, upgrade);
+    this.#wire = new SocketWire(tools);
+    this.outbox = this.#wire.outbox;
   }
 
   get user(): User | null {
@@ -70,28 +70,15 @@ export class Connection implements Caller, Wire, Expirable {
     return this.session.headers;
   }
 
-  get interceptors(): readonly ISocketSessionInterceptor[] {
-    return this.transport.interceptors;
-  }
-
-  get watchesResults(): boolean {
-    return this.transport.watchesResults;
-  }
-
   get isOpen(): boolean {
-    return this.#ws !== undefined;
-  }
-
-  opened(ws: WebSocket<unknown>): void {
-    this.#ws = ws;
-    this.transport.initDeadlines.start(this);
+    return this.#wire.socket !== undefined;
   }
 
   /** Runs `connect`, which never throws, under `executionTimeout`. */
   awaitHandshake(connect: () => MaybePromise<void>): void {
-    const { deadlines } = this.pipeline;
+    const { deadlines } = this.tools;
     this.stage = 'connecting';
-    this.transport.initDeadlines.stop(this);
+    this.tools.initDeadlines.stop(this);
     // Made first, since a hook may close the socket before it returns, and `onClose` must wait for it even so.
     let settle!: () => void;
     this.#handshake = new Promise((resolve) => (settle = resolve));
@@ -115,7 +102,7 @@ export class Connection implements Caller, Wire, Expirable {
 
   /** If not, the client sends the operation again once it has reconnected. */
   takesOperations(): boolean {
-    if (this.transport.draining) this.drain();
+    if (this.host.draining) this.drain();
     return this.#parting === undefined;
   }
 
@@ -125,19 +112,20 @@ export class Connection implements Caller, Wire, Expirable {
 
   /** Calls a hook of each interceptor in order. One that throws is logged, and the next still runs. */
   notify(call: (interceptor: ISocketSessionInterceptor) => unknown): MaybePromise<void> {
-    const log = (err: unknown): void =>
-      this.pipeline.settings.logger.error({ err }, 'A socket interceptor threw.');
-    return detached(() => inOrder(this.interceptors, (interceptor) => attempt(() => call(interceptor), log)));
+    const log = (err: unknown): void => this.tools.logger.error({ err }, 'A socket interceptor threw.');
+    return detached(() =>
+      inOrder(this.tools.interceptors, (interceptor) => attempt(() => call(interceptor), log)),
+    );
   }
 
-  forget(operation: SocketOperation): void {
+  forget(operation: NamedOperation): void {
     this.operations.delete(operation);
     this.reportComplete(operation.id);
     this.#closeIfDone();
   }
 
   reportComplete(id: string): void {
-    if (this.interceptors.length === 0) return;
+    if (this.tools.interceptors.length === 0) return;
     this.#linger(this.notify((interceptor) => interceptor.onComplete?.(this.session, id)));
   }
 
@@ -156,24 +144,46 @@ export class Connection implements Caller, Wire, Expirable {
   }
 
   crash(err: unknown): void {
-    this.pipeline.settings.logger.error({ err }, 'Unexpected error on a socket.');
+    this.tools.logger.error({ err }, 'Unexpected error on a socket.');
     this.close(Close.InternalServerError, 'Internal server error');
   }
 
   close(code: number, reason: string): void {
-    this.outbox.flushAll();
-    this.#ws?.end(code, encodeCloseReason(reason));
+    this.#wire.close(code, reason);
   }
 
-  /** The socket is gone, by whichever side's doing. */
-  closed(code: number, reason: string): void {
-    this.#ws = undefined;
-    this.transport.initDeadlines.stop(this);
-    this.outbox.close();
+  onOpen(socket: SocketChannel): void {
+    this.#wire.socket = socket;
+    this.host.connections.add(this);
+    this.tools.initDeadlines.start(this);
+  }
+
+  onMessage(bytes: Uint8Array, isBinary: boolean): void {
+    this.host.receive(this.tools, this, bytes, isBinary);
+  }
+
+  onPing(length: number): void {
+    this.#wire.countPong(length);
+  }
+
+  onPong(): void {}
+
+  onProgress(): void {}
+
+  onDrain(): void {
+    this.outbox.resume();
+    this.#closeIfDone();
+  }
+
+  onClose(code: number, reason: string): void {
+    const { initDeadlines, interceptors } = this.tools;
+    this.host.connections.delete(this);
+    initDeadlines.stop(this);
+    this.#wire.closed();
     this.identity.close();
     for (const operation of this.operations.values()) operation.cancel();
     this.cancellation.cancel();
-    if (this.interceptors.length === 0) return;
+    if (interceptors.length === 0) return;
     this.#linger(
       andThen(this.#handshake, () =>
         this.notify((interceptor) => interceptor.onClose?.(this.session, code, reason)),
@@ -181,44 +191,7 @@ export class Connection implements Caller, Wire, Expirable {
     );
   }
 
-  /** The socket's own buffer has shrunk. */
-  drained(): void {
-    // A large message that is sent from within uWebSockets.js's handler, and only partly fits, is never finished.
-    if (this.#ws?.getBufferedAmount() === 0) setImmediate(() => this.#resume());
-  }
-
-  /** uWebSockets.js has answered a ping frame. Its pongs do not pass the outbox, so they are counted here. */
-  ponged(length: number): void {
-    const isUnread = this.#ws !== undefined && this.#ws.getBufferedAmount() > 0;
-    this.#unreadPongBytes = isUnread ? this.#unreadPongBytes + CONTROL_HEADER_BYTES + length : 0;
-    if (this.#unreadPongBytes <= this.pipeline.settings.limits.maxBufferedBytes) return;
-    this.outbox.close();
-    this.overflow();
-  }
-
-  cork(write: () => void, messages: 'one' | 'several'): void {
-    if (messages === 'one') write();
-    else this.#ws?.cork(write);
-  }
-
-  write(bytes: Uint8Array): boolean {
-    const ws = this.#ws!;
-    const compress = this.transport.compresses && bytes.length >= MIN_COMPRESSED_BYTES;
-    return ws.send(bytes, this.format.binary, compress) === SENT || ws.getBufferedAmount() === 0;
-  }
-
-  overflow(): void {
-    this.pipeline.counters.slowConsumers++;
-    this.close(Close.TryAgainLater, 'Slow consumer: more is unread than limits.maxBufferedBytes allows.');
-  }
-
-  #resume(): void {
-    if (this.#ws?.getBufferedAmount() !== 0) return;
-    this.outbox.resume();
-    this.#closeIfDone();
-  }
-
-  #part(code: number, reason: string, mayFinish: (operation: SocketOperation) => boolean): void {
+  #part(code: number, reason: string, mayFinish: (operation: NamedOperation) => boolean): void {
     this.#parting = this.#parting?.code === Close.Forbidden ? this.#parting : { code, reason };
     for (const operation of this.operations.values()) if (!mayFinish(operation)) operation.cancel();
     this.#closeIfDone();
@@ -226,14 +199,13 @@ export class Connection implements Caller, Wire, Expirable {
 
   #closeIfDone(): void {
     const parting = this.#parting;
-    if (parting === undefined || this.operations.size > 0 || this.#ws === undefined) return;
-    this.outbox.flush();
+    if (parting === undefined || this.operations.size > 0 || !this.isOpen) return;
     // After a drain the process may exit, and with it whatever the socket still buffers.
-    if (parting.code === Close.GoingAway && (!this.outbox.isIdle || this.#ws.getBufferedAmount() > 0)) return;
+    if (!this.#wire.flush() && parting.code === Close.GoingAway) return;
     this.close(parting.code, parting.reason);
   }
 
   #linger(hooks: MaybePromise<void>): void {
-    if (isThenable(hooks)) this.pipeline.linger(hooks);
+    if (isThenable(hooks)) this.tools.linger(hooks);
   }
 }

@@ -2,18 +2,30 @@ import { GraphQLError } from 'graphql';
 import { Close } from '../../protocol/close-codes.js';
 import type { MessagePayload } from '../../protocol/socket-messages.js';
 import { ConnectionStatus } from '../api/connection-status.js';
+import type { SocketSession } from '../api/context.js';
 import type { ISocketSessionInterceptor } from '../api/interceptors.js';
 import type { Moment } from '../auth/disconnections.js';
 import { disconnectedError, expiredError, findToken } from '../auth/tokens.js';
 import { hasExpired, type User } from '../auth/user.js';
-import { Scope } from '../pipeline/scope.js';
+import { type Caller, Scope } from '../pipeline/scope.js';
+import type { Cancellation } from '../support/cancellation.js';
 import { Alarm } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import { andThen, attempt, inOrder, type MaybePromise } from '../support/maybe-promise.js';
-import type { Connection } from './connection.js';
+import type { OperationTable } from './operation-table.js';
+import type { SocketTools } from './tools.js';
 
 const MAX_WAITING_REFRESHES = 16;
 const FORBIDDEN = 'Forbidden';
+
+export interface IdentityOwner extends Caller {
+  readonly session: SocketSession;
+  readonly stage: 'opened' | 'connecting' | 'acknowledged';
+  readonly isOpen: boolean;
+  readonly operations: OperationTable;
+  readonly cancellation: Cancellation;
+  evict(code: number, reason: string): void;
+}
 
 /** A user that hooks are still deciding on. They see it; no operation runs as it. */
 interface Candidate {
@@ -35,7 +47,10 @@ export class Identity {
   #waitingRefreshes = 0;
   #expiry: Alarm | undefined;
 
-  constructor(private readonly connection: Connection) {}
+  constructor(
+    private readonly tools: SocketTools,
+    private readonly connection: IdentityOwner,
+  ) {}
 
   get visibleUser(): User | null {
     return (this.#candidate ?? this).user;
@@ -43,9 +58,9 @@ export class Identity {
 
   /** Gives the payload of the ack. A `GraphQLError` means that the socket is rejected. */
   connect(payload: MessagePayload): MaybePromise<MessagePayload | undefined> {
-    const { pipeline, session } = this.connection;
+    const { session } = this.connection;
     return andThen(
-      pipeline.authenticator.userOf(findToken(payload) ?? session.headers.authorization),
+      this.tools.authenticator.userOf(findToken(payload) ?? session.headers.authorization),
       (user) => this.#consider(user, (interceptor) => interceptor.onConnect?.(session, payload)),
     );
   }
@@ -54,12 +69,11 @@ export class Identity {
   refresh(token: unknown): MaybePromise<MessagePayload> {
     if (this.#waitingRefreshes >= MAX_WAITING_REFRESHES) return { error: 'Too many refreshes are waiting.' };
     this.#waitingRefreshes++;
-    const { pipeline } = this.connection;
     const turn = (this.refreshing ?? Promise.resolve()).then(async () => {
       try {
         return await this.#refresh(token);
       } catch (error) {
-        return { error: pipeline.errors.toFailure(error).errors[0].message };
+        return { error: this.tools.errors.toFailure(error).errors[0].message };
       } finally {
         this.#candidate = undefined;
         if (--this.#waitingRefreshes === 0) this.refreshing = undefined;
@@ -87,7 +101,7 @@ export class Identity {
     const verdict = attempt(
       () => detached(() => this.#mayEnter(user)),
       (err) => {
-        connection.pipeline.settings.logger.error({ err }, "A socket's new user could not be checked.");
+        this.tools.logger.error({ err }, "A socket's new user could not be checked.");
         return false;
       },
     );
@@ -103,9 +117,9 @@ export class Identity {
   }
 
   async #refresh(token: unknown): Promise<MessagePayload> {
-    const { pipeline, session } = this.connection;
-    const { runner } = pipeline;
-    const user = await runner.inTime(pipeline.authenticator.userOf(token));
+    const { session } = this.connection;
+    const { runner, authenticator } = this.tools;
+    const user = await runner.inTime(authenticator.userOf(token));
     if (user?.id === undefined || user.id !== this.user?.id) {
       throw new GraphQLError('A refresh needs a token with the same user id as the socket has.');
     }
@@ -118,9 +132,9 @@ export class Identity {
     user: User | null,
     ask: (interceptor: ISocketSessionInterceptor) => unknown,
   ): MaybePromise<MessagePayload | undefined> {
-    const candidate = (this.#candidate = { user, since: this.connection.pipeline.authenticator.now });
+    const candidate = (this.#candidate = { user, since: this.tools.authenticator.now });
     let ackPayload: MessagePayload | undefined;
-    const asked = inOrder(this.connection.interceptors, (interceptor) =>
+    const asked = inOrder(this.tools.interceptors, (interceptor) =>
       andThen(this.#stands(candidate) && ask(interceptor), (verdict) => {
         const payload = readVerdict(verdict);
         if (payload) ackPayload = { ...ackPayload, ...payload };
@@ -149,11 +163,11 @@ export class Identity {
 
   #mayEnter(user: User | null): MaybePromise<boolean> {
     const { connection } = this;
-    const { pipeline, session } = connection;
-    const { settings } = pipeline;
+    const { session } = connection;
+    const { settings, runner } = this.tools;
     if (settings.endpointRules.length === 0) return true;
     const subject = { user, properties: new Map(session.properties), services: settings.services };
-    return pipeline.runner.allows(
+    return runner.allows(
       settings.endpointRules,
       new Scope(settings, connection, subject, connection.cancellation),
     );
@@ -174,7 +188,7 @@ export class Identity {
   }
 }
 
-function expiryAlarm(connection: Connection, at: number): Alarm {
+function expiryAlarm(connection: IdentityOwner, at: number): Alarm {
   return new Alarm(at, () => connection.evict(Close.Forbidden, expiredError().message));
 }
 

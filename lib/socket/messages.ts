@@ -6,18 +6,25 @@ import { type MessagePayload, readMessage } from '../../protocol/socket-messages
 import { WireError } from '../../protocol/wire-error.js';
 import { findToken } from '../auth/tokens.js';
 import { limitError } from '../document/limits.js';
+import type { Failure } from '../pipeline/errors.js';
 import { detached } from '../support/detached.js';
 import { Refusal } from '../support/error-codes.js';
 import { andThen, attempt, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import type { Connection } from './connection.js';
 import { SocketOperation } from './socket-operation.js';
+import type { SocketTools } from './tools.js';
 
 /** Pings and pongs whose hooks have yet to settle. */
 const MAX_PENDING_HOOKS = 100;
 
 /** The socket loop: does what one message of the client's asks for. Never throws. */
-export function receive(connection: Connection, bytes: Uint8Array, isBinary: boolean): void {
-  const { limits } = connection.pipeline.settings;
+export function receive(
+  tools: SocketTools,
+  connection: Connection,
+  bytes: Uint8Array,
+  isBinary: boolean,
+): void {
+  const { limits } = tools;
   if (bytes.length > limits.maxRequestBytes) {
     return connection.close(
       Close.MessageTooBig,
@@ -28,13 +35,13 @@ export function receive(connection: Connection, bytes: Uint8Array, isBinary: boo
     const message = readMessage(bytes, isBinary, connection.format, limits);
     switch (message.type) {
       case MessageType.Subscribe:
-        return subscribe(connection, message.id, message.params);
+        return subscribe(tools, connection, message.id, message.params);
       case MessageType.Complete:
         return complete(connection, message.id);
       case MessageType.ConnectionInit:
         return initialize(connection, message.payload);
       case MessageType.Ping:
-        return whileFewArePending(connection, () => ping(connection, message.payload));
+        return whileFewArePending(connection, () => ping(tools, connection, message.payload));
       case MessageType.Pong:
         return whileFewArePending(connection, () =>
           connection.notify((interceptor) => interceptor.onPong?.(connection.session, message.payload)),
@@ -62,33 +69,34 @@ function initialize(connection: Connection, payload: MessagePayload): void {
   );
 }
 
-function subscribe(connection: Connection, id: string, params: RequestParams | WireError): void {
-  const { pipeline, operations } = connection;
-  const { limits } = pipeline.settings;
+function subscribe(
+  tools: SocketTools,
+  connection: Connection,
+  id: string,
+  params: RequestParams | WireError,
+): void {
+  const { operations } = connection;
+  const { limits, errors } = tools;
   if (connection.stage !== 'acknowledged') return connection.close(Close.Unauthorized, 'Unauthorized');
   if (operations.get(id))
     return connection.close(Close.SubscriberAlreadyExists, `Subscriber for ${id} already exists`);
   if (!connection.takesOperations()) return;
-  if (params instanceof WireError) return refuse(connection, id, params);
+  if (params instanceof WireError) return refuse(connection, id, errors.toFailure(params));
   if (operations.size >= limits.maxOperationsPerSocket) {
     return refuse(
       connection,
       id,
-      limitError(limits, 'maxOperationsPerSocket', 'The socket runs as many operations as'),
+      errors.toFailure(limitError(limits, 'maxOperationsPerSocket', 'The socket runs as many operations as')),
     );
   }
-  const operation = new SocketOperation(connection, id, params);
+  const operation = new SocketOperation(tools, connection, id, params);
   operations.add(operation);
-  pipeline.start(operation);
+  tools.start(operation);
 }
 
 /** Ends an operation that never reaches the pipeline. */
-function refuse(connection: Connection, id: string, error: Error): void {
-  connection.send({
-    id,
-    type: MessageType.Error,
-    payload: connection.pipeline.errors.toFailure(error).errors,
-  });
+function refuse(connection: Connection, id: string, { errors }: Failure): void {
+  connection.send({ id, type: MessageType.Error, payload: errors });
   connection.reportComplete(id);
 }
 
@@ -99,10 +107,14 @@ function complete({ operations }: Connection, id: string): void {
   operation.cancel();
 }
 
-function ping(connection: Connection, payload: MessagePayload): MaybePromise<void> {
+function ping(
+  { authenticator }: SocketTools,
+  connection: Connection,
+  payload: MessagePayload,
+): MaybePromise<void> {
   const pong = (answer: object | undefined): void =>
     connection.send({ type: MessageType.Pong, payload: answer });
-  const token = connection.pipeline.authenticator.enabled ? findToken(payload) : undefined;
+  const token = authenticator.enabled ? findToken(payload) : undefined;
   if (token !== undefined) {
     if (connection.stage !== 'acknowledged')
       return pong({ error: 'The connection is not acknowledged yet.' });

@@ -1,15 +1,17 @@
 import type { ExecutionResult, GraphQLError, GraphQLFormattedError } from 'graphql';
 import { Payload } from '../../protocol/payload.js';
 import { isRecord } from '../../protocol/request-params.js';
+import type { SocketSession } from '../api/context.js';
 import { errorAt } from '../document/request-errors.js';
-import type { Operation } from '../pipeline/operation.js';
 import { andThen, inOrder, type MaybePromise } from '../support/maybe-promise.js';
-import type { Connection } from './connection.js';
+import type { NamedOperation } from './operation-table.js';
+import type { SocketTools } from './tools.js';
 
 /** Shows a result to each `onResult` as an object of its own, and writes what they leave of it. */
 export function presentResult(
-  { interceptors, session, pipeline }: Connection,
-  operation: Operation & { readonly id: string },
+  { interceptors, runner, errors }: SocketTools,
+  session: SocketSession,
+  operation: NamedOperation,
   payload: Payload,
 ): MaybePromise<Payload> {
   let result = payload.toObject() as ExecutionResult;
@@ -26,11 +28,11 @@ export function presentResult(
     });
   });
   // A query or a mutation is still under its own deadline. An event is not.
-  if (operation.subscription) shown = pipeline.runner.inTime(shown);
+  if (operation.subscription) shown = runner.inTime(shown);
 
   // An error that a hook added is masked like any other; a plain object is taken as formatted already.
   const format = (error: GraphQLError): unknown =>
-    error instanceof Error && !formatted.has(error) ? pipeline.errors.format([error])[0] : error;
+    error instanceof Error && !formatted.has(error) ? errors.format([error])[0] : error;
   return andThen(shown, () => Payload.of({ ...result, errors: result.errors?.map(format) }));
 }
 

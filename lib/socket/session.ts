@@ -2,20 +2,32 @@ import { randomUUID } from 'node:crypto';
 import { isCloseCode } from '../../protocol/close-codes.js';
 import type { Properties, RequestHeaders, SocketSession } from '../api/context.js';
 import { checkUser, type User } from '../auth/user.js';
-import type { Connection } from './connection.js';
+import type { RequestHead } from '../engine/port.js';
+import type { Cancellation } from '../support/cancellation.js';
+import { urlOf } from '../transport/paths.js';
+import type { Identity } from './identity.js';
+
+export interface SessionOwner {
+  inheritedProperties: Properties | undefined;
+  readonly cancellation: Cancellation;
+  close(code: number, reason: string): void;
+}
 
 /** What the application sees of a connection. Most sockets never need an id or a signal, so those wait to be asked for. */
 export class Session implements SocketSession {
-  readonly #connection: Connection;
+  readonly headers: RequestHeaders;
+  readonly url: string;
+  readonly remoteAddress: string;
+  readonly #owner: SessionOwner;
+  readonly #identity: Identity;
   #id: string | undefined;
 
-  constructor(
-    connection: Connection,
-    readonly headers: RequestHeaders,
-    readonly url: string,
-    readonly remoteAddress: string,
-  ) {
-    this.#connection = connection;
+  constructor(owner: SessionOwner, identity: Identity, upgrade: RequestHead) {
+    this.headers = upgrade.headers;
+    this.url = urlOf(upgrade);
+    this.remoteAddress = upgrade.remoteAddress;
+    this.#owner = owner;
+    this.#identity = identity;
   }
 
   get id(): string {
@@ -23,23 +35,23 @@ export class Session implements SocketSession {
   }
 
   get user(): User | null {
-    return this.#connection.identity.visibleUser;
+    return this.#identity.visibleUser;
   }
 
   get properties(): Properties {
-    return (this.#connection.inheritedProperties ??= new Map());
+    return (this.#owner.inheritedProperties ??= new Map());
   }
 
   get signal(): AbortSignal {
-    return this.#connection.cancellation.signal;
+    return this.#owner.cancellation.signal;
   }
 
   setUser(user: User | null): void {
-    this.#connection.identity.set(user === null ? null : checkUser(user));
+    this.#identity.set(user === null ? null : checkUser(user));
   }
 
   close(code = 1000, reason = ''): void {
     if (!isCloseCode(code)) throw new TypeError(`${code} is no code that a socket may be closed with.`);
-    this.#connection.close(code, String(reason));
+    this.#owner.close(code, String(reason));
   }
 }

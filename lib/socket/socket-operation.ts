@@ -11,6 +11,7 @@ import type { MaybePromise } from '../support/maybe-promise.js';
 import type { Framer } from '../transport/outbox.js';
 import type { Connection } from './connection.js';
 import { presentResult } from './on-result.js';
+import type { SocketTools } from './tools.js';
 
 /** An operation on a socket, under the id that the client chose. */
 export class SocketOperation extends Operation implements Framer {
@@ -19,11 +20,12 @@ export class SocketOperation extends Operation implements Framer {
   #head: Uint8Array | undefined;
 
   constructor(
+    private readonly tools: SocketTools,
     private readonly connection: Connection,
     readonly id: string,
     params: RequestParams,
   ) {
-    super(connection.pipeline, connection, params);
+    super(tools, connection, params);
   }
 
   intercept(request: Request): MaybePromise<void> {
@@ -43,11 +45,13 @@ export class SocketOperation extends Operation implements Framer {
   }
 
   override get presents(): boolean {
-    return this.connection.watchesResults;
+    return this.tools.watchesResults;
   }
 
   override present(payload: Payload): MaybePromise<Payload> {
-    return this.connection.watchesResults ? presentResult(this.connection, this, payload) : payload;
+    return this.tools.watchesResults
+      ? presentResult(this.tools, this.connection.session, this, payload)
+      : payload;
   }
 
   override evict(error: Error): void {
@@ -57,7 +61,7 @@ export class SocketOperation extends Operation implements Framer {
 
   sendEvent(payload: Payload, cursor: string | undefined): void {
     // A cursor is spliced only into a result that has no extensions, and `onResult` may have added some.
-    if (cursor === undefined || !this.connection.watchesResults)
+    if (cursor === undefined || !this.tools.watchesResults)
       return this.connection.outbox.post(this, payload, cursor);
     const result = payload.toObject();
     const merged = Payload.of({ ...result, extensions: { ...(result.extensions as object), cursor } });
@@ -96,7 +100,9 @@ export class SocketOperation extends Operation implements Framer {
   }
 
   #runInterceptors(request: Request): MaybePromise<void> {
-    const { interceptors, session } = this.connection;
-    return runInterceptors(request, interceptors, (one, builder) => one.onRequest?.(session, builder));
+    const { session } = this.connection;
+    return runInterceptors(request, this.tools.interceptors, (one, builder) =>
+      one.onRequest?.(session, builder),
+    );
   }
 }

@@ -1,8 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { RequestHeaders } from '../api/context.js';
+import type { HeaderList } from '../engine/port.js';
 import type { Settings } from '../settings.js';
-
-export type HeaderList = readonly (readonly [name: string, value: string])[];
 
 const NONE: HeaderList = [];
 const VARY: HeaderList = [['Vary', 'Origin']];

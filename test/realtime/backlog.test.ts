@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
-import { Connection } from '../../lib/socket/connection.js';
+import { SocketWire } from '../../lib/socket/wire.js';
 import { range } from '../support/broker.js';
 import { gate, until } from '../support/server.js';
 import { codeOf, cursorOf, start } from './fixture.js';
@@ -25,13 +25,13 @@ test.serial('the events of one tick go to a socket in one write', async (t) => {
   socket.subscribe('2', 'subscription { plain { n } }');
   await rig.live(2);
   // Each cork is one system call. A client cannot see those, since TCP joins them.
-  const { cork } = Connection.prototype;
+  const { cork } = SocketWire.prototype;
   const corks = [];
-  Connection.prototype.cork = function (write, messages) {
+  SocketWire.prototype.cork = function (write, messages) {
     corks.push(messages);
     cork.call(this, write, messages);
   };
-  t.teardown(() => (Connection.prototype.cork = cork));
+  t.teardown(() => (SocketWire.prototype.cork = cork));
   for (let n = 1; n <= 20; n++) await rig.publish(n);
   await socket.take(40);
   t.deepEqual(corks, ['several']);

@@ -1,9 +1,30 @@
-import type { HttpRequest, HttpResponse } from 'uWebSockets.js';
-import type { RequestHeaders } from '../api/context.js';
+import type { RequestHeaders } from '../../api/context.js';
+import type { RequestHead } from '../port.js';
+import type { UwsRequest, UwsResponse } from './binding.js';
 
-// A request of uWebSockets.js is valid only during its handler, so what is needed later is copied here.
+/** A request is valid only during its handler, which returns before any of the body comes. So its head is copied. */
+export class UwsHead implements RequestHead {
+  readonly search: string;
+  readonly headers: RequestHeaders;
+  #remoteAddress: string | undefined;
 
-export function readHeaders(req: HttpRequest): RequestHeaders {
+  constructor(
+    /** Undefined once the response is over. */
+    protected res: UwsResponse | undefined,
+    req: UwsRequest,
+    readonly method: string,
+    readonly path: string,
+  ) {
+    this.search = req.getQuery() ?? '';
+    this.headers = readHeaders(req);
+  }
+
+  get remoteAddress(): string {
+    return (this.#remoteAddress ??= this.res ? readRemoteAddress(this.res) : '');
+  }
+}
+
+function readHeaders(req: UwsRequest): RequestHeaders {
   const headers: Record<string, string> = {};
   req.forEach((name, value) => {
     // A store under a literal name is several times cheaper than one under a name that has just been read.
@@ -23,24 +44,10 @@ function joinValues(earlier: unknown, value: string, separator = ', '): string {
   return typeof earlier === 'string' ? earlier + separator + value : value;
 }
 
-export function readSearch(req: HttpRequest): string {
-  return (req.getQuery() as string | undefined) ?? '';
-}
-
-export function joinUrl(path: string, search: string): string {
-  return search === '' ? path : `${path}?${search}`;
-}
-
 /** As Node.js would print it, but with an IPv4 address that came over IPv6 in its plain form. */
-export function readRemoteAddress(res: HttpResponse): string {
+function readRemoteAddress(res: UwsResponse): string {
   const bytes = Buffer.from(res.getRemoteAddress());
   const mapped = bytes.length === 16 && bytes.readBigUInt64BE(0) === 0n && bytes.readUInt32BE(8) === 0xffff;
   if (bytes.length !== 16 || mapped) return bytes.subarray(-4).join('.');
   return new URL(`http://[${bytes.toString('hex').replace(/.{4}(?!$)/g, '$&:')}]`).hostname.slice(1, -1);
-}
-
-/** A path without and with a slash at its end. */
-export function spellingsOf(path: string): string[] {
-  const bare = path.replace(/\/$/, '');
-  return bare === '' ? ['/'] : [bare, `${bare}/`];
 }

@@ -1,8 +1,6 @@
-import { createRequire } from 'node:module';
-import type * as UWS from 'uWebSockets.js';
-import type { Logger } from '../support/logger.js';
-
-export type Uws = typeof UWS;
+import { requireOptional } from '../../support/installation.js';
+import type { Logger } from '../../support/logger.js';
+import type { Uws, UwsRouter } from './binding.js';
 
 const MAX_HEADER_BYTES = 32 * 1024;
 
@@ -11,7 +9,7 @@ export function loadUws(): Uws {
   // Read once, as the binary loads. Its own default of 4 KB is too small for cookies and tokens.
   process.env.UWS_HTTP_MAX_HEADERS_SIZE ??= String(MAX_HEADER_BYTES);
   try {
-    return createRequire(import.meta.url)('uWebSockets.js') as Uws;
+    return requireOptional('uWebSockets.js') as Uws;
   } catch (cause) {
     throw new Error(
       `uWebSockets.js does not load on Node.js ${process.versions.node} (${describePlatform()}). It ships binaries ` +
@@ -23,7 +21,7 @@ export function loadUws(): Uws {
 }
 
 /** The repack's binary for Node.js 20 turns away some valid requests, before any code of ours sees them. */
-export function warnOfOldBuild(app: UWS.TemplatedApp, logger: Logger): void {
+export function warnOfOldBuild(app: UwsRouter, logger: Logger): void {
   if (process.env.NODE_ENV !== 'production' || 'getDescriptor' in app) return;
   logger.warn(
     { node: process.versions.node },

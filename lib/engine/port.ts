@@ -1,0 +1,128 @@
+// All that the protocols know of an engine, and all that an engine knows of them.
+import type { RequestHeaders } from '../api/context.js';
+
+export type HeaderList = readonly (readonly [name: string, value: string])[];
+
+/** An engine may make any of these only when it is read. They stay valid after an `await`. */
+export interface RequestHead {
+  /** In upper case. */
+  readonly method: string;
+  readonly path: string;
+  /** What follows the `?`. */
+  readonly search: string;
+  readonly headers: RequestHeaders;
+  /** Empty if it is not known, as when it is first read after the client has left. */
+  readonly remoteAddress: string;
+}
+
+/** The way to one client. Bytes are copied before a call returns, so their buffer may be used again. */
+export interface Output {
+  /** Bytes that the engine holds, since the kernel has not taken them. */
+  readonly unsent: number;
+  /** Makes few system calls of all that `writeAll` writes. */
+  cork(writeAll: () => void): void;
+  /** Takes one whole message. False means that the client lags: write no more until `onDrain`. */
+  write(bytes: Uint8Array): boolean;
+}
+
+export interface OutputListener {
+  /** A client that lags has taken some bytes. */
+  onProgress(): void;
+  /** It has taken all of them. */
+  onDrain(): void;
+}
+
+/** The chunk is valid until the call returns. */
+export type BodyReceiver = (chunk: Uint8Array, isLast: boolean) => void;
+
+/** One request and its response. Once its listener has heard `onFinish` or `onAbort`, no method may be called. */
+export interface HttpChannel extends RequestHead, Output {
+  /** To be set at once, unless `respond` is called at once with a small body. */
+  listener: HttpListener | undefined;
+  /** To be called at once or never. */
+  readBody(receive: BodyReceiver): void;
+  /** Chunks that the engine has read already may still come. */
+  pauseBody(): void;
+  resumeBody(): void;
+  /** Sends a whole response. `isLast` closes the connection after it, if that is the engine's own. */
+  respond(status: number, headers: HeaderList, body: Uint8Array | undefined, isLast: boolean): void;
+  /** Begins a response that `write` continues. Its head may wait for the first bytes. */
+  begin(status: number, headers: HeaderList): void;
+  /** Ends that response, after all that was written. */
+  end(): void;
+  /** Cuts the client off, and calls `onAbort`. */
+  destroy(): void;
+}
+
+export interface HttpListener extends OutputListener {
+  /** The whole response has left. This may come from within `respond` or `end`. */
+  onFinish(): void;
+  onAbort(): void;
+}
+
+/** One open socket. Once its listener has heard `onClose`, no method may be called. */
+export interface SocketChannel extends Output {
+  /** The peer's answer comes to `onPong`. The payload holds at most 125 bytes. */
+  ping(payload: Uint8Array): void;
+  /** Sends a close frame after all that was written, and calls `onClose` before it returns. */
+  close(code: number, reason: Uint8Array): void;
+}
+
+/** Bytes are valid until the call returns. */
+export interface SocketListener extends OutputListener {
+  onOpen(socket: SocketChannel): void;
+  onMessage(bytes: Uint8Array, isBinary: boolean): void;
+  /** The engine has answered a ping frame whose payload had this length. */
+  onPing(length: number): void;
+  /** Also for the engine's own pings, whose payload is empty. */
+  onPong(payload: Uint8Array): void;
+  onClose(code: number, reason: string): void;
+}
+
+export interface AcceptedUpgrade {
+  /** Empty for none. */
+  readonly protocol: string;
+  /** Whether messages are sent in binary frames. */
+  readonly binary: boolean;
+  readonly listener: SocketListener;
+}
+
+export interface RefusedUpgrade {
+  readonly status: number;
+  readonly message: string;
+}
+
+export interface SocketEndpoint {
+  readonly paths: readonly string[];
+  /** A larger message cuts its socket off unread. */
+  readonly maxMessageBytes: number;
+  /** Messages of this size or more are deflated. Undefined if permessage-deflate is off. */
+  readonly compressFrom: number | undefined;
+  /** Seconds of silence after which a peer is cut off. It is pinged halfway. */
+  readonly idleTimeout: number;
+  upgrade(request: RequestHead): AcceptedUpgrade | RefusedUpgrade;
+}
+
+export interface HttpEndpoint {
+  readonly paths: readonly string[];
+  readonly healthPaths: readonly string[];
+  serve(channel: HttpChannel): void;
+  /** For GET and HEAD. */
+  serveHealth(channel: HttpChannel): void;
+}
+
+/** What an engine serves. */
+export interface Endpoints {
+  readonly sockets: SocketEndpoint;
+  readonly http: HttpEndpoint;
+}
+
+/** What owns ports. */
+export interface Engine {
+  /** Gives the port that was bound, or undefined if it cannot be had. */
+  listen(host: string, port: number, shared: boolean): Promise<number | undefined>;
+  /** Accepts no more connections. Those that it has are still served. */
+  stopListening(): void;
+  /** Cuts off every connection. */
+  close(): void;
+}

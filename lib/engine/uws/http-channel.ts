@@ -1,0 +1,177 @@
+import { STATUS_CODES } from 'node:http';
+import { ByteWriter } from '../../../protocol/byte-writer.js';
+import { ignore } from '../../support/maybe-promise.js';
+import { Pieces } from '../pieces.js';
+import type { BodyReceiver, HeaderList, HttpChannel, HttpListener } from '../port.js';
+import type { UwsResponse } from './binding.js';
+import { UwsHead } from './request.js';
+
+/** Up to here a response fits the kernel's buffer for sure. A larger one is followed until it has left. */
+const SMALL_BODY = 12 * 1024;
+/**
+ * What one corked write of a stream holds. The older binary drops bytes that overflow its cork buffer of 16 KB while
+ * the socket is full. And a response cannot say how much it buffers, so it is handed no more once it has said "enough".
+ */
+const PIECE = 15_000;
+/** An idle connection is closed after 8 to 12 seconds. */
+const KEEP_ALIVE = 'timeout=7';
+
+export class UwsHttpChannel extends UwsHead implements HttpChannel {
+  listener: HttpListener | undefined;
+  #invited = false;
+  /** What is left of a whole response. */
+  #restLength = 0;
+  /** What a stream has written since the socket became full. Undefined while it is not. */
+  #backlog: Pieces | undefined;
+  /** A stream's messages, during `cork`. */
+  #gathered: ByteWriter | undefined;
+  #ending = false;
+
+  get unsent(): number {
+    return this.#backlog ? this.#backlog.bytes + PIECE : this.#restLength;
+  }
+
+  /** Must be called before the route's handler returns. A request that has been answered by then is spared it. */
+  watch(): void {
+    this.res?.onAborted(() => this.#aborted());
+  }
+
+  readBody(receive: BodyReceiver): void {
+    const res = this.res!;
+    const { expect } = this.headers;
+    // The binary itself answers only the lower-case form.
+    if (expect !== undefined && expect !== '100-continue' && expect.toLowerCase() === '100-continue') {
+      res.writeStatus('100 Continue\r\n');
+      this.#invited = true;
+    }
+    res.onData((chunk, isLast) => this.res && receive(Buffer.from(chunk), isLast));
+  }
+
+  pauseBody(): void {
+    this.res!.pause();
+  }
+
+  resumeBody(): void {
+    this.res!.resume();
+  }
+
+  respond(status: number, headers: HeaderList, body: Uint8Array | undefined, isLast: boolean): void {
+    const res = this.res!;
+    res.cork(() => {
+      this.#writeHead(res, status, headers);
+      if (body && body.length > SMALL_BODY) return this.#sendLarge(res, body);
+      this.#finished();
+      if (body) res.end(body, isLast);
+      // Any first argument is sent as the length, even `undefined`, which comes out as 2 ** 63.
+      else if (isLast) res.endWithoutBody(0, true);
+      else res.endWithoutBody();
+    });
+  }
+
+  begin(status: number, headers: HeaderList): void {
+    const res = this.res!;
+    res.onWritable(() => (this.#onWritable(res), true));
+    res.cork(() => this.#writeHead(res, status, headers));
+  }
+
+  cork(writeAll: () => void): void {
+    const gathered = (this.#gathered = ByteWriter.acquire());
+    writeAll();
+    this.#gathered = undefined;
+    this.#send(gathered.written());
+    gathered.release();
+  }
+
+  write(bytes: Uint8Array): boolean {
+    const gathered = this.#gathered;
+    if (gathered === undefined) return this.#send(bytes);
+    gathered.raw(bytes);
+    if (gathered.length < PIECE) return this.#backlog === undefined;
+    const keepsUp = this.#send(gathered.written());
+    gathered.length = 0;
+    return keepsUp;
+  }
+
+  end(): void {
+    const res = this.res!;
+    this.#ending = true;
+    if (this.#backlog) return;
+    this.#finished();
+    // Asked to close the connection here, the binary would write that header into the body.
+    res.cork(() => res.end());
+  }
+
+  destroy(): void {
+    const res = this.res!;
+    this.watch();
+    res.close();
+  }
+
+  #writeHead(res: UwsResponse, status: number, headers: HeaderList): void {
+    // `writeStatus` works once, so after an interim status the final one goes in front of a header.
+    if (this.#invited) res.writeHeader(`HTTP/1.1 ${statusLine(status)}\r\nKeep-Alive`, KEEP_ALIVE);
+    else (status === 200 ? res : res.writeStatus(statusLine(status))).writeHeader('Keep-Alive', KEEP_ALIVE);
+    for (let i = 0; i < headers.length; i++) res.writeHeader(headers[i][0], headers[i][1]);
+  }
+
+  #sendLarge(res: UwsResponse, body: Uint8Array): void {
+    const total = body.length;
+    if (res.tryEnd(body, total)[1]) return this.#finished();
+    const sent = res.getWriteOffset();
+    const rest = new Uint8Array(body.subarray(sent));
+    this.#restLength = rest.length;
+    res.onWritable((offset) => {
+      let ok = false;
+      res.cork(() => {
+        const [progressed, done] = res.tryEnd(rest.subarray(offset - sent), total);
+        ok = progressed;
+        if (done) return this.#finished();
+        this.#restLength = total - res.getWriteOffset();
+        this.listener?.onProgress();
+      });
+      return ok;
+    });
+  }
+
+  #send(bytes: Uint8Array): boolean {
+    const { res } = this;
+    let at = 0;
+    for (; res && !this.#backlog && at < bytes.length; at += PIECE) {
+      if (!writeCorked(res, bytes.subarray(at, at + PIECE))) this.#backlog = new Pieces();
+    }
+    if (at < bytes.length) this.#backlog?.add(new Uint8Array(bytes.subarray(at)));
+    return this.#backlog === undefined;
+  }
+
+  #onWritable(res: UwsResponse): void {
+    // With this handler attached, what the binary has buffered is sent only when it is corked or written to.
+    res.cork(ignore);
+    const backlog = this.#backlog;
+    let keepsUp = true;
+    for (let piece; keepsUp && (piece = backlog?.take(PIECE));) keepsUp = writeCorked(res, piece);
+    if (!keepsUp) return this.listener?.onProgress();
+    this.#backlog = undefined;
+    if (this.#ending) this.end();
+    else this.listener?.onDrain();
+  }
+
+  #finished(): void {
+    this.res = undefined;
+    this.listener?.onFinish();
+  }
+
+  #aborted(): void {
+    this.res = this.#backlog = undefined;
+    this.listener?.onAbort();
+  }
+}
+
+export function statusLine(status: number): string {
+  return `${status} ${STATUS_CODES[status] ?? 'Unknown'}`;
+}
+
+function writeCorked(res: UwsResponse, piece: Uint8Array): boolean {
+  let keepsUp = true;
+  res.cork(() => (keepsUp = res.write(piece)));
+  return keepsUp;
+}
