@@ -15,6 +15,7 @@ import {
   type ValueNode,
 } from 'graphql';
 import type { Fragments } from '../execution/collect-fields.js';
+import { incrementalDirectiveOf } from '../schema/incremental.js';
 import { narrow, typeInside } from './survey.js';
 
 // The specification's "Field Selection Merging". graphql-js compares every two fields and every two fragments,
@@ -47,6 +48,8 @@ export class FieldMerging {
     private readonly schema: GraphQLSchema,
     private readonly fragments: Fragments,
     private readonly budget: { spend(steps: number): void },
+    /** Whether `@stream` has its meaning here. */
+    private readonly streams = false,
   ) {}
 
   /** Throws a `GraphQLError` for the first conflict. */
@@ -71,6 +74,7 @@ export class FieldMerging {
     const first = fields.find((field) => field[aspect] !== undefined);
     const other = fields.find((field) => field[aspect] !== undefined && field[aspect] !== first![aspect]);
     if (other) throw conflict(first!, other, aspect);
+    if (this.streams && aspect === 'shape' && fields.length > 1) checkNotStreamed(fields);
 
     const parents = fields.filter(({ node }) => node.selectionSet);
     if (parents.length === 0) return;
@@ -148,8 +152,24 @@ function printValue(node: ValueNode): string {
   return node.kind === Kind.NULL ? 'null' : String(node.value);
 }
 
-function conflict({ node: a }: Selected, { node: b }: Selected, aspect: Aspect): GraphQLError {
-  let reason = aspect === 'shape' ? 'they return conflicting types' : 'they have differing arguments';
+function checkNotStreamed(fields: readonly Selected[]): void {
+  const streamed = fields.find(({ node }) => incrementalDirectiveOf(node));
+  if (streamed)
+    throw conflict(
+      streamed,
+      fields.find((field) => field !== streamed)!,
+      'stream',
+    );
+}
+
+const REASONS = {
+  shape: 'they return conflicting types',
+  call: 'they have differing arguments',
+  stream: 'one of them has "@stream"',
+};
+
+function conflict({ node: a }: Selected, { node: b }: Selected, aspect: keyof typeof REASONS): GraphQLError {
+  let reason = REASONS[aspect];
   if (aspect === 'call' && a.name.value !== b.name.value)
     reason = `"${a.name.value}" and "${b.name.value}" are different fields`;
   const key = (a.alias ?? a.name).value;

@@ -1,5 +1,6 @@
-import { type FieldNode, getArgumentValues, GraphQLError, valueFromASTUntyped } from 'graphql';
+import { type FieldNode, GraphQLError, valueFromASTUntyped } from 'graphql';
 import { isRecord } from '../../protocol/request-params.js';
+import { argumentValues } from '../execution/arguments.js';
 import type { Variables } from '../execution/graphql-version.js';
 import type { Rate } from '../schema/costs.js';
 import type { ErrorCode } from '../support/error-codes.js';
@@ -39,7 +40,7 @@ export function sizeOf(rate: Rate, node: FieldNode, variables: Variables): numbe
 
 function argumentsOf(rate: Rate, node: FieldNode, variables: Variables): object | undefined {
   try {
-    return getArgumentValues(rate.field!, node, variables.native);
+    return argumentValues(rate.field!, node, variables);
   } catch {
     // The field will fail with this same error, before it can cost anything.
     return undefined;

@@ -14,6 +14,7 @@ import type { Limits } from '../api/options.js';
 import type { Fragments } from '../execution/collect-fields.js';
 import type { ErrorCode } from '../support/error-codes.js';
 import { FieldMerging } from './field-merging.js';
+import { IncrementalRules, namingTheOption } from './incremental-rules.js';
 import { checkText, limitError, Meter, noLongEnumValues } from './limits.js';
 import { guardLongText } from './long-text.js';
 import { RequestErrors } from './request-errors.js';
@@ -35,6 +36,7 @@ export class DocumentReader {
     private readonly schema: GraphQLSchema,
     private readonly limits: Limits,
     extraRules: readonly ValidationRule[] = [],
+    private readonly incremental = false,
   ) {
     this.#rules = [
       noLongEnumValues,
@@ -54,7 +56,7 @@ export class DocumentReader {
       for (const node of ast.definitions)
         if (node.kind === Kind.FRAGMENT_DEFINITION) fragments[node.name.value] = node;
       guardLongText(ast);
-      const errors = this.#validate({ ast, fragments }, text.length > LONG_TEXT ? 1 : MAX_ERRORS);
+      const errors = this.#validate({ ast, fragments }, text);
       return errors.length > 0 ? RequestErrors.of(code, errors) : { ast, fragments };
     } catch (thrown) {
       const error = this.#explain(thrown);
@@ -63,12 +65,15 @@ export class DocumentReader {
     }
   }
 
-  #validate({ ast, fragments }: ValidDocument, maxErrors: number): readonly GraphQLError[] {
+  #validate({ ast, fragments }: ValidDocument, text: string): readonly GraphQLError[] {
+    const maxErrors = text.length > LONG_TEXT ? 1 : MAX_ERRORS;
     const meter = new Meter(fragments, this.limits);
     meter.checkDocument(ast);
     const errors = validate(this.schema, ast, this.#rules, { maxErrors });
-    if (errors.length > 0) return errors;
-    const merging = new FieldMerging(this.schema, fragments, meter);
+    if (errors.length > 0) return errors.map(namingTheOption);
+    const incremental = this.incremental && /defer|stream/.test(text);
+    if (incremental) new IncrementalRules(this.schema, fragments).check(ast);
+    const merging = new FieldMerging(this.schema, fragments, meter, incremental);
     for (const node of ast.definitions) if (node.kind === Kind.OPERATION_DEFINITION) merging.check(node);
     return errors;
   }

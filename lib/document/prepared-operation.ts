@@ -1,4 +1,5 @@
 import type { GraphQLSchema, OperationDefinitionNode, OperationTypeNode } from 'graphql';
+import type { IncrementalFormat } from '../../protocol/incremental.js';
 import type { Authorizer } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
 import type { Fragments } from '../execution/collect-fields.js';
@@ -16,6 +17,8 @@ export interface ServedSchema {
   readonly schema: GraphQLSchema;
   readonly authorizer: Authorizer;
   readonly costs: Costs;
+  /** The `incremental` option. */
+  readonly incremental?: boolean | undefined;
 }
 
 export interface DocumentOwner {
@@ -35,6 +38,10 @@ export class PreparedOperation implements PlanSource {
   readonly fragments: Fragments;
   readonly kind: OperationTypeNode;
   readonly survey: Survey;
+  readonly incremental: boolean;
+  /** Whether `@defer` or `@stream` may give it more than one payload. */
+  readonly mayBeIncremental: boolean;
+  readonly refusesDeferral: boolean;
   /** The rules that are checked before anything runs. */
   readonly validationRules: readonly Rule[];
   readonly quickVariables: QuickVariables;
@@ -49,9 +56,13 @@ export class PreparedOperation implements PlanSource {
   ) {
     this.schema = served.schema;
     this.fragments = document.fragments;
+    this.incremental = served.incremental ?? false;
     this.kind = operation.operation;
     this.quickVariables = new QuickVariables(served.schema, operation);
     this.survey = survey(this, served.authorizer);
+    const usesDirectives = this.incremental && this.survey.incremental;
+    this.refusesDeferral = usesDirectives && this.kind === 'subscription';
+    this.mayBeIncremental = usesDirectives && !this.refusesDeferral;
     this.validationRules = this.survey.rules.filter((rule) => rule.apply === 'VALIDATION');
   }
 
@@ -64,14 +75,19 @@ export class PreparedOperation implements PlanSource {
     return (this.#complexity ??= new Complexity(this, this.served.costs)).of(variables);
   }
 
-  planFor({ values }: Variables): Plan {
-    let key = '';
+  /** `offered` is the format that the client takes later payloads in. The plan has it only if it can have any. */
+  planFor({ values }: Variables, offered?: IncrementalFormat): Plan {
+    const format = offered && this.mayBeIncremental ? offered : undefined;
+    let key = format?.version ?? '';
     for (const name of this.survey.conditions)
       key += values[name] === true ? 't' : values[name] === false ? 'f' : '-';
     let plan = this.#plans.get(key);
     if (plan !== undefined) return plan;
-    if (this.#plans.size < MAX_PLANS) this.#plans.set(key, (plan = new Plan(this)));
-    return plan ?? new Plan({ ...this, resolverOf: (field) => this.resolverOf(field), grew() {} }, Infinity);
+    if (this.#plans.size < MAX_PLANS) this.#plans.set(key, (plan = new Plan(this, undefined, format)));
+    return (
+      plan ??
+      new Plan({ ...this, resolverOf: (field) => this.resolverOf(field), grew() {} }, Infinity, format)
+    );
   }
 
   resolverOf(field: Field): Resolver | undefined {

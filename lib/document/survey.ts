@@ -1,4 +1,5 @@
 import {
+  type ArgumentNode,
   type FieldNode,
   getNamedType,
   type GraphQLCompositeType,
@@ -26,16 +27,21 @@ export interface OperationInDocument {
 export interface Survey {
   /** A `__schema` or `__type` field, if it has one. */
   readonly introspection: FieldNode | undefined;
-  /** The variables that decide a `@skip` or an `@include`. */
+  /** Whether it has a `@defer` or a `@stream`. */
+  readonly incremental: boolean;
+  /** The variables that decide a `@skip`, an `@include` or a `@defer`. */
   readonly conditions: readonly string[];
   readonly rules: readonly Rule[];
 }
+
+const CONDITIONAL = ['skip', 'include', 'defer'];
 
 export function survey(
   { schema, operation, fragments }: OperationInDocument,
   authorizer: Authorizer,
 ): Survey {
   let introspection: FieldNode | undefined;
+  let incremental = false;
   const conditions = new Set<string>();
   const rules = new Set<Rule>();
   const spread = new Set<string>();
@@ -43,7 +49,8 @@ export function survey(
   function visit(set: SelectionSetNode, parent: GraphQLCompositeType): void {
     for (const node of set.selections) {
       for (const { name, arguments: args } of node.directives ?? []) {
-        const value = name.value === 'skip' || name.value === 'include' ? args?.[0].value : undefined;
+        if (name.value === 'defer' || name.value === 'stream') incremental = true;
+        const value = CONDITIONAL.includes(name.value) ? args?.find(isCondition)?.value : undefined;
         if (value?.kind === Kind.VARIABLE) conditions.add(value.name.value);
       }
       if (node.kind === Kind.FIELD) visitField(node, parent);
@@ -67,7 +74,11 @@ export function survey(
   }
 
   visit(operation.selectionSet, schema.getRootType(operation.operation)!);
-  return { introspection, conditions: [...conditions], rules: [...rules] };
+  return { introspection, incremental, conditions: [...conditions], rules: [...rules] };
+}
+
+function isCondition({ name }: ArgumentNode): boolean {
+  return name.value === 'if';
 }
 
 export function isIntrospection({ name }: FieldNode): boolean {

@@ -26,11 +26,6 @@ export function collectFields(
   const fields = new Map<string, FieldNode[]>();
   const spread = new Set<string>();
 
-  function applies(condition: NamedTypeNode | undefined): boolean {
-    const wanted = condition ? schema.getType(condition.name.value) : type;
-    return wanted === type || (isAbstractType(wanted) && schema.isSubType(wanted, type));
-  }
-
   function collect({ selections }: SelectionSetNode): void {
     for (const node of selections) {
       if (node.kind === Kind.FRAGMENT_SPREAD && spread.has(node.name.value)) continue;
@@ -42,7 +37,7 @@ export function collectFields(
       }
       if (node.kind === Kind.FRAGMENT_SPREAD) spread.add(node.name.value);
       const fragment = node.kind === Kind.FRAGMENT_SPREAD ? fragments[node.name.value] : node;
-      if (applies(fragment.typeCondition)) collect(fragment.selectionSet);
+      if (applies(schema, fragment.typeCondition, type)) collect(fragment.selectionSet);
     }
   }
 
@@ -50,7 +45,16 @@ export function collectFields(
   return fields;
 }
 
-function isIncluded(node: SelectionNode, { native }: Variables): boolean {
+export function applies(
+  schema: GraphQLSchema,
+  condition: NamedTypeNode | undefined,
+  type: GraphQLObjectType,
+): boolean {
+  const wanted = condition ? schema.getType(condition.name.value) : type;
+  return wanted === type || (isAbstractType(wanted) && schema.isSubType(wanted, type));
+}
+
+export function isIncluded(node: SelectionNode, { native }: Variables): boolean {
   if (!node.directives?.length) return true;
   return (
     getDirectiveValues(GraphQLSkipDirective, node, native)?.if !== true &&

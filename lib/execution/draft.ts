@@ -27,6 +27,9 @@ export abstract class Draft {
   /** Hears of a value that came when its gap was no longer wanted. */
   protected abstract drop(shape: Position, value: unknown): void;
 
+  /** Hears of a position that an error has made null. */
+  protected abstract onNull(path: Path): void;
+
   get inOnePiece(): boolean {
     return this.#root === undefined;
   }
@@ -90,8 +93,9 @@ export abstract class Draft {
   }
 
   /** Takes back all that was written since byte `from` and open part `first`, and writes null. */
-  nullify(first: number, from: number, error: FieldError): void {
+  nullify(first: number, from: number, error: FieldError, path: Path): void {
     this.discard(first);
+    this.onNull(path);
     this.writer.length = from;
     this.writer.ascii('null');
     (this.errors ??= []).push(error);
@@ -194,6 +198,7 @@ export abstract class Draft {
     void afterMicrotasks(microtasks, () => {
       if (!this.#isWanted(target)) return;
       this.#null(target);
+      this.onNull(target.path);
       (this.errors ??= []).push(error);
       this.#settle(target);
     });

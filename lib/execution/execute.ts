@@ -18,7 +18,7 @@ export function execute<T>(x: Execution, finish: (x: Execution) => T): T | Promi
     if (plan.source.operation.operation === OperationTypeNode.MUTATION) executeSerially(x, root.fields, 0);
     else executeSelection(x, root, x.rootValue, undefined);
   } catch (error) {
-    x.nullify(0, DATA.length, locate(error, undefined, undefined));
+    x.nullify(0, DATA.length, locate(error, undefined, undefined), undefined);
   }
   return x.open.length === 0 ? finish(x) : finishLater(x, finish);
 }
@@ -37,10 +37,14 @@ function finishLater<T>(x: Execution, finish: (x: Execution) => T): Promise<T> {
 
 /** The bytes of a finished execution. `errors` are its errors as the client is to see them, as plain JSON. */
 export function toPayload(x: Execution, errors: readonly unknown[] | undefined): Payload {
-  if (x.inOnePiece && errors === undefined) {
-    x.writer.byte(0x7d);
-    return new Payload(x.writer);
-  }
+  const writer = writeErrorsAndData(x, errors);
+  writer.byte(0x7d);
+  return new Payload(writer);
+}
+
+/** All of a result but its closing brace, in a writer that is now the caller's. */
+export function writeErrorsAndData(x: Execution, errors: readonly unknown[] | undefined): ByteWriter {
+  if (x.inOnePiece && errors === undefined) return x.writer;
   const output = ByteWriter.acquire();
   if (errors === undefined) output.raw(DATA);
   else {
@@ -49,7 +53,6 @@ export function toPayload(x: Execution, errors: readonly unknown[] | undefined):
     output.ascii(',"data":');
   }
   x.writeTo(output, DATA.length);
-  output.byte(0x7d);
   x.writer.release();
-  return new Payload(output);
+  return output;
 }

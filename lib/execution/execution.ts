@@ -2,7 +2,9 @@ import type { FieldNode, GraphQLResolveInfo, ResponsePath } from 'graphql';
 import type { Field } from '../schema/fields.js';
 import { Draft } from './draft.js';
 import { dropIterator, dropValue, markHandled, Outline } from './dropped.js';
+import type { Path } from './field-error.js';
 import { IS_V17, type Variables } from './graphql-version.js';
+import type { Work } from './incremental/work.js';
 import type { FieldPlan, Plan, Shape } from './plan.js';
 import { TreeCopy } from './tree-copy.js';
 
@@ -18,6 +20,8 @@ interface ExecutionInput {
 /** One run of a plan: its input, and the draft of its data. */
 export class Execution extends Draft implements ExecutionInput {
   argumentErrors: Map<FieldNode, { definition: Field; error: unknown }> | undefined;
+  /** What it has put off, if its plan has a format. */
+  work: Work | undefined;
   #outlines: Map<FieldPlan, Outline> | undefined;
   #tree: TreeCopy | undefined;
 
@@ -35,12 +39,35 @@ export class Execution extends Draft implements ExecutionInput {
     return (this.#tree ??= new TreeCopy(this.plan));
   }
 
-  drop(shape: Shape, value: unknown): void {
-    const { field } = shape;
+  /** Another execution of the same operation, for a part that was put off. */
+  fork(work: Work): Execution {
+    const x = new Execution(this.plan, this.variables, this.rootValue, this.context, this.cancellation);
+    x.work = work;
+    x.argumentErrors = this.argumentErrors ??= new Map();
+    x.#outlines = this.#outlines ??= new Map();
+    x.#tree = this.tree;
+    return x;
+  }
+
+  override abandon(): void {
+    super.abandon();
+    this.work?.abandon();
+  }
+
+  /** For a field's value that is not written now: the promises in it are marked as handled. */
+  setAside(field: FieldPlan, value: unknown): void {
     const outlines = (this.#outlines ??= new Map<FieldPlan, Outline>());
     if (!outlines.has(field)) outlines.set(field, new Outline([...field.nodes], this.plan.source.fragments));
     dropValue(value, outlines.get(field)!);
-    if (shape.kind === 'list') dropIterator(value);
+  }
+
+  drop(shape: Shape, value: unknown): void {
+    this.setAside(shape.field, value);
+    if (shape.item) dropIterator(value);
+  }
+
+  protected onNull(path: Path): void {
+    this.work?.nulls.add(path);
   }
 }
 

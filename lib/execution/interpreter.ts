@@ -16,6 +16,7 @@ import { markHandled } from './dropped.js';
 import { type Execution, resolveInfo } from './execution.js';
 import { FieldError, locate, type Path } from './field-error.js';
 import { IS_V17, WAITS_FOR_SIBLINGS } from './graphql-version.js';
+import { deferFields, initialItems } from './incremental/put-off.js';
 import { coerceLeaf } from './leaves.js';
 import type { FieldPlan, Selection, Shape } from './plan.js';
 import { checkRuntimeType, coordinateOf, wrongTypeError } from './runtime-type.js';
@@ -29,6 +30,7 @@ const FALLBACK = { complete: completePosition, failObject };
 
 export function executeSelection(x: Execution, selection: Selection, source: unknown, path: Path): void {
   if (selection.compiled === undefined && x.plan.hot) selection.compiled = compile(selection, FALLBACK);
+  if (selection.deferred) deferFields(x, selection.deferred, source, path);
   const first = x.open.length;
   try {
     if (selection.compiled) return selection.compiled.fields(x, source, path);
@@ -73,7 +75,7 @@ function executeField(x: Execution, field: FieldPlan, source: unknown, parent: P
 }
 
 /** Writes a field's value or a list's item. A failure becomes null here, or is thrown on to the parent. */
-function completePosition(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void {
+export function completePosition(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void {
   const from = x.writer.length;
   const first = x.open.length;
   try {
@@ -94,7 +96,7 @@ function failPosition(
   first: number,
 ): void {
   const error = locate(thrown, shape.field.nodes, path);
-  if (shape.catches) return x.nullify(first, from, error);
+  if (shape.catches) return x.nullify(first, from, error, path);
   x.discard(first);
   throw error;
 }
@@ -126,13 +128,13 @@ function completeValue(x: Execution, shape: Shape, value: unknown, path: Respons
     case 'object':
       return completeObject(x, shape, shape.type as GraphQLObjectType, value, path);
     case 'list':
-      return Array.isArray(value)
-        ? completeArray(x, shape.item!, value, path)
-        : completeIterable(x, shape, value, path);
+      return completeList(x, shape, value, path);
     case 'leaf':
       return completeLeaf(x, shape, value, path);
     case 'abstract':
       return completeAbstract(x, shape, value, path);
+    case 'stream':
+      return completeList(x, shape, initialItems(x, shape, value, path), path);
   }
 }
 
@@ -147,8 +149,14 @@ function writeCoerced(x: Execution, shape: Shape, coerced: unknown, path: Respon
   proceed(x, shape, coerced, path, (leaf) => writeJson(x.writer, toJsonValue(leaf, path.key)));
 }
 
+function completeList(x: Execution, shape: Shape, value: object, path: ResponsePath): void {
+  if (Array.isArray(value)) completeArray(x, shape.item!, value, path);
+  else if ((IS_V17 || x.plan.source.incremental) && isAsyncIterable(value))
+    writeAsyncList(x, shape, value, path, completeItem);
+  else completeIterable(x, shape, value, path);
+}
+
 function completeIterable(x: Execution, shape: Shape, value: object, path: ResponsePath): void {
-  if (IS_V17 && isAsyncIterable(value)) return writeAsyncList(x, shape, value, path, completeItem);
   if (typeof value !== 'object' || typeof (value as Iterable<unknown>)[Symbol.iterator] !== 'function') {
     throw new TypeError(`Expected Iterable, but did not find one for field "${coordinateOf(shape)}".`);
   }
@@ -198,7 +206,7 @@ function completeObject(
   const selection = shape.field.selectionOn(type, x.variables);
   if (type.isTypeOf) return checkThenExecute(x, shape, selection, value, path);
   executeSelection(x, selection, value, path);
-  if (shape.kind === 'object') shape.compiled = selection.compiled?.position;
+  if (shape.kind === 'object' && !selection.deferred) shape.compiled = selection.compiled?.position;
 }
 
 function checkThenExecute(

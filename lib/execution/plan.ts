@@ -17,11 +17,14 @@ import {
   TypeMetaFieldDef,
   TypeNameMetaFieldDef,
 } from 'graphql';
+import type { IncrementalFormat } from '../../protocol/incremental.js';
 import type { Field } from '../schema/fields.js';
+import { incrementalDirectiveOf } from '../schema/incremental.js';
 import { collectFields, type Fragments } from './collect-fields.js';
 import type { Draft } from './draft.js';
 import type { Path } from './field-error.js';
 import { propagatesErrors, type Variables } from './graphql-version.js';
+import { type Deferral, type Origin, splitFields, type Usage } from './incremental/split-fields.js';
 import { type LeafWriter, leafWriterFor } from './leaves.js';
 
 export type Resolver = GraphQLFieldResolver<unknown, unknown>;
@@ -41,6 +44,10 @@ export interface PlanSource {
   readonly schema: GraphQLSchema;
   readonly operation: OperationDefinitionNode;
   readonly fragments: Fragments;
+  /** The `incremental` option. */
+  readonly incremental?: boolean;
+  /** A subscription with a `@defer` or `@stream` that its variables may turn on. */
+  readonly refusesDeferral?: boolean;
   /** A field's resolver with its authorization around it; undefined for a plain property. */
   resolverOf(field: Field): Resolver | undefined;
   /** Hears of memory that the plan has taken, for the cache that holds it. */
@@ -59,6 +66,7 @@ const META_FIELDS = [TypeNameMetaFieldDef, SchemaMetaFieldDef, TypeMetaFieldDef]
  */
 export class Plan {
   readonly rootType: GraphQLObjectType;
+  readonly deferral: Deferral | undefined;
   runs = 0;
   compiledFields = 0;
   /** Some resolver has looked at the syntax tree in its `info`. */
@@ -68,7 +76,11 @@ export class Plan {
   constructor(
     readonly source: PlanSource,
     private readonly hotRuns = HOT_RUNS,
+    /** How its payloads are written. Without one, `@defer` and `@stream` are ignored and the result is whole. */
+    readonly format?: IncrementalFormat,
   ) {
+    if (source.refusesDeferral) this.deferral = 'refuse';
+    else if (format) this.deferral = format.repeatsFields ? 'repeat' : 'share';
     this.rootType = source.schema.getRootType(source.operation.operation)!;
   }
 
@@ -77,13 +89,32 @@ export class Plan {
   }
 
   root(variables: Variables): Selection {
-    return (this.#root ??= new Selection(
-      this,
-      this.rootType,
-      [this.source.operation.selectionSet],
-      variables,
-    ));
+    return (this.#root ??= this.select(this.rootType, [this.source.operation.selectionSet], variables));
   }
+
+  select(
+    type: GraphQLObjectType,
+    sets: readonly SelectionSetNode[],
+    variables: Variables,
+    origin?: Origin,
+  ): Selection {
+    const { source, deferral } = this;
+    if (!deferral) return new Selection(this, type, collectFields(source, type, sets, variables));
+    const { schema, fragments } = source;
+    const split = splitFields({ schema, fragments, variables, deferral }, type, sets, origin);
+    const [{ selection }, ...groups] = split.groups.map(({ owners, nodes, origins }) => ({
+      owners,
+      selection: new Selection(this, type, nodes, origins),
+    }));
+    if (split.usages.length + groups.length > 0) selection.deferred = { usages: split.usages, groups };
+    return selection;
+  }
+}
+
+/** The fragments that begin on an object, and its fields that are left for these or for fragments further out. */
+export interface Deferred {
+  readonly usages: readonly Usage[];
+  readonly groups: readonly { readonly owners: readonly Usage[]; readonly selection: Selection }[];
 }
 
 /** The fields that are selected on one object type, at one place in the operation. */
@@ -91,19 +122,20 @@ export class Selection {
   readonly fields: FieldPlan[] = [];
   /** What the compiler made of it; null if it declined. */
   compiled: Compiled | null | undefined;
+  deferred: Deferred | undefined;
 
   constructor(
     readonly plan: Plan,
     readonly type: GraphQLObjectType,
-    sets: readonly SelectionSetNode[],
-    variables: Variables,
+    selected: ReadonlyMap<string, FieldNode[]>,
+    origins?: ReadonlyMap<string, Origin>,
   ) {
     let bytes = BYTES_PER_FIELD;
-    for (const [key, nodes] of collectFields(plan.source, type, sets, variables)) {
-      this.fields.push(new FieldPlan(this, key, nodes));
+    for (const [key, nodes] of selected) {
+      this.fields.push(new FieldPlan(this, key, nodes, origins?.get(key)));
       bytes += BYTES_PER_FIELD + key.length + nodes.length * BYTES_PER_NODE;
     }
-    plan.source.grew(bytes);
+    plan.source.grew(origins ? bytes * 2 : bytes);
   }
 }
 
@@ -117,11 +149,13 @@ export class FieldPlan {
   readonly #plan: Plan;
   #latest: Selection | undefined;
   #byType: Map<GraphQLObjectType, Selection> | undefined;
+  #streamedItem: Shape | undefined;
 
   constructor(
-    { plan, type, fields }: Selection,
+    { plan, type, fields }: Pick<Selection, 'plan' | 'type' | 'fields'>,
     readonly key: string,
     readonly nodes: readonly FieldNode[],
+    private readonly origin?: Origin,
   ) {
     const name = nodes[0].name.value;
     this.#plan = plan;
@@ -130,6 +164,13 @@ export class FieldPlan {
     this.resolve = plan.source.resolverOf(this.definition);
     this.label = `${fields.length === 0 ? '{' : ','}"${key}":`;
     this.shape = new Shape(this, this.definition.type, propagatesErrors(plan.source.operation));
+    if (plan.deferral && this.shape.item && incrementalDirectiveOf(nodes[0])) this.shape.kind = 'stream';
+  }
+
+  /** An item that comes later is part of no fragment that its list is in. */
+  streamedItem(): Shape {
+    const parent = { plan: this.#plan, type: this.parentType, fields: [] };
+    return (this.#streamedItem ??= new FieldPlan(parent, this.key, this.nodes).shape.item!);
   }
 
   selectionOn(type: GraphQLObjectType, variables: Variables): Selection {
@@ -138,18 +179,18 @@ export class FieldPlan {
     if (latest) (this.#byType ??= new Map()).set(latest.type, latest);
     return (this.#latest =
       this.#byType?.get(type) ??
-      new Selection(
-        this.#plan,
+      this.#plan.select(
         type,
         this.nodes.map((node) => node.selectionSet!),
         variables,
+        this.origin,
       ));
   }
 }
 
 /** One position of a field's type: the field's own value, or the items of one of its lists. */
 export class Shape {
-  readonly kind: 'leaf' | 'list' | 'object' | 'abstract';
+  kind: 'leaf' | 'list' | 'stream' | 'object' | 'abstract';
   readonly nonNull: boolean;
   /** Whether a failure stops here, as a null. */
   readonly catches: boolean;

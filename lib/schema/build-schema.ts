@@ -2,12 +2,14 @@ import { type IExecutableSchemaDefinition, makeExecutableSchema } from '@graphql
 import { assertValidSchema, type GraphQLSchema } from 'graphql';
 import { optionError } from '../support/option-checks.js';
 import { checkPlacement } from './directives.js';
+import { withIncrementalDirectives } from './incremental.js';
 import { withDeclarations } from './type-defs.js';
 
 interface SchemaOptions {
   readonly schema?: GraphQLSchema | undefined;
   readonly typeDefs?: IExecutableSchemaDefinition['typeDefs'] | undefined;
   readonly resolvers?: unknown;
+  readonly incremental?: boolean | undefined;
 }
 
 export function buildSchema(options: SchemaOptions): GraphQLSchema {
@@ -17,7 +19,7 @@ export function buildSchema(options: SchemaOptions): GraphQLSchema {
   const schema = options.schema ?? fromTypeDefs(options);
   assertValidSchema(schema);
   checkPlacement(schema);
-  return schema;
+  return options.incremental ? withIncrementalDirectives(schema) : schema;
 }
 
 function fromTypeDefs({ typeDefs, resolvers }: SchemaOptions): GraphQLSchema {

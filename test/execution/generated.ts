@@ -79,33 +79,44 @@ const VARIABLES = {
   no: 'Boolean = false',
 };
 
-export function generateOperation(seed) {
+export function generateOperation(seed, { incremental = false } = {}) {
   const { chance, below, pick } = random(seed);
   const fragments = [];
   const condition = () =>
     chance(0.15) ? ` @${pick(['skip', 'include'])}(if: ${pick(['$yes', '$no', 'true', 'false'])})` : '';
 
+  let uses = 0;
+  const directive = (name, ...more) =>
+    ` @${name}(${[pick(['if: true', 'if: true', 'if: $yes', `label: "L${uses++}"`, `label: "L${uses++}"`]), ...more]})`;
+  const defer = (type) => (incremental && type.name !== 'Mutation' && chance(0.6) ? directive('defer') : '');
+
   function selection(type, depth) {
-    if (chance(0.2) || (isUnionType(type) && chance(0.9))) {
+    if (chance(incremental && depth > -1 ? 0.4 : 0.2) || (isUnionType(type) && chance(0.9))) {
       const on = isAbstractType(type)
         ? pick([...schema.getPossibleTypes(type), schema.getType('Pet')])
         : type;
       const body = `on ${on.name}`;
       const inner = selectionSet(on, depth - 0.5);
-      if (chance(0.5)) return `... ${body}${condition()} ${inner}`;
+      if (chance(0.5)) return `... ${body}${condition()}${defer(type)} ${inner}`;
       const name = `F${fragments.length}`;
       fragments.push(`fragment ${name} ${body} ${inner}`);
-      return `...${name}${condition()}${chance(0.3) ? ` ...${name}${condition()}` : ''}`;
+      return `...${name}${condition()}${defer(type)}${chance(0.3) ? ` ...${name}${condition()}${defer(type)}` : ''}`;
     }
     if (isUnionType(type) || chance(0.05)) return '__typename';
-    const field = pick(
-      Object.values(type.getFields()).filter(
-        (candidate) => depth > 0 || isLeafType(getNamedType(candidate.type)),
-      ),
+    const candidates = Object.values(type.getFields()).filter(
+      (candidate) => depth > 0 || isLeafType(getNamedType(candidate.type)),
     );
-    const variant = below(field.args.length > 0 ? ARGUMENTS.length : 2);
+    // Fragments overlap more often if they keep to a few fields.
+    const usual = candidates.filter(({ name }) => ['count', 'text', 'dog', 'pack'].includes(name));
+    const field = pick(incremental && chance(0.6) ? usual : candidates);
+    const variant =
+      incremental && field.args.length === 0 ? 0 : below(field.args.length > 0 ? ARGUMENTS.length : 2);
     const named = getNamedType(field.type);
-    const head = `${variant > 0 ? `${field.name}_${variant}: ` : ''}${field.name}${field.args.length > 0 ? ARGUMENTS[variant] : ''}`;
+    const streams =
+      incremental && type.name !== 'Mutation' && isListType(getNullableType(field.type)) && chance(0.5);
+    const head = streams
+      ? `s${uses++}: ${field.name}${directive('stream', `initialCount: ${below(3)}`)}`
+      : `${variant > 0 ? `${field.name}_${variant}: ` : ''}${field.name}${field.args.length > 0 ? ARGUMENTS[variant] : ''}`;
     return `${head}${condition()} ${isLeafType(named) ? '' : selectionSet(named, depth - 1)}`;
   }
   const selectionSet = (type, depth) =>
@@ -135,7 +146,7 @@ const LEAVES = {
 };
 
 /** `faults` and `delays` are the shares of positions that go wrong and that come late. `timing` says how late. */
-export function makeWorld(seed, { faults, delays, timing }) {
+export function makeWorld(seed, { faults, delays, timing, asyncLists = 0 }) {
   const waiting = [];
   const calls = [];
 
@@ -159,7 +170,18 @@ export function makeWorld(seed, { faults, delays, timing }) {
     const items = Array.from({ length: below(4) }, (_, index) =>
       outcomeOf(inner.ofType, `${place}.${index}`, undefined, false),
     );
+    if (asyncLists > 0 && chance(asyncLists)) return oneByOne(items, place, chance(faults));
     return chance(0.15) ? items.values() : items;
+  }
+
+  function oneByOne(items, place, breaks) {
+    let index = 0;
+    const step = () => {
+      if (index < items.length) return { value: items[index++] };
+      if (breaks) throw new Error(`Broken after ${place}`);
+      return { done: true };
+    };
+    return { [Symbol.asyncIterator]: () => ({ next: () => late(`${place} next ${index}`, step) }) };
   }
 
   function outcomeOf(type, place, args, mayThrow = true) {

@@ -1,0 +1,143 @@
+import { AsyncResource } from 'node:async_hooks';
+import { ByteWriter } from '../../../protocol/byte-writer.js';
+import type { Errors, IncrementalFormat, Subject, Update } from '../../../protocol/incremental.js';
+import { Payload } from '../../../protocol/payload.js';
+import { toPayload, writeErrorsAndData } from '../execute.js';
+import type { Execution } from '../execution.js';
+import { Jobs } from './jobs.js';
+import { Ledger, Work } from './work.js';
+
+/** No further job starts once a payload holds this much, so it is also how far a list is read ahead. */
+const FULL_PIECES = 100;
+const FULL_BYTES = 64 * 1024;
+
+/** Turns what was thrown into what the client sees, one for one. */
+export type FormatErrors = (errors: readonly unknown[]) => Errors;
+
+interface Request {
+  resolve(payload: Payload | undefined): void;
+  reject(error: unknown): void;
+}
+
+/** The payloads after an operation's first. Nothing is started except while a call of `next` waits. */
+export class LaterPayloads {
+  /** False once the last payload has been given out, or the operation abandoned. */
+  hasNext = true;
+  readonly #ledger = new Ledger();
+  readonly #jobs: Jobs;
+  /** Whoever calls `next` is in some other async context, such as that of a socket's drain. */
+  readonly #context = new AsyncResource('molinillo');
+  /** What the client has been told to wait for. */
+  readonly #awaited = new Set<Subject>();
+  #request: Request | undefined;
+  #advancing = false;
+  #flushing: NodeJS.Immediate | undefined;
+
+  /** For an execution that has yet to begin. */
+  constructor(
+    private readonly root: Execution,
+    private readonly format: IncrementalFormat,
+    private readonly formatErrors: FormatErrors,
+  ) {
+    root.work = new Work(this.#ledger, () => this.abandon());
+    this.#jobs = new Jobs(root, this.#ledger, () => this.#advance());
+  }
+
+  /** The payload of the finished root execution. It is an ordinary result if that has left nothing for later. */
+  first(): Payload {
+    const { root } = this;
+    const { progress } = this.#jobs;
+    const errors = root.errors && this.formatErrors(root.errors);
+    root.work!.prune();
+    progress.publish(root.work!);
+    root.work = new Work(this.#ledger, () => this.abandon());
+    this.hasNext = this.#ledger.open.size > 0;
+    if (!this.hasNext) return toPayload(root, errors);
+    const writer = writeErrorsAndData(root, errors);
+    this.format.endFirst(writer, this.#takeUpdate().announced);
+    return new Payload(writer);
+  }
+
+  /** Undefined if there are no more. Rejects only if the errors cannot be formatted. One call may wait at a time. */
+  next(): Promise<Payload | undefined> {
+    if (this.#request) throw new Error('The payload before is still awaited.');
+    if (!this.hasNext) return Promise.resolve(undefined);
+    return new Promise((resolve, reject) => {
+      this.#request = { resolve, reject };
+      this.#advance();
+    });
+  }
+
+  /** Starts no further resolver, and returns every iterator. Abandoning the root execution does the same. */
+  abandon(): void {
+    if (!this.hasNext) return;
+    this.hasNext = false;
+    clearImmediate(this.#flushing);
+    this.#context.runInAsyncScope(() => {
+      this.#jobs.cancelAll();
+      for (const promised of this.#ledger.open) promised.close();
+    });
+    this.#request?.resolve(undefined);
+    this.#request = undefined;
+  }
+
+  /** Abandons the rest, and gives a last payload that says why. For a client that has not had its last yet. */
+  abort(error: unknown): Payload {
+    this.abandon();
+    const errors = this.#context.runInAsyncScope(() => this.formatErrors([error]));
+    const writer = ByteWriter.acquire();
+    this.format.writeAbort(writer, [...this.#awaited], errors);
+    return new Payload(writer);
+  }
+
+  #advance(): void {
+    if (this.#advancing || !this.#request) return;
+    this.#advancing = true;
+    this.#context.runInAsyncScope(this.#startJobs, this);
+    this.#advancing = false;
+  }
+
+  #startJobs(): void {
+    const { progress } = this.#jobs;
+    while (progress.pieces < FULL_PIECES && progress.bytes < FULL_BYTES && this.#jobs.startNext());
+    const { entries, endings } = progress.update;
+    // What is done within this turn of the event loop leaves together, and others get their turn in between.
+    if (this.hasNext && entries.length + endings.length > 0)
+      this.#flushing ??= setImmediate(() => this.#flush());
+  }
+
+  #flush(): void {
+    const request = this.#request!;
+    const update = this.#takeUpdate();
+    const hasNext = this.#ledger.open.size > 0;
+    this.#flushing = undefined;
+    if (hasNext && !this.format.tells(update)) return this.#advance();
+    this.#request = undefined;
+    try {
+      this.#formatErrorsOf(update);
+      const writer = ByteWriter.acquire();
+      this.format.writeUpdate(writer, update, hasNext);
+      this.hasNext &&= hasNext;
+      request.resolve(new Payload(writer));
+    } catch (error) {
+      this.abandon();
+      request.reject(error);
+    }
+  }
+
+  #takeUpdate(): Update {
+    const update = this.#jobs.progress.takeUpdate();
+    for (const subject of update.announced) this.#awaited.add(subject);
+    for (const { subject } of update.endings) this.#awaited.delete(subject);
+    return update;
+  }
+
+  /** In one call, since the formatter bounds what it logs for each. */
+  #formatErrorsOf({ entries, endings }: Update): void {
+    const failed = [...entries, ...endings].filter(({ errors }) => errors);
+    if (failed.length === 0) return;
+    const formatted = this.formatErrors(failed.flatMap(({ errors }) => errors!));
+    let at = 0;
+    for (const part of failed) part.errors = formatted.slice(at, (at += part.errors!.length));
+  }
+}
