@@ -2,6 +2,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { Close } from '../protocol/close-codes.js';
 import type { HttpTransport } from './http/transport.js';
 import type { Pipeline } from './pipeline/pipeline.js';
+import { finishFanOuts } from './realtime/topic.js';
 import type { SocketTransport } from './socket/transport.js';
 
 const POLL_INTERVAL = 5;
@@ -25,6 +26,7 @@ export async function drain(
   // Subscriptions go on meanwhile, so that they get what those mutations publish.
   await until(() => !pipeline.busy && !http.busy);
   await nextTurn();
+  finishFanOuts();
 
   for (const connection of sockets.connections) connection.drain();
   for (const exchange of http.exchanges) exchange.operation?.drain();

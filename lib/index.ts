@@ -1,6 +1,6 @@
 export { serializeResult, type SerializeOptions } from '../protocol/result.js';
 export { ConnectionStatus } from './api/connection-status.js';
-export type { BaseContext, SocketSession } from './api/context.js';
+export type { BaseContext, ExecutionInfo, SocketSession } from './api/context.js';
 export type {
   HttpContext,
   IHttpRequestInterceptor,
@@ -15,7 +15,7 @@ export type { Policy, PolicyInput } from './auth/rules.js';
 export type { Authenticate, User } from './auth/user.js';
 export type { OperationDiagnostics } from './pipeline/diagnostics.js';
 export type { Broker, BrokerHost, HistoryLimits, TopicHead, TopicListener } from './realtime/broker.js';
-export { createPubSub, type PubSub, type PubSubOptions } from './realtime/pubsub.js';
+export { createPubSub, type PubSub, type PubSubOptions, type TopicSource } from './realtime/pubsub.js';
 export { directiveTypeDefs } from './schema/directives.js';
 export { createServer } from './server.js';
 export type { Logger } from './support/logger.js';

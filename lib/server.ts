@@ -64,7 +64,7 @@ class GraphQLServer implements Server {
     this.#hub = hubOf(settings.pubsub);
     this.#attachment = {
       logger: settings.logger,
-      maxQueuedEvents: settings.limits.maxQueuedEvents,
+      limits: settings.limits,
       disconnectUser: (id) => this.#disconnectHere(id),
     };
     this.#hub?.attach(this.#attachment);

@@ -4,8 +4,8 @@ import { isSchema } from 'graphql';
 import { isRecord } from '../protocol/request-params.js';
 import type { Limits, ServerOptions } from './api/options.js';
 import { findPolicy, type Policies, type Rule } from './auth/rules.js';
-import { DEFAULT_MAX_QUEUED_EVENTS } from './realtime/hub.js';
 import { hubOf } from './realtime/pubsub.js';
+import { DEFAULT_QUEUE_LIMITS } from './realtime/queues.js';
 import { guardLogger, type Logger } from './support/logger.js';
 import {
   aBoolean,
@@ -25,7 +25,7 @@ import {
 
 /** The options once they are checked, with their defaults. */
 export interface Settings extends ServerOptions {
-  readonly limits: Limits;
+  readonly limits: Required<Limits>;
   readonly logger: Logger;
   readonly path: string;
   readonly introspection: boolean;
@@ -37,7 +37,7 @@ export interface Settings extends ServerOptions {
 
 const MIB = 1024 * 1024;
 
-const DEFAULT_LIMITS: Limits = {
+const DEFAULT_LIMITS: Required<Limits> = {
   maxRequestBytes: 8 * MIB,
   maxTokens: 15_000,
   maxDepth: 32,
@@ -49,7 +49,9 @@ const DEFAULT_LIMITS: Limits = {
   maxSockets: 100_000,
   maxSubscriptionBytes: Math.floor(getHeapStatistics().heap_size_limit / 3),
   maxBufferedBytes: 4 * MIB,
-  maxQueuedEvents: DEFAULT_MAX_QUEUED_EVENTS,
+  maxTotalBufferedBytes: 256 * MIB,
+  stallTimeout: 25_000,
+  ...DEFAULT_QUEUE_LIMITS,
   executionTimeout: 30_000,
   connectionInitTimeout: 10_000,
 };
@@ -93,6 +95,7 @@ const checkOptions = fields({
   rootValue: anything,
   services: anything,
   context: aFunction,
+  aroundExecution: aFunction,
   socketInterceptors: listOf(
     anInterceptor(
       'onConnect',

@@ -11,6 +11,9 @@ const decoder = new TextDecoder();
  */
 export class Payload {
   json: Uint8Array;
+  /** How many clients that lag have it in their backlog. */
+  waitingFor = 0;
+  hasExtensions = false;
   #writer: ByteWriter | undefined;
   #msgpack: Uint8Array | undefined;
   #styled: { options: SerializeOptions; payload: Payload } | undefined;
@@ -24,12 +27,34 @@ export class Payload {
   static of(result: Result, options?: SerializeOptions): Payload {
     const writer = ByteWriter.acquire();
     writeResult(writer, result, options);
-    return new Payload(writer);
+    const payload = new Payload(writer);
+    payload.hasExtensions = Object.keys(result.extensions ?? {}).length > 0;
+    return payload;
+  }
+
+  /** The message that tells a client where its subscription stands. */
+  static ofCursor(cursor: string | null, startsWithState = false): Payload {
+    return Payload.of({ extensions: startsWithState ? { cursor, startsWithState } : { cursor } });
+  }
+
+  /** For a result that is not indented, which begins with its errors. */
+  get hasErrors(): boolean {
+    return this.json[2] === 0x65 && this.json[3] === 0x72;
+  }
+
+  /** A copy with these keys among its extensions. */
+  extended(extensions: object): Payload {
+    const result = this.toObject();
+    return Payload.of({ ...result, extensions: { ...(result.extensions as object), ...extensions } }).keep();
   }
 
   /** Made from the JSON form, so that the two cannot differ in a value. */
   get msgpack(): Uint8Array {
     return (this.#msgpack ??= encodeMsgpack(this.toObject()));
+  }
+
+  get isKept(): boolean {
+    return this.#writer === undefined;
   }
 
   /** A new copy each time. */
@@ -65,8 +90,9 @@ export class Payload {
   }
 }
 
-/** Writes a result that has no extensions of its own, with a subscriber's cursor spliced in. */
+/** Writes a result, with a subscriber's cursor spliced in. */
 export function writePayload(writer: ByteWriter, payload: Payload, cursor: string | undefined): void {
+  if (cursor !== undefined && payload.hasExtensions) return writer.raw(payload.extended({ cursor }).json);
   writer.raw(payload.json);
   if (cursor === undefined) return;
   writer.length--;

@@ -69,6 +69,9 @@ const msgpack: SocketFormat = {
     writer.raw(encodeMsgpack({ id, type: MessageType.Next, payload: null }).subarray(0, -1));
   },
   writeNextBody(writer, payload, cursor) {
+    // Only a short cursor, in a result with no extensions of its own, can be spliced in.
+    if (cursor !== undefined && (payload.hasExtensions || cursor.length > 0xff))
+      return writer.raw(payload.extended({ cursor }).msgpack);
     const start = writer.length;
     writer.raw(payload.msgpack);
     if (cursor === undefined) return;

@@ -36,3 +36,13 @@ export interface BaseContext<Services = unknown> {
   /** Aborted on cancel, disconnect or time-out. */
   readonly signal: AbortSignal;
 }
+
+/** What `aroundExecution` is told. */
+export interface ExecutionInfo<Services = unknown> {
+  /** A subscription has one `'subscribe'` step, and then an `'event'` for each execution. */
+  readonly kind: 'query' | 'mutation' | 'subscribe' | 'event';
+  /** The name in the document. */
+  readonly operationName: string | undefined;
+  /** What the `context` option is about to get. Reading the viewer from it ends `@shared` execution, as it does there. */
+  readonly base: BaseContext<Services>;
+}

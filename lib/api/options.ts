@@ -14,7 +14,7 @@ import type { Authenticate } from '../auth/user.js';
 import type { PubSub } from '../realtime/pubsub.js';
 import type { Logger } from '../support/logger.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
-import type { BaseContext } from './context.js';
+import type { BaseContext, ExecutionInfo } from './context.js';
 import type { IHttpRequestInterceptor, ISocketSessionInterceptor } from './interceptors.js';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- SDL gives parents and arguments no types */
@@ -76,6 +76,12 @@ export interface Limits {
   readonly maxSubscriptionBytes: number;
   /** What a client may leave unread, its largest result aside. Default: 4 MiB. */
   readonly maxBufferedBytes: number;
+  /** What all clients together may leave unread; past it the largest backlogs are closed. Default: 256 MiB. */
+  readonly maxTotalBufferedBytes?: number;
+  /** How long a client may read nothing while results wait for it, in milliseconds. Default: 25,000. */
+  readonly stallTimeout?: number;
+  /** The events that all subscriptions together have yet to read. Default: a quarter of V8's heap limit. */
+  readonly maxQueuedBytes?: number;
   /** How far a subscription's resolvers may fall behind. Default: 10,000. */
   readonly maxQueuedEvents: number;
   /** For a query, a mutation or one event, in milliseconds. Default: 30,000. */
@@ -127,6 +133,11 @@ export interface ServerOptions<Extra extends object = object, Services = unknown
    * bottom, so put it above `resolvers` and `policies`, or annotate its parameter.
    */
   readonly context?: (base: BaseContext<Services>) => MaybePromise<Extra>;
+  /**
+   * Wraps the `context` function and the resolvers of each execution, as for `AsyncLocalStorage.run`. It must call
+   * `run` once and return what that does, or a promise of it. Throwing fails the operation.
+   */
+  readonly aroundExecution?: (info: ExecutionInfo<NoInfer<Services>>, run: () => unknown) => unknown;
   readonly socketInterceptors?: readonly ISocketSessionInterceptor[];
   readonly httpInterceptors?: readonly IHttpRequestInterceptor[];
 

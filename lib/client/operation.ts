@@ -5,15 +5,21 @@ import type { ClientOptions } from './options.js';
 
 export type Result = FormattedExecutionResult<Record<string, unknown>, unknown>;
 
+interface Position {
+  readonly cursor?: string | null;
+  readonly startsWithState?: boolean;
+}
+
 /** What the operations of one client share. */
 export interface OperationHost {
   readonly client: Client;
   readonly backoff: Backoff;
   readonly running: Set<Operation>;
   readonly onGap: ClientOptions['onGap'];
+  readonly onLive: ClientOptions['onLive'];
 }
 
-/** A resumed subscription is not told that it is live, so one that has lasted this long is taken to be. */
+/** A resumed subscription need not be told that it is live, so one that has lasted this long is taken to be. */
 const SETTLED_AFTER = 30_000;
 
 /** One query, mutation or subscription, across as many sockets as it takes. */
@@ -29,6 +35,7 @@ export class Operation {
   #sentAt: number | undefined;
   #isAnswered = false;
   #hasGap = false;
+  #isConfirmed = false;
   #brokerRetries = 0;
   #unsubscribe = (): void => {};
 
@@ -80,29 +87,33 @@ export class Operation {
   #sending(payload: SubscribePayload): SubscribePayload {
     this.#sentAt = Date.now();
     this.#hasGap = this.#cursor === null;
+    this.#isConfirmed = false;
     if (!this.#maySubscribe()) return { ...payload };
     const resume = this.#cursor === null ? true : (this.#cursor ?? payload.extensions?.resume ?? true);
-    return { ...payload, extensions: { ...payload.extensions, resume } };
+    const confirm = this.#host.onLive && typeof resume === 'string' && { confirm: true };
+    return { ...payload, extensions: { ...payload.extensions, resume, ...confirm } };
   }
 
   #next(result: Result): void {
     if (!this.#host.running.has(this)) return;
     this.#brokerRetries = 0;
     if (this.#maySubscribe()) {
-      const { cursor } = (result.extensions ?? {}) as { cursor?: string | null };
-      if (cursor !== undefined && !('data' in result || 'errors' in result)) return this.#live(cursor);
+      const { cursor, startsWithState } = (result.extensions ?? {}) as Position;
+      if (cursor !== undefined && !('data' in result || 'errors' in result))
+        return this.#live(cursor, startsWithState);
       if (cursor !== undefined && this.#type) this.#cursor = cursor;
     }
     this.#isAnswered = true;
     this.#sink.next(result);
   }
 
-  #live(cursor: string | null): void {
+  #live(cursor: string | null, startsWithState = false): void {
     this.#type = 'subscription';
     this.#cursor = cursor;
-    if (!this.#hasGap) return;
-    this.#hasGap = false;
-    this.#host.onGap?.(this.#payload);
+    if (this.#isConfirmed) return;
+    this.#isConfirmed = true;
+    this.#host.onLive?.(this.#payload);
+    if (this.#hasGap && !startsWithState) this.#host.onGap?.(this.#payload);
   }
 
   #error(error: unknown): void {

@@ -5,7 +5,7 @@ export type { Client, SubscribePayload } from 'graphql-ws/client';
 /** A bearer token. Nothing, or an empty string, connects anonymously. */
 export type Token = string | null | undefined;
 
-/** graphql-ws's options, some with other defaults, and three more. */
+/** graphql-ws's options, some with other defaults, and four more. */
 export interface ClientOptions extends GraphQLWsOptions {
   /**
    * Sent as `authorization: 'Bearer …'` in `connection_init`, beside `connectionParams`. A function is called
@@ -17,9 +17,12 @@ export interface ClientOptions extends GraphQLWsOptions {
   encoding?: 'json' | 'msgpack';
   /**
    * Called when a subscription whose source cannot resume is live again, with the payload it was made from.
-   * Events may have been missed in between, so this is the moment to fetch the current state.
+   * Events may have been missed in between, so this is the moment to fetch the current state. A source that
+   * starts with its state has no gaps.
    */
   onGap?: (payload: SubscribePayload) => void;
+  /** Called each time the server confirms a subscription, at first and after a reconnect. No later event is missed. */
+  onLive?: (payload: SubscribePayload) => void;
   /**
    * Milliseconds between pings. A link that then stays silent for as long again (a second at least) is
    * dropped and replaced. 0 turns both off. Default: 10,000.

@@ -5,7 +5,6 @@ import type { ResponseFormat } from '../../protocol/negotiation.js';
 import { Payload } from '../../protocol/payload.js';
 import type { HeaderList } from '../engine/port.js';
 import type { ErrorFormatter, Failure } from '../pipeline/errors.js';
-import type { Counters } from '../pipeline/pipeline.js';
 import type { Settings } from '../settings.js';
 import { Refusal } from '../support/error-codes.js';
 import type { Exchange } from './exchange.js';
@@ -33,12 +32,12 @@ export class Answers {
   readonly #streamTools: StreamTools;
 
   constructor(
-    private readonly settings: Pick<Settings, 'responseFormatter' | 'logger' | 'limits'>,
+    private readonly settings: Pick<Settings, 'responseFormatter' | 'logger'>,
     private readonly errors: ErrorFormatter,
-    counters: Counters,
+    { counters, backlogs }: Omit<StreamTools, 'styles'>,
   ) {
     this.#styles = stylesOf(settings.responseFormatter);
-    this.#streamTools = { styles: this.#styles, limits: settings.limits, counters };
+    this.#streamTools = { styles: this.#styles, backlogs, counters };
   }
 
   /** `status` is for formats that tell failures by it. */

@@ -5,13 +5,16 @@ import type { HttpContext } from '../api/interceptors.js';
 import type { User } from '../auth/user.js';
 import type { HeaderList, HttpChannel, HttpListener, OutputListener } from '../engine/port.js';
 import type { Operation } from '../pipeline/operation.js';
+import type { Counters } from '../pipeline/pipeline.js';
 import type { Caller } from '../pipeline/scope.js';
+import type { Backlogs } from '../support/backlogs.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { AsyncContext } from '../support/detached.js';
 import type { Listing, Roster } from '../support/roster.js';
 import type { Origins } from '../transport/origins.js';
 import { urlOf } from '../transport/paths.js';
 import { AddedHeaders } from './added-headers.js';
+import { UnsentBody } from './unsent-body.js';
 
 const MIN_GZIP_BYTES = 1024;
 const VARY_ENCODING = ['Vary', 'Accept-Encoding'] as const;
@@ -21,6 +24,8 @@ export interface ExchangeHost {
   /** Those that have not been answered in full. */
   readonly exchanges: Roster<Exchange>;
   readonly origins: Origins;
+  readonly backlogs: Backlogs;
+  readonly counters: Counters;
   readonly compresses: boolean;
   readonly legacyAccept: boolean;
   readonly draining: boolean;
@@ -146,6 +151,10 @@ export class Exchange implements Caller, HttpListener {
       hasBody ? body : undefined,
       this.#host.draining,
     );
+    if (!this.channel?.unsent) return;
+    const { backlogs, counters } = this.#host;
+    this.sender = new UnsentBody(this.channel, backlogs, counters);
+    backlogs.enforce();
   }
 
   #withCommonHeaders(headers: HeaderList): HeaderList {

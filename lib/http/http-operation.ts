@@ -66,19 +66,19 @@ export class HttpOperation extends Operation {
   }
 
   override onLive(): void {
-    this.#openStream();
+    this.#openStream().paced = this.paced;
   }
 
-  whenWritable(): Promise<void> | undefined {
-    return this.#stream?.whenWritable();
+  whenWritable(paced?: boolean): Promise<void> | undefined {
+    return this.#stream?.whenWritable(paced);
   }
 
   sendEvent(payload: Payload, cursor: string | undefined): void {
     this.#openStream().post(payload, cursor);
   }
 
-  sendCursor(cursor: string | null): void {
-    this.#openStream().postCursor(cursor);
+  sendCursor(cursor: string | null, startsWithState?: boolean): void {
+    this.#openStream().postCursor(cursor, startsWithState);
   }
 
   /** Ends a subscription so that its client subscribes again elsewhere. */

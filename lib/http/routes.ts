@@ -28,8 +28,8 @@ export class Routes implements BodyConsumer {
     private readonly settings: Settings,
     private readonly origins: Origins,
   ) {
-    const { errors, counters, schema } = pipeline;
-    this.#answers = new Answers(settings, errors, counters);
+    const { errors, schema } = pipeline;
+    this.#answers = new Answers(settings, errors, pipeline);
     this.#tools = { pipeline, errors, answers: this.#answers, interceptors: settings.httpInterceptors ?? [] };
     this.#pages = new Pages(this.#tools, schema, settings);
   }

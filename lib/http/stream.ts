@@ -5,8 +5,8 @@ import { Payload } from '../../protocol/payload.js';
 import type { SerializeOptions } from '../../protocol/result.js';
 import { encodeSseId, SSE, SSE_WITH_IDS, SSE_WITH_IDS_AND_CURSORS } from '../../protocol/sse.js';
 import type { StreamFormat } from '../../protocol/stream-format.js';
-import type { Limits } from '../api/options.js';
 import type { Counters } from '../pipeline/pipeline.js';
+import type { Backlogs } from '../support/backlogs.js';
 import { type Framer, Outbox, type Wire } from '../transport/outbox.js';
 import type { Exchange, Sender } from './exchange.js';
 import { styled, type Styles } from './style.js';
@@ -22,13 +22,14 @@ const HEARTBEAT_INTERVAL = 5000;
 
 export interface StreamTools {
   readonly styles: Styles;
-  readonly limits: Limits;
+  readonly backlogs: Backlogs;
   readonly counters: Counters;
 }
 
 /** A response that carries results one after another, as multipart or as server-sent events. */
 export class ResultStream implements Wire, Framer, Sender {
   readonly muted = false;
+  paced = false;
   readonly #format: StreamFormat;
   readonly #style: SerializeOptions | undefined;
   readonly #outbox: Outbox;
@@ -37,7 +38,7 @@ export class ResultStream implements Wire, Framer, Sender {
   #ending = false;
 
   constructor(
-    { styles, limits, counters }: StreamTools,
+    { styles, backlogs, counters }: StreamTools,
     private readonly exchange: Exchange,
     format: StreamedFormat,
     subscription?: { wantsCursors: boolean },
@@ -45,7 +46,7 @@ export class ResultStream implements Wire, Framer, Sender {
     this.#format = chooseFormat(exchange, format, subscription);
     this.#style = format === 'multipart/mixed' ? styles.full : styles.oneLine;
     this.#counters = counters;
-    this.#outbox = new Outbox(this, limits.maxBufferedBytes);
+    this.#outbox = new Outbox(this, backlogs);
     if (!exchange.channel) {
       this.#outbox.close();
       return;
@@ -66,16 +67,16 @@ export class ResultStream implements Wire, Framer, Sender {
       setInterval(() => this.#outbox.isIdle && this.#outbox.send(heartbeat), HEARTBEAT_INTERVAL).unref();
   }
 
-  whenWritable(): Promise<void> | undefined {
-    return this.#outbox.whenWritable();
+  whenWritable(paced?: boolean): Promise<void> | undefined {
+    return this.#outbox.whenWritable(paced);
   }
 
   post(payload: Payload, cursor?: string): void {
     this.#outbox.post(this, styled(payload, this.#style), cursor);
   }
 
-  postCursor(cursor: string | null): void {
-    if (this.#format !== SSE_WITH_IDS) this.post(Payload.of({ extensions: { cursor } }));
+  postCursor(cursor: string | null, startsWithState?: boolean): void {
+    if (this.#format !== SSE_WITH_IDS) this.post(Payload.ofCursor(cursor, startsWithState));
     const hasIds = this.#format === SSE_WITH_IDS || this.#format === SSE_WITH_IDS_AND_CURSORS;
     if (hasIds && cursor !== null) this.#outbox.send(encodeSseId(cursor, this.exchange.method === 'GET'));
   }
@@ -112,7 +113,9 @@ export class ResultStream implements Wire, Framer, Sender {
     this.exchange.channel?.end();
   }
 
-  onProgress(): void {}
+  onProgress(): void {
+    this.#outbox.progress();
+  }
 
   onDrain(): void {
     this.#outbox.resume();

@@ -19,6 +19,8 @@ export class HttpTransport implements HttpEndpoint, ExchangeHost {
   readonly paths: readonly string[];
   readonly healthPaths: readonly string[];
   readonly exchanges = new Roster<Exchange>();
+  readonly backlogs: Pipeline['backlogs'];
+  readonly counters: Pipeline['counters'];
   readonly compresses: boolean;
   readonly legacyAccept: boolean;
   draining = false;
@@ -32,6 +34,8 @@ export class HttpTransport implements HttpEndpoint, ExchangeHost {
   ) {
     this.paths = spellingsOf(settings.path);
     this.healthPaths = this.paths.includes('/health') ? [] : spellingsOf('/health');
+    this.backlogs = pipeline.backlogs;
+    this.counters = pipeline.counters;
     this.compresses = settings.compression ?? false;
     this.legacyAccept = settings.responseFormatter?.legacy ?? false;
     this.#routes = new Routes(pipeline, settings, origins);

@@ -44,6 +44,8 @@ export abstract class Operation implements Expirable {
   mutating: PromiseLike<unknown> | undefined;
   trace: Trace | undefined;
   ended = false;
+  /** It skips to the newest while its client lags, so it leaves no backlog. */
+  paced = false;
   deadline: Expirable['deadline'];
   /** Its place among the pipeline's operations. */
   listing: Listing<Operation> | undefined;
@@ -60,12 +62,12 @@ export abstract class Operation implements Expirable {
   abstract intercept(request: Request): MaybePromise<void>;
   /** Throws if the transport cannot carry this kind of operation here. */
   abstract checkKind(kind: OperationTypeNode): void;
-  /** A promise while the client is not keeping up. */
-  abstract whenWritable(): Promise<void> | undefined;
+  /** A promise while the client is not keeping up. Unless it is `paced`, the wait counts towards `stallTimeout`. */
+  abstract whenWritable(paced?: boolean): Promise<void> | undefined;
   /** One result of a subscription. The payload is valid until the call returns, unless it is kept. */
   abstract sendEvent(payload: Payload, cursor: string | undefined): void;
-  /** Says that a subscription is live, or how far it has read; null if it cannot resume. */
-  abstract sendCursor(cursor: string | null): void;
+  /** Says that a subscription is live, or how far it has read; null if it cannot resume from here. */
+  abstract sendCursor(cursor: string | null, startsWithState?: boolean): void;
   protected abstract sendResult(payload: Payload): void;
   protected abstract sendComplete(): void;
   protected abstract sendFailure(failure: Failure): void;
@@ -74,6 +76,11 @@ export abstract class Operation implements Expirable {
 
   /** A subscription's source is open, and no event will be missed from here on. */
   onLive(): void {}
+
+  /** For one that is `paced`: a promise until the client has read nearly all, as far as the transport can tell. */
+  whenCaughtUp(): Promise<void> | undefined {
+    return this.whenWritable(true);
+  }
 
   /** Whether `present` runs any of the application's code. */
   get presents(): boolean {

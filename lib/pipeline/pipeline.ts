@@ -1,6 +1,6 @@
 import { type GraphQLSchema, OperationTypeNode } from 'graphql';
-import type { Limits } from '../api/options.js';
 import { Authorizer } from '../auth/authorizer.js';
+import { warnOfOpenEntities } from '../auth/entities.js';
 import { Authenticator } from '../auth/tokens.js';
 import { haveSameRights, type User } from '../auth/user.js';
 import { DocumentCache } from '../document/document-cache.js';
@@ -9,6 +9,7 @@ import { PersistedDocuments } from '../document/persisted.js';
 import { buildSchema } from '../schema/build-schema.js';
 import { readCosts } from '../schema/costs.js';
 import type { Settings } from '../settings.js';
+import { Backlogs } from '../support/backlogs.js';
 import { Deadlines } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import { codedError } from '../support/error-codes.js';
@@ -19,7 +20,7 @@ import { ErrorFormatter } from './errors.js';
 import type { Operation, OperationHost } from './operation.js';
 import { Request } from './request.js';
 import { Runner } from './runner.js';
-import { OPERATION_STEPS, type Step, type StepTools, type SubscriptionOpener } from './steps.js';
+import { OPERATION_STEPS, type Step, type StepTools, type SubscriptionOpener, WRAPPED_STEPS } from './steps.js';
 
 export interface Counters {
   subscriptions: number;
@@ -36,7 +37,7 @@ const MAX_ROUNDS = 8;
 /** Takes operations through their steps, and holds what all of a server's operations have in common. */
 export class Pipeline implements OperationHost, StepTools {
   readonly schema: GraphQLSchema;
-  readonly limits: Limits;
+  readonly limits: Settings['limits'];
   readonly authenticator: Authenticator;
   readonly authorizer: Authorizer;
   readonly documents: DocumentCache;
@@ -46,8 +47,10 @@ export class Pipeline implements OperationHost, StepTools {
   readonly subscriptions: SubscriptionOpener;
   /** Each lasts `executionTimeout`. */
   readonly deadlines: Deadlines;
+  readonly backlogs: Backlogs;
   readonly operations = new Roster<Operation>();
   readonly counters: Counters = { subscriptions: 0, deliveries: 0, slowConsumers: 0, operationsStarted: 0 };
+  readonly #steps: readonly Step[];
   #lingering = 0;
 
   constructor(
@@ -58,12 +61,15 @@ export class Pipeline implements OperationHost, StepTools {
     const schema = (this.schema = buildSchema(settings));
     const authorizer = (this.authorizer = new Authorizer(schema, settings.policies, logger));
     const reader = new DocumentReader(schema, limits, settings.validationRules);
+    warnOfOpenEntities(schema, (field) => authorizer.rulesOf(field), logger);
     this.limits = limits;
+    this.#steps = settings.aroundExecution ? WRAPPED_STEPS : OPERATION_STEPS;
     this.authenticator = new Authenticator(settings.authenticate, logger);
     this.documents = new DocumentCache(reader, { schema, authorizer, costs: readCosts(schema) });
     this.persisted = new PersistedDocuments(settings);
     this.errors = new ErrorFormatter(settings);
     this.deadlines = new Deadlines(limits.executionTimeout);
+    this.backlogs = new Backlogs(limits);
     this.runner = new Runner(settings, authorizer, this.errors, this.deadlines);
     this.subscriptions = makeSubscriptions(this);
   }
@@ -77,7 +83,7 @@ export class Pipeline implements OperationHost, StepTools {
   }
 
   /** Never throws: whatever goes wrong fails that operation alone. */
-  start(operation: Operation, steps = OPERATION_STEPS): void {
+  start(operation: Operation, steps = this.#steps): void {
     operation.listing = this.operations.add(operation);
     this.counters.operationsStarted++;
     const request = this.#newRequest(operation);
@@ -100,7 +106,7 @@ export class Pipeline implements OperationHost, StepTools {
     request.round = round;
     if (round > INTERCEPTED_ROUNDS && differInClaimsOnly(earlier.callerUser, caller.user))
       request.inherit(earlier);
-    detached(() => this.#advance(request, operation, OPERATION_STEPS, 0));
+    detached(() => this.#advance(request, operation, this.#steps, 0));
   }
 
   /** Work that no client waits for any more, but that a drain should. */
@@ -134,7 +140,7 @@ export class Pipeline implements OperationHost, StepTools {
     steps: readonly Step[],
     next: number,
   ): void {
-    if (request.isCurrent) this.deadlines.start(operation);
+    if (request.isCurrent && !request.admitted) this.deadlines.start(operation);
     pending.then(
       () => {
         const advance = (): void => this.#advance(request, operation, steps, next);

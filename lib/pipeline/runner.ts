@@ -1,5 +1,6 @@
 import type { GraphQLError } from 'graphql';
 import { Payload } from '../../protocol/payload.js';
+import type { ExecutionInfo } from '../api/context.js';
 import { type Authorizer, hasRole } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
 import { execute, toPayload } from '../execution/execute.js';
@@ -10,6 +11,7 @@ import type { Cancellation } from '../support/cancellation.js';
 import type { Deadlines } from '../support/deadlines.js';
 import { codedError } from '../support/error-codes.js';
 import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import { callAround } from './around.js';
 import type { ErrorFormatter } from './errors.js';
 import type { Request } from './request.js';
 import { Scope } from './scope.js';
@@ -19,7 +21,7 @@ export class Runner {
   readonly #timeout: number;
 
   constructor(
-    private readonly settings: Pick<Settings, 'context' | 'limits'>,
+    private readonly settings: Pick<Settings, 'context' | 'aroundExecution' | 'limits'>,
     private readonly authorizer: Authorizer,
     private readonly errors: ErrorFormatter,
     private readonly deadlines: Deadlines,
@@ -46,6 +48,19 @@ export class Runner {
     const x = new Execution(request.plan, variables, rootValue, context, scope.cancellation);
     scope.execution = x;
     return execute(x, () => toPayload(x, (scope.errors = x.errors && this.errors.format(x.errors))));
+  }
+
+  /** Whether `around` would do more than call its action. */
+  wraps(scope: Scope): boolean {
+    return this.settings.aroundExecution !== undefined && !scope.wrapped;
+  }
+
+  /** Runs all that is done with one scope inside `aroundExecution`. */
+  around<T>(kind: ExecutionInfo['kind'], request: Request, scope: Scope, action: () => MaybePromise<T>): MaybePromise<T> {
+    if (!this.wraps(scope)) return action();
+    scope.wrapped = true;
+    const info = { kind, operationName: request.prepared.operation.name?.value, base: scope.base() };
+    return callAround((run) => this.settings.aroundExecution!(info, run), action, (work) => this.inTime(work));
   }
 
   /** Rejects if the work outlasts `executionTimeout`. */

@@ -46,11 +46,14 @@ export class Scope implements Viewer {
   /** Those of its result, as the client is to see them. */
   errors: readonly GraphQLFormattedError[] | undefined;
   abandoned = false;
+  /** `aroundExecution` has been called for it. */
+  wrapped = false;
+  #base: Context | undefined;
   #context: MaybePromise<BaseContext> | undefined;
 
   /** `onRead` is for an execution that others mean to share: it hears of each look at the viewer. */
   constructor(
-    private readonly settings: Pick<Settings, 'context'>,
+    private readonly settings: Pick<Settings, 'context' | 'aroundExecution'>,
     private readonly caller: Caller,
     readonly subject: Subject,
     readonly cancellation: Cancellation,
@@ -61,12 +64,17 @@ export class Scope implements Viewer {
 
   /** No code of the application's has a part in its context. */
   get isPlain(): boolean {
-    return this.settings.context === undefined;
+    return this.settings.context === undefined && this.settings.aroundExecution === undefined;
   }
 
   /** Made on the first call. Throws or rejects as the `context` option does. */
   context(): MaybePromise<BaseContext> {
-    return (this.#context ??= this.#extend(this.onRead ? this.#watchedBase() : this.#base()));
+    return (this.#context ??= this.#extend(this.base()));
+  }
+
+  /** The context before the `context` option has added to it. */
+  base(): Context {
+    return (this.#base ??= this.onRead ? this.#watchedBase() : this.#plainBase());
   }
 
   noteRead(what: string): void {
@@ -98,7 +106,7 @@ export class Scope implements Viewer {
     }
   }
 
-  #base(): Context {
+  #plainBase(): Context {
     const { subject, caller } = this;
     const base = blankContext();
     base.user = this.user;

@@ -1,4 +1,5 @@
 import { GraphQLError, OperationTypeNode } from 'graphql';
+import type { Payload } from '../../protocol/payload.js';
 import type { Limits } from '../api/options.js';
 import { denial, endpointDenial } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
@@ -8,7 +9,7 @@ import type { PersistedDocuments } from '../document/persisted.js';
 import { RequestErrors } from '../document/request-errors.js';
 import type { Settings } from '../settings.js';
 import { codedError } from '../support/error-codes.js';
-import { andThen, ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import { andThen, deferred, ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import type { Operation } from './operation.js';
 import type { Request } from './request.js';
 import type { Runner } from './runner.js';
@@ -35,17 +36,13 @@ export type Step = (request: Request, operation: Operation, tools: StepTools) =>
 /** Who is asking, and whether they may be here at all. */
 export const ENTRY_STEPS: readonly Step[] = [measureInput, intercept, checkUser];
 
+const PREPARING_STEPS: readonly Step[] = [...ENTRY_STEPS, findText, prepare, readVariables, checkComplexity];
+
 /** The road of every operation on every transport, once it is decoded and its token checked. */
-export const OPERATION_STEPS: readonly Step[] = [
-  ...ENTRY_STEPS,
-  findText,
-  prepare,
-  readVariables,
-  checkComplexity,
-  authorize,
-  makeContext,
-  execute,
-];
+export const OPERATION_STEPS: readonly Step[] = [...PREPARING_STEPS, authorize, makeContext, execute];
+
+/** The same road on a server with `aroundExecution`. */
+export const WRAPPED_STEPS: readonly Step[] = [...PREPARING_STEPS, executeWrapped];
 
 function measureInput({ params }: Request, _: Operation, { limits }: StepTools): void {
   checkInput(params, limits);
@@ -128,13 +125,39 @@ function execute(request: Request, operation: Operation, tools: StepTools): Mayb
   return (kind === OperationTypeNode.MUTATION ? mutate : answer)(request, operation, tools);
 }
 
-function mutate(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
-  // Set first, since the mutation's own resolver may evict its user, as a sign-out does.
+/** The last three steps, inside the wrapper. The answer waits for it, since it may yet commit, or fail to. */
+function executeWrapped(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
+  const { runner, settings, subscriptions } = tools;
+  const { kind } = request.prepared;
+  // A context that `requireAuthorization` needed was made outside.
+  const scope = (request.scope = runner.newScope(request, operation.cancellation));
   let finished = ignore;
-  operation.mutating = new Promise<void>((resolve) => (finished = resolve));
-  const pending = answer(request, operation, tools);
-  if (isThenable(pending)) return Promise.resolve(pending).finally(finished);
-  finished();
+  function run(): MaybePromise<Payload | void> {
+    if (!request.isCurrent || !operation.mayDeliver()) return;
+    if (kind === OperationTypeNode.SUBSCRIPTION) return subscriptions.open(request, operation, scope);
+    if (kind === OperationTypeNode.MUTATION) finished = beginMutation(operation);
+    return runner.run(request, scope, request.variables, settings.rootValue);
+  }
+  const work = (): MaybePromise<Payload | void> =>
+    andThen(authorize(request, operation, tools), () => andThen(scope.context(), run));
+  const result = runner.around(kind === OperationTypeNode.SUBSCRIPTION ? 'subscribe' : kind, request, scope, work);
+  return always(andThen(result, (payload) => payload && operation.answer(payload)), () => finished());
+}
+
+function mutate(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
+  const finished = beginMutation(operation);
+  return always(answer(request, operation, tools), finished);
+}
+
+/** Comes first, since the mutation's own resolver may evict its user, as a sign-out does. */
+function beginMutation(operation: Operation): () => void {
+  const { promise, resolve } = deferred();
+  operation.mutating = promise;
+  return resolve;
+}
+
+function always(pending: MaybePromise<void>, last: () => void): MaybePromise<void> {
+  return isThenable(pending) ? Promise.resolve(pending).finally(last) : last();
 }
 
 function answer(request: Request, operation: Operation, { runner, settings }: StepTools): MaybePromise<void> {

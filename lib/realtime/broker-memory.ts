@@ -76,12 +76,12 @@ class MemoryBroker implements Broker {
     }
   }
 
-  async read(name: string, epoch: string, after: number, until: number): Promise<unknown[] | undefined> {
+  async read(name: string, epoch: string, after: number, until: number, maxBytes = Infinity): Promise<unknown[] | undefined> {
     const topic = this.#find(name);
     if (topic?.epoch !== epoch || until > topic.offset) return undefined;
     if (after === until) return [];
     this.#history?.expire(performance.now());
-    return this.#history?.read(topic, after, until);
+    return this.#history?.read(topic, after, until, maxBytes);
   }
 
   /** There is no other node to tell. */

@@ -57,8 +57,11 @@ export interface Broker {
    */
   subscribe(topic: string, listener: TopicListener): void;
   unsubscribe(topic: string): void;
-  /** The events after offset `after`, up to and including `until`; undefined unless every one is still there. */
-  read(topic: string, epoch: string, after: number, until: number): Promise<unknown[] | undefined>;
+  /**
+   * The events after offset `after`, up to and including `until`; undefined unless every one is still there. With
+   * `maxBytes` it may stop early, after at least one event and about that many bytes.
+   */
+  read(topic: string, epoch: string, after: number, until: number, maxBytes?: number): Promise<unknown[] | undefined>;
   /** Calls `disconnectUser` on the host of every other node. */
   disconnectUser(id: string): Promise<void>;
   /** Leaves nothing that keeps the process alive. Listeners hear no more. */

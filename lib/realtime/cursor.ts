@@ -1,4 +1,4 @@
-import { createHmac, timingSafeEqual } from 'node:crypto';
+import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
 import type { User } from '../auth/user.js';
 import type { TopicHead } from './broker.js';
 
@@ -30,8 +30,7 @@ export class CursorSigner {
     if (!match) return undefined;
     const offset = parseInt(match[1], 36);
     const joined = parseInt(match[2], 36);
-    const expected = Buffer.from(this.stamp(offset) + this.ticket(user, joined));
-    const genuine = expected.length === cursor.length && timingSafeEqual(expected, Buffer.from(cursor));
+    const genuine = isSame(this.stamp(offset) + this.ticket(user, joined), cursor);
     return genuine && offset >= joined ? { offset, joined } : undefined;
   }
 
@@ -41,4 +40,38 @@ export class CursorSigner {
       .digest('base64url')
       .slice(0, SIGNATURE_LENGTH);
   }
+}
+
+// Format 2, for several topics, is `2.<offset>-<offset>….<signature>`, in the order of the topics' names. Its
+// offsets are signed together with the user, so it cannot be made to reach back before the subscriber joined.
+const JOINT_CURSOR = /^2\.([0-9a-z]{1,10}(?:-[0-9a-z]{1,10}){1,99})\.[\w-]{22}$/;
+const JOINT_SIGNATURE_LENGTH = 22;
+
+/** Makes and checks one user's cursors for several topics, each in one epoch. */
+export class JointCursorSigner {
+  readonly #key: Buffer;
+  readonly #count: number;
+
+  constructor(topics: readonly string[], heads: readonly Pick<TopicHead, 'epoch' | 'key'>[], user: User | null) {
+    const secrets = heads.map(({ epoch, key }, index) => [topics[index], epoch, key]);
+    this.#key = createHash('sha256').update(JSON.stringify(['2', secrets, user !== null, user?.id ?? null])).digest();
+    this.#count = topics.length;
+  }
+
+  write(offsets: readonly number[]): string {
+    const body = `2.${offsets.map((offset) => offset.toString(36)).join('-')}`;
+    const signature = createHmac('sha256', this.#key).update(body).digest('base64url');
+    return `${body}.${signature.slice(0, JOINT_SIGNATURE_LENGTH)}`;
+  }
+
+  /** Undefined unless the cursor is, to the letter, one that was made for this user and these topics. */
+  read(cursor: string): number[] | undefined {
+    const offsets = JOINT_CURSOR.exec(cursor)?.[1].split('-').map((digits) => parseInt(digits, 36));
+    return offsets?.length === this.#count && isSame(this.write(offsets), cursor) ? offsets : undefined;
+  }
+}
+
+/** For a cursor that is known to be ASCII. */
+function isSame(expected: string, cursor: string): boolean {
+  return expected.length === cursor.length && timingSafeEqual(Buffer.from(expected), Buffer.from(cursor));
 }

@@ -61,13 +61,17 @@ export class MemoryHistory {
     while (this.#oldest && this.#bytes > maxBytes) this.#drop(this.#oldest);
   }
 
-  /** The events in (`after`, `until`], or undefined if any is missing. */
-  read(log: TopicLog, after: number, until: number): unknown[] | undefined {
+  /** The events in (`after`, `until`], or their start if they outweigh `maxBytes`. Undefined if any is missing. */
+  read(log: TopicLog, after: number, until: number, maxBytes: number): unknown[] | undefined {
+    if (!log.first || log.first.offset > after + 1 || log.last!.offset < until) return undefined;
     const events: unknown[] = [];
-    for (let entry = log.first; entry && entry.offset <= until; entry = entry.next) {
-      if (entry.offset > after) events.push(entry.event);
+    let bytes = 0;
+    for (let entry: Entry | undefined = log.first; entry && entry.offset <= until; entry = entry.next) {
+      if (entry.offset <= after) continue;
+      events.push(entry.event);
+      if ((bytes += entry.bytes) >= maxBytes) break;
     }
-    return events.length === until - after ? events : undefined;
+    return after < until ? events : undefined;
   }
 
   expire(now: number): void {

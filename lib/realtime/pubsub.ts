@@ -4,7 +4,8 @@ import { aFunction, either, fields, must } from '../support/option-checks.js';
 import { memoryBroker } from './broker-memory.js';
 import type { Broker, HistoryLimits } from './broker.js';
 import { Hub } from './hub.js';
-import { type Filter, Source } from './source.js';
+import { expectSources } from './puller.js';
+import { type Reading, Source } from './source.js';
 
 export interface PubSubOptions {
   /** Joins this node to others. The default keeps events in this process. */
@@ -13,9 +14,24 @@ export interface PubSubOptions {
   readonly history?: boolean | Partial<HistoryLimits> | undefined;
 }
 
-interface SubscribeOptions<Event, Context = BaseContext> {
+interface LiveOptions<Event, Context, Name> {
   /** Awaited for each event, in order, with the subscriber's context. Only `true` passes; throwing ends the subscription. */
-  readonly filter?: ((event: Event, context: Context) => boolean | PromiseLike<boolean>) | undefined;
+  readonly filter?: ((event: Event, context: Context, topic: Name) => boolean | PromiseLike<boolean>) | undefined;
+  /** The least time between two executions, in milliseconds. Default: 0. */
+  readonly throttle?: number | undefined;
+}
+
+interface SubscribeOptions<Event, Context, Name, State> extends Pick<LiveOptions<Event, Context, Name>, 'filter'> {
+  /** Gives the first event, once the topics are joined, and another whenever events have been missed. */
+  readonly snapshot?: ((context: Context) => State | PromiseLike<State>) | undefined;
+  /** While the client is behind, a newer event replaces a waiting one of the same topic and key. */
+  readonly latest?: boolean | ((event: Event) => unknown) | undefined;
+}
+
+/** What a `subscribe` resolver returns. */
+export interface TopicSource<Event> extends AsyncIterableIterator<Event> {
+  /** Resolves when its place in its topics is fixed: every later event reaches it. Rejects if the broker is down. */
+  readonly ready: Promise<void>;
 }
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- an untyped pub/sub takes any event
@@ -23,13 +39,18 @@ type AnyTopics = Record<string, any>;
 
 /** Carries events from publishers to subscriptions. `Topics` maps each topic to the type of its events. */
 export interface PubSub<Topics extends object = AnyTopics> {
-  /** Resolves once the event has its place in the topic's order. Do not change the event afterwards. */
+  /** Resolves once the event has its place in the topic's order; a failure is logged too. Do not change the event afterwards. */
   publish<Name extends keyof Topics & string>(topic: Name, event: Topics[Name]): Promise<void>;
   /** Every event from this call on, in order and each once; or else an error that says some were lost. */
-  subscribe<Name extends keyof Topics & string, Context = BaseContext>(
-    topic: Name,
-    options?: SubscribeOptions<Topics[Name], Context>,
-  ): AsyncIterableIterator<Topics[Name]>;
+  subscribe<Name extends keyof Topics & string, Context = BaseContext, State = never>(
+    topics: Name | readonly Name[],
+    options?: SubscribeOptions<Topics[Name], Context, Name, State>,
+  ): TopicSource<Topics[Name] | State>;
+  /** Executes the field at once, and again after the topics' events. A result that has not changed is not sent. */
+  live<Name extends keyof Topics & string, Context = BaseContext>(
+    topics: Name | readonly Name[],
+    options?: LiveOptions<Topics[Name], Context, Name>,
+  ): TopicSource<undefined>;
   /** Ends every subscription and closes the broker. A server does this for the pub/sub that it was given. */
   close(): Promise<void>;
 }
@@ -47,21 +68,33 @@ const checkOptions = fields({
   ),
   history: either([true, false], fields({ size: aBound, ttl: aBound, maxBytes: aBound })),
 });
-const checkSubscribeOptions = fields({ filter: aFunction });
+const checkSubscribeOptions = fields({ filter: aFunction, snapshot: aFunction, latest: either([true, false], aFunction) });
+const checkLiveOptions = fields({
+  filter: aFunction,
+  throttle: must('a number of milliseconds, 0 or more', (ms) => Number.isFinite(ms) && (ms as number) >= 0),
+});
+
+const MAX_TOPICS = 100;
+const NO_OPTIONS = {};
 
 const hubs = new WeakMap<object, Hub>();
 
 export function createPubSub<Topics extends object = AnyTopics>(options: PubSubOptions = {}): PubSub<Topics> {
   checkOptions(options, '');
-  const hub = new Hub(options.broker ?? memoryBroker(), historyLimits(options.history));
+  const hub = new Hub(options.broker ?? memoryBroker(), historyLimits(options.history), !!options.broker);
+  expectSources();
   const pubsub: PubSub<Topics> = {
-    publish: (topic, event) =>
-      typeof topic === 'string' ? hub.publish(topic, event) : Promise.reject(topicError()),
-    subscribe(topic, subscribeOptions = {}) {
-      if (typeof topic !== 'string') throw topicError();
-      checkSubscribeOptions(subscribeOptions, '');
-      const filter = subscribeOptions.filter as Filter | undefined;
-      return new Source(hub, topic, filter) as AsyncIterableIterator<never>;
+    publish: (topic, event) => hub.publish(topic, event),
+    subscribe(topics, given = NO_OPTIONS) {
+      checkSubscribeOptions(given, '');
+      const { filter, snapshot, latest } = given as Reading;
+      const reading = filter || snapshot || latest ? { filter, snapshot, latest } : NO_OPTIONS;
+      return new Source(hub, topicList(topics), reading) as TopicSource<never>;
+    },
+    live(topics, given = NO_OPTIONS) {
+      checkLiveOptions(given, '');
+      const { filter, throttle = 0 } = given as Reading;
+      return new Source(hub, topicList(topics), { filter, throttle }) as TopicSource<never>;
     },
     close: () => hub.close(),
   };
@@ -85,6 +118,14 @@ function historyLimits(history: PubSubOptions['history']): HistoryLimits | undef
   return { size, ttl, maxBytes };
 }
 
-function topicError(): TypeError {
-  return new TypeError('A topic must be a string.');
+/** Sorted, so that a cursor holds for the same topics in any order. */
+function topicList(topics: unknown): string[] {
+  if (typeof topics === 'string') return [topics];
+  if (!Array.isArray(topics)) throw new TypeError('A topic must be a string, and "topics" an array of them.');
+  if (topics.length === 0 || topics.length > MAX_TOPICS) {
+    throw new TypeError(`The array "topics" must hold 1 to ${MAX_TOPICS} topics, not ${topics.length}.`);
+  }
+  const names = [...new Set<unknown>(topics)];
+  if (names.every((name) => typeof name === 'string')) return names.sort();
+  throw new TypeError('Each of "topics" must be a string.');
 }

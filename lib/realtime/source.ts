@@ -1,31 +1,23 @@
-import { detached } from '../support/detached.js';
-import { andThen, type MaybePromise } from '../support/maybe-promise.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { GraphQLError } from 'graphql';
+import { ignore, type MaybePromise } from '../support/maybe-promise.js';
 import type { Hub } from './hub.js';
-import { type Consumer, overflowError, type Reader } from './topic.js';
+import { Place } from './place.js';
+import { currentPuller, directPuller, type Pulled } from './puller.js';
+import type { Consumer } from './topic.js';
 
-export type Filter = (event: unknown, context: unknown) => unknown;
+export type Filter = (event: unknown, context: unknown, topic: string | undefined) => unknown;
 
-/** A subscription whose own iterator reads from sources, as an async generator around `pubsub.subscribe` does. */
-export interface Puller {
-  readonly ended: boolean;
-  newContext(): MaybePromise<unknown>;
-  /** Sources on which it is waiting now. It returns them when it ends, since a waiting generator cannot. */
-  readonly waitingOn: Set<Source>;
+/** What a subscriber makes of its topics' events. */
+export interface Reading {
+  readonly filter?: Filter | undefined;
+  readonly snapshot?: ((context: unknown) => unknown) | undefined;
+  readonly latest?: boolean | ((event: unknown) => unknown) | undefined;
+  /** Set for `pubsub.live`, whose events only say that the state has changed. */
+  readonly throttle?: number | undefined;
 }
 
-let currentPuller: Puller | undefined;
 let opened: Source[] | undefined;
-
-/** Runs `pull`, and ties the sources that it makes or reads before its first `await` to `puller`, for good. */
-export function pullFor<T>(puller: Puller, pull: () => T): T {
-  const outer = currentPuller;
-  currentPuller = puller;
-  try {
-    return pull();
-  } finally {
-    currentPuller = outer;
-  }
-}
 
 /** Runs `open`, and lists the sources that it makes before its first `await`. */
 export function collectSources<T>(into: Source[], open: () => T): T {
@@ -38,17 +30,14 @@ export function collectSources<T>(into: Source[], open: () => T): T {
   }
 }
 
-/** Frees the topic of a source that was dropped without being returned. */
-const dropped = new FinalizationRegistry<Reader>((reader) => reader.close());
+/** Frees the topics of a source that was dropped without being returned. */
+const dropped = new FinalizationRegistry<Place>((place) => place.close());
 
 const NO_CONTEXT = new Proxy(
   {},
   {
     get() {
-      throw new TypeError(
-        'This filter has no context. Return "pubsub.subscribe(…)" from the resolver as it is, or call it ' +
-          'before the first "await" of the generator that reads it.',
-      );
+      throw new TypeError('There is no context, since no subscription of a server reads this source.');
     },
   },
 );
@@ -57,51 +46,72 @@ const DONE = { done: true, value: undefined } as const;
 
 /** All that a topic holds of a source. It leads to the source only while a read waits, so an idle one can be collected. */
 class Waiter implements Consumer {
+  /** A live source fell too far behind, which only means that the state has changed. */
+  skipped = false;
   #resolve: (() => void) | undefined;
 
-  constructor(private readonly reader: Reader) {}
+  constructor(
+    private readonly place: Place,
+    private readonly isLive: boolean,
+  ) {}
 
   wait(): Promise<void> {
     return new Promise((resolve) => (this.#resolve = resolve));
   }
 
   wake(): void {
-    const { reader } = this;
-    const limit = reader.topic.owner.maxQueuedEvents;
-    if (reader.lag > limit) reader.close(overflowError(limit));
+    const { place } = this;
+    const { overflow } = place;
+    if (overflow && this.isLive) this.skipped = place.skip() > 0;
+    else if (overflow) place.close(overflow);
     this.#resolve?.();
     this.#resolve = undefined;
   }
 }
 
-/** What `pubsub.subscribe` returns. The server takes its reader and bypasses the iterator; others iterate. */
-export class Source implements AsyncIterableIterator<unknown> {
-  #reader: Reader | undefined;
-  #puller = currentPuller;
+/** What a pub/sub gives a resolver. The server takes its place and bypasses the iterator; others iterate. */
+export class Source implements AsyncIterableIterator<unknown>, Pulled {
+  #place: Place | undefined;
+  readonly #joined: Place['readers'];
+  #ready: Promise<void> | undefined;
+  #puller = currentPuller();
+  readonly #maker = this.#puller;
   #reads: Promise<unknown> | undefined;
   #pendingReads = 0;
   #waiter: Waiter | undefined;
+  /** When it last gave its snapshot, or said that the state has changed. */
+  #statedAt: number | undefined;
 
   constructor(
     readonly hub: Hub,
-    readonly topic: string,
-    readonly filter: Filter | undefined,
+    readonly topics: readonly string[],
+    readonly reading: Reading,
   ) {
-    this.#reader = hub.read(topic);
-    dropped.register(this, this.#reader, this);
+    this.#place = new Place(hub, topics);
+    this.#joined = this.#place.readers;
+    dropped.register(this, this.#place, this);
     opened?.push(this);
+    this.#maker?.hold(this);
   }
 
-  /** Hands the position over. A source that is returned to a second subscriber starts anew for that one. */
-  takeReader(): Reader {
-    const reader = this.#reader ?? this.hub.read(this.topic);
+  get ready(): Promise<void> {
+    if (this.#ready) return this.#ready;
+    this.#ready = Promise.all(this.#joined.map(({ topic }) => topic.whenStarted())).then(ignore);
+    // Whoever reads the source is told as well.
+    this.#ready.catch(ignore);
+    return this.#ready;
+  }
+
+  /** Hands the place over. A source that is returned to a second subscriber starts anew for that one. */
+  takePlace(): Place {
+    const place = this.#place ?? new Place(this.hub, this.topics);
     this.#letGo();
-    return reader;
+    return place;
   }
 
-  /** Frees the topic if nobody has begun to read. One who comes later is told so. */
-  closeIfUnread(failure: Reader['failure']): void {
-    if (this.#reader?.consumer === undefined) this.#reader?.close(failure);
+  /** Frees the topics if nobody has begun to read. One who comes later is told so. */
+  closeIfUnread(failure: GraphQLError): void {
+    if (this.#place?.consumer === undefined) this.#place?.close(failure);
   }
 
   [Symbol.asyncIterator](): this {
@@ -109,11 +119,11 @@ export class Source implements AsyncIterableIterator<unknown> {
   }
 
   next(): Promise<IteratorResult<unknown>> {
-    // A generator that skips an event asks for the next after an `await`, when no puller is current.
-    const puller = (this.#puller = currentPuller ?? this.#puller);
+    const puller = (this.#puller = directPuller() ?? this.#puller ?? currentPuller());
     if (puller?.ended) return this.return();
-    if (this.#reader && !this.#waiter) this.#reader.claim((this.#waiter = new Waiter(this.#reader)));
-    puller?.waitingOn.add(this);
+    const place = this.#place;
+    if (place && !this.#waiter) place.claim((this.#waiter = new Waiter(place, this.#isLive)));
+    puller?.hold(this);
     const read = async (): Promise<IteratorResult<unknown>> => {
       try {
         return await this.#read();
@@ -121,45 +131,64 @@ export class Source implements AsyncIterableIterator<unknown> {
         void this.return();
         throw error;
       } finally {
-        if (--this.#pendingReads === 0) puller?.waitingOn.delete(this);
+        if (--this.#pendingReads === 0 && puller !== this.#maker) puller?.letGo(this);
       }
     };
     return (this.#reads = this.#pendingReads++ === 0 ? read() : this.#reads!.then(read, read));
   }
 
   return(): Promise<IteratorResult<unknown>> {
-    this.#reader?.close();
+    this.#place?.close();
     this.#letGo();
     return Promise.resolve(DONE);
   }
 
+  get #isLive(): boolean {
+    return this.reading.throttle !== undefined;
+  }
+
   #letGo(): void {
-    this.#reader = undefined;
+    this.#place = undefined;
     dropped.unregister(this);
+    this.#maker?.letGo(this);
     this.#waiter?.wake();
   }
 
   async #read(): Promise<IteratorResult<unknown>> {
-    for (let reader = this.#reader; reader; reader = this.#reader) {
-      const { slot, topic } = reader;
-      if (slot?.next) {
-        reader.slot = slot.next;
-        if (!this.filter || (await this.#passes(slot.event)) === true)
-          return { done: false, value: slot.event };
-      } else if (slot && topic.ending === undefined) {
-        await this.#waiter!.wait();
-      } else {
-        const failure = reader.failure ?? topic.ending;
-        if (failure) throw failure;
-        break;
+    const { filter, snapshot } = this.reading;
+    if (this.#statedAt === undefined && (snapshot || this.#isLive)) {
+      await this.ready;
+      return this.#state();
+    }
+    for (let place = this.#place; place; place = this.#place) {
+      if (this.#waiter!.skipped) return this.#state();
+      const index = place.next();
+      if (index >= 0) {
+        const { event, topic } = place.take(index);
+        if (filter && (await this.#withContext((context) => filter(event, context, topic))) !== true) continue;
+        return this.#isLive ? this.#state() : { done: false, value: event };
       }
+      const { ending } = place;
+      if (ending) throw ending;
+      if (ending === null) break;
+      await this.#waiter!.wait();
     }
     return this.return();
   }
 
-  #passes(event: unknown): MaybePromise<unknown> {
-    if (!this.#puller) return this.filter!(event, NO_CONTEXT);
-    const puller = this.#puller;
-    return detached(() => andThen(puller.newContext(), (context) => this.filter!(event, context)));
+  async #state(): Promise<IteratorResult<unknown>> {
+    const { snapshot, throttle = 0 } = this.reading;
+    const pause = (this.#statedAt ?? -Infinity) + throttle - performance.now();
+    if (pause > 0) await sleep(pause);
+    if (this.#place === undefined) return DONE;
+    this.#statedAt = performance.now();
+    if (snapshot) return { done: false, value: await this.#withContext(snapshot) };
+    this.#place.skip();
+    this.#waiter!.skipped = false;
+    return { done: false, value: undefined };
+  }
+
+  #withContext(use: (context: unknown) => unknown): MaybePromise<unknown> {
+    return this.#puller ? this.#puller.withContext(use) : use(NO_CONTEXT);
   }
 }

@@ -1,35 +1,54 @@
 import type { GraphQLError } from 'graphql';
 import { codedError, reused } from '../support/error-codes.js';
+import { type Deferred, deferred } from '../support/maybe-promise.js';
+import { type Chore, Slices } from '../support/slices.js';
 import type { TopicHead, TopicListener } from './broker.js';
+import { estimateSize } from './event-size.js';
+import { type Ledger, Occasion } from './occasion.js';
+import { overflowError, type Queue, type Queues } from './queues.js';
+
+const BYTES_PER_SLOT = 128;
+/** With this many events waiting for it, a fan-out keeps the event loop, so that publishers cannot run away. */
+const MAX_EVENTS_PER_PASS = 512;
+
+/** Readers are woken outside the publisher's call, and thousands of them over several turns. */
+const fanOuts = new Slices(queueMicrotask);
+
+/** Counts whatever happens to any topic, so that such moments can be put in order. */
+let clock = 0;
+
+export function now(): number {
+  return clock;
+}
+
+/** Wakes every reader that is still waiting for its turn. */
+export function finishFanOuts(): void {
+  fanOuts.finish();
+}
 
 /**
  * A place in a topic's log. Each reader holds the slot that it will read next, and the topic only the empty one
  * at the end, so one queue serves all readers and an event is freed when the slowest has passed it.
  */
-export class Slot {
-  event: unknown;
+export class Slot extends Occasion {
   /** Set once the slot has its event. */
   next: Slot | undefined;
-  /** What readers have worked out for this event and share, each under a key of their own. */
-  #memo: Map<object, unknown> | undefined;
+  /** When that was, by `now`. */
+  at = 0;
+  /** The topic's weight before this event. Set only while some reader lags. */
+  weightBefore = 0;
 
-  /** `sequence` counts the events before it since this node began to listen; a replayed one may be negative. */
-  constructor(readonly sequence: number) {}
-
-  recall(key: object): unknown {
-    return this.#memo?.get(key);
-  }
-
-  remember(key: object, value: unknown, _bytes = 0): void {
-    (this.#memo ??= new Map()).set(key, value);
+  /** `sequence` counts the events before it since this node began to listen. */
+  constructor(
+    topic: Topic,
+    readonly sequence: number,
+  ) {
+    super(undefined, topic.name, topic);
   }
 }
 
 export interface TopicOwner {
-  /** How far behind a reader may fall that nobody has claimed. */
-  readonly maxQueuedEvents: number;
-  /** Asks for `wake` to be called soon, outside the publisher's call. */
-  schedule(topic: Topic): void;
+  readonly queues: Queues;
   /** The topic takes no more readers. */
   retire(topic: Topic): void;
 }
@@ -43,59 +62,111 @@ export function brokerUnavailable(): GraphQLError {
   return codedError('BROKER_UNAVAILABLE', 'The broker cannot be reached.');
 }
 
-export function overflowError(limit: number): GraphQLError {
-  return codedError(
-    'SUBSCRIPTION_OVERFLOW',
-    `The subscription fell more than limits.maxQueuedEvents (${limit}) behind.`,
-  );
+export function closedError(): Error {
+  return new Error('The pub/sub is closed.');
 }
 
 /** One topic as this node hears it, for as long as it has readers. */
-export class Topic implements TopicListener {
+export class Topic implements TopicListener, Chore, Queue, Ledger {
   /** Where the topic stood when this node began to listen; undefined until the broker has said. */
   origin: TopicHead | undefined;
-  tail = new Slot(0);
+  tail: Slot;
+  /** When it started or had its latest event, by `now`. */
+  changedAt = 0;
   /** Set once nothing more will come: an error, or null because the pub/sub was closed. */
   ending: GraphQLError | null | undefined;
   readonly #readers = new Set<Reader>();
   /** Readers that nobody has claimed yet, oldest first. */
   #parked: Set<Reader> | undefined;
+  /** The readers that have yet to be woken, and where the topic stood when the first was. */
+  #pass: { rest: IterableIterator<Reader>; tail: Slot; anyLags: boolean } | undefined;
+  #isDue = false;
+  #started: Deferred | undefined;
+  /** The running sum of all that was weighed, and the first slot that was not; undefined while nobody lags. */
+  #weight = 0;
+  #unweighed: Slot | undefined;
 
   constructor(
     readonly name: string,
     readonly owner: TopicOwner,
-  ) {}
+  ) {
+    this.tail = new Slot(this, 0);
+  }
 
   start(head: TopicHead): void {
     this.origin = head;
-    this.owner.schedule(this);
+    this.#started?.resolve();
+    this.#changed();
   }
 
   event(event: unknown): void {
     const slot = this.tail;
     slot.event = event;
-    this.tail = slot.next = new Slot(slot.sequence + 1);
-    this.owner.schedule(this);
+    this.tail = slot.next = new Slot(this, slot.sequence + 1);
+    this.#changed();
+    slot.at = clock;
   }
 
   lost(): void {
-    this.end(
-      this.origin ? eventsLost('the broker could not deliver all of this topic') : brokerUnavailable(),
-    );
+    this.end(this.origin ? eventsLost('the broker could not deliver all of this topic') : brokerUnavailable());
   }
 
   end(ending: GraphQLError | null): void {
     this.ending = ending && reused(ending);
+    this.#started?.resolve();
     this.owner.retire(this);
-    this.owner.schedule(this);
+    this.#changed();
   }
 
-  wake(): void {
-    for (const reader of this.#readers) reader.consumer!.wake();
-    const limit = this.owner.maxQueuedEvents;
+  /** Settles once the broker has said where the topic stands, or nobody reads it any more. */
+  async whenStarted(): Promise<void> {
+    const isRead = this.#readers.size > 0 || this.#parked !== undefined;
+    if (!this.origin && this.ending === undefined && isRead) await (this.#started ??= deferred()).promise;
+    if (!this.origin && this.ending !== undefined) throw this.ending ?? closedError();
+  }
+
+  work(isOver: () => boolean): boolean {
+    if (this.#pass === undefined) this.#isDue = false;
+    const pass = (this.#pass ??= { rest: this.#readers.values(), tail: this.tail, anyLags: false });
+    const { queues } = this.owner;
+    const waiting = this.tail.sequence - pass.tail.sequence;
+    const mayPause = waiting < Math.min(MAX_EVENTS_PER_PASS, queues.limits.maxQueuedEvents / 2);
+    for (const reader of pass.rest) {
+      reader.consumer!.wake();
+      if (reader.slot?.next) pass.anyLags = true;
+      if (mayPause && isOver()) return false;
+    }
+    this.#pass = undefined;
     for (const reader of this.#parked ?? []) {
-      if (reader.lag <= limit) break;
-      reader.close(overflowError(limit));
+      if (reader.lag <= queues.limits.maxQueuedEvents) break;
+      reader.close(overflowError(queues.limits));
+    }
+    if (pass.anyLags || this.#parked || this.#unweighed) queues.report(this, this.weigh());
+    return !this.#isDue;
+  }
+
+  add(bytes: number): void {
+    this.#weight += bytes;
+  }
+
+  weigh(): number {
+    let oldest = this.tail;
+    for (const { slot } of this.#everyReader()) if (slot!.sequence < oldest.sequence) oldest = slot!;
+    const from = this.#unweighed && this.#unweighed.sequence > oldest.sequence ? this.#unweighed : oldest;
+    for (let slot: Slot | undefined = from; slot; slot = slot.next) {
+      slot.weightBefore = this.#weight;
+      if (slot.next) this.#weight += BYTES_PER_SLOT + estimateSize(slot.event);
+    }
+    this.#unweighed = oldest.next && this.tail;
+    return this.#weight - oldest.weightBefore;
+  }
+
+  shed(error: GraphQLError): void {
+    const half = this.weigh() / 2;
+    for (const reader of this.#everyReader()) {
+      if (!reader.slot?.next || this.#weight - reader.slot.weightBefore < half) continue;
+      reader.close(error);
+      reader.consumer?.wake();
     }
   }
 
@@ -114,7 +185,20 @@ export class Topic implements TopicListener {
   remove(reader: Reader): void {
     this.unpark(reader);
     this.#readers.delete(reader);
-    if (this.#readers.size === 0 && !this.#parked && this.ending === undefined) this.owner.retire(this);
+    if (this.#readers.size > 0 || this.#parked) return;
+    this.#started?.resolve();
+    if (this.#unweighed) this.owner.queues.report(this, this.weigh());
+    if (this.ending === undefined) this.owner.retire(this);
+  }
+
+  #everyReader(): Iterable<Reader> {
+    return this.#parked ? [...this.#readers, ...this.#parked] : this.#readers;
+  }
+
+  #changed(): void {
+    this.changedAt = ++clock;
+    this.#isDue = true;
+    fanOuts.add(this);
   }
 }
 

@@ -14,6 +14,7 @@ import { andThen, attempt, inOrder, isThenable, type MaybePromise } from '../sup
 import type { Framer, Outbox } from '../transport/outbox.js';
 import { Identity, type IdentityOwner } from './identity.js';
 import { type NamedOperation, OperationTable } from './operation-table.js';
+import type { Receipts } from './receipts.js';
 import { Session, type SessionOwner } from './session.js';
 import type { SocketTools } from './tools.js';
 import { SocketWire } from './wire.js';
@@ -68,6 +69,10 @@ export class Connection implements SocketListener, IdentityOwner, SessionOwner, 
 
   get headers(): RequestHeaders {
     return this.session.headers;
+  }
+
+  get receipts(): Receipts {
+    return this.#wire.receipts;
   }
 
   get isOpen(): boolean {
@@ -166,9 +171,13 @@ export class Connection implements SocketListener, IdentityOwner, SessionOwner, 
     this.#wire.countPong(length);
   }
 
-  onPong(): void {}
+  onPong(payload: Uint8Array): void {
+    this.#wire.confirm(payload);
+  }
 
-  onProgress(): void {}
+  onProgress(): void {
+    this.outbox.progress();
+  }
 
   onDrain(): void {
     this.outbox.resume();

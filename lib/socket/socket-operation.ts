@@ -8,7 +8,7 @@ import { runInterceptors } from '../pipeline/interception.js';
 import { Operation } from '../pipeline/operation.js';
 import type { Request } from '../pipeline/request.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
-import type { Framer } from '../transport/outbox.js';
+import { BYTES_PER_ENVELOPE, type Framer } from '../transport/outbox.js';
 import type { Connection } from './connection.js';
 import { presentResult } from './on-result.js';
 import type { SocketTools } from './tools.js';
@@ -40,8 +40,12 @@ export class SocketOperation extends Operation implements Framer {
 
   checkKind(): void {}
 
-  whenWritable(): Promise<void> | undefined {
-    return this.connection.outbox.whenWritable();
+  whenWritable(paced?: boolean): Promise<void> | undefined {
+    return this.connection.outbox.whenWritable(paced);
+  }
+
+  override whenCaughtUp(): Promise<void> | undefined {
+    return super.whenCaughtUp() ?? this.connection.receipts.whenRoom();
   }
 
   override get presents(): boolean {
@@ -60,16 +64,14 @@ export class SocketOperation extends Operation implements Framer {
   }
 
   sendEvent(payload: Payload, cursor: string | undefined): void {
-    // A cursor is spliced only into a result that has no extensions, and `onResult` may have added some.
-    if (cursor === undefined || !this.tools.watchesResults)
-      return this.connection.outbox.post(this, payload, cursor);
-    const result = payload.toObject();
-    const merged = Payload.of({ ...result, extensions: { ...(result.extensions as object), cursor } });
-    this.connection.outbox.post(this, merged, undefined);
+    const bytes = payload.json.length;
+    this.connection.outbox.post(this, payload, cursor);
+    if (this.paced)
+      this.connection.receipts.count(BYTES_PER_ENVELOPE + this.id.length + bytes + (cursor?.length ?? 0));
   }
 
-  sendCursor(cursor: string | null): void {
-    this.connection.outbox.post(this, Payload.of({ extensions: { cursor } }), undefined);
+  sendCursor(cursor: string | null, startsWithState?: boolean): void {
+    this.connection.outbox.post(this, Payload.ofCursor(cursor, startsWithState), undefined);
   }
 
   frame(writer: ByteWriter, payload: Payload | undefined, cursor: string | undefined): void {

@@ -4,6 +4,7 @@ import type { Authenticator } from '../auth/tokens.js';
 import type { OperationHost } from '../pipeline/operation.js';
 import type { Counters, Pipeline } from '../pipeline/pipeline.js';
 import type { Settings } from '../settings.js';
+import type { Backlogs } from '../support/backlogs.js';
 import { Deadlines } from '../support/deadlines.js';
 import type { Logger } from '../support/logger.js';
 
@@ -14,6 +15,7 @@ export interface SocketTools extends OperationHost, Pick<Pipeline, 'start'> {
   readonly logger: Logger;
   readonly authenticator: Authenticator;
   readonly counters: Counters;
+  readonly backlogs: Backlogs;
   /** Each lasts `connectionInitTimeout`. */
   readonly initDeadlines: Deadlines;
   readonly interceptors: readonly ISocketSessionInterceptor[];
@@ -22,7 +24,7 @@ export interface SocketTools extends OperationHost, Pick<Pipeline, 'start'> {
 }
 
 export function socketTools(pipeline: Pipeline, settings: Settings): SocketTools {
-  const { errors, deadlines, runner, authenticator, counters } = pipeline;
+  const { errors, deadlines, runner, authenticator, counters, backlogs } = pipeline;
   const { limits, logger, socketInterceptors = [] } = settings;
   return {
     settings,
@@ -33,6 +35,7 @@ export function socketTools(pipeline: Pipeline, settings: Settings): SocketTools
     runner,
     authenticator,
     counters,
+    backlogs,
     initDeadlines: new Deadlines(limits.connectionInitTimeout),
     interceptors: [...socketInterceptors],
     watchesResults: socketInterceptors.some((interceptor) => interceptor.onResult),

@@ -1,6 +1,8 @@
 import { Close, encodeCloseReason } from '../../protocol/close-codes.js';
 import type { SocketChannel } from '../engine/port.js';
+import type { BacklogLimit } from '../support/backlogs.js';
 import { Outbox, type Wire } from '../transport/outbox.js';
+import { Receipts } from './receipts.js';
 import type { SocketTools } from './tools.js';
 
 const CONTROL_HEADER_BYTES = 2;
@@ -11,9 +13,22 @@ export class SocketWire implements Wire {
   /** Undefined before the socket opens and once it has closed. */
   socket: SocketChannel | undefined;
   #unreadPongBytes = 0;
+  #receipts: Receipts | undefined;
 
-  constructor(private readonly tools: Pick<SocketTools, 'limits' | 'counters'>) {
-    this.outbox = new Outbox(this, tools.limits.maxBufferedBytes);
+  constructor(private readonly tools: Pick<SocketTools, 'limits' | 'counters' | 'backlogs'>) {
+    this.outbox = new Outbox(this, tools.backlogs);
+  }
+
+  /** Made for the first operation that is paced. */
+  get receipts(): Receipts {
+    return (this.#receipts ??= new Receipts((payload) => {
+      this.outbox.flush();
+      this.socket?.ping(payload);
+    }));
+  }
+
+  confirm(pong: Uint8Array): void {
+    this.#receipts?.confirm(pong);
   }
 
   /** Sends what has been posted, and says whether the kernel now has all of it. */
@@ -36,8 +51,7 @@ export class SocketWire implements Wire {
   countPong(length: number): void {
     this.#unreadPongBytes = this.socket?.unsent ? this.#unreadPongBytes + CONTROL_HEADER_BYTES + length : 0;
     if (this.#unreadPongBytes <= this.tools.limits.maxBufferedBytes) return;
-    this.outbox.close();
-    this.overflow();
+    this.outbox.overflow('maxBufferedBytes');
   }
 
   cork(write: () => void, messages: 'one' | 'several'): void {
@@ -49,8 +63,9 @@ export class SocketWire implements Wire {
     return this.socket!.write(bytes);
   }
 
-  overflow(): void {
+  overflow(limit: BacklogLimit): void {
     this.tools.counters.slowConsumers++;
-    this.close(Close.TryAgainLater, 'Slow consumer: more is unread than limits.maxBufferedBytes allows.');
+    const fault = limit === 'stallTimeout' ? 'nothing was read for longer' : 'more is unread';
+    this.close(Close.TryAgainLater, `Slow consumer: ${fault} than limits.${limit} allows.`);
   }
 }

@@ -1,56 +1,99 @@
-import type { HistoryLimits } from '../realtime/broker.js';
-import type { CursorSigner } from '../realtime/cursor.js';
-import { setBoundedTimeout } from '../support/deadlines.js';
+import type { User } from '../auth/user.js';
 import type { Operation } from '../pipeline/operation.js';
+import type { HistoryLimits } from '../realtime/broker.js';
+import { CursorSigner, JointCursorSigner } from '../realtime/cursor.js';
+import type { Occasion } from '../realtime/occasion.js';
+import type { Place } from '../realtime/place.js';
+import { setBoundedTimeout } from '../support/deadlines.js';
+import { detached } from '../support/detached.js';
+import { isThenable, type MaybePromise } from '../support/maybe-promise.js';
 
 /** How much of the history's length or age a client's cursor may fall behind before it gets a new one. */
 const SLACK = 0.25;
+/** The key under which an event remembers the half of a cursor that is the same for all its subscribers. */
+const STAMP = {};
 
-/** How far a client has read a topic. While its filter is quiet, it is sent cursors so that it does not age out. */
+/** Writes a cursor. `occasion` is the event at those offsets, if there is one. */
+type Sign = (offsets: readonly number[], occasion?: Occasion) => string;
+
+/** How far a client has read its topics. While its filter is quiet, it is sent cursors so that it does not age out. */
 export class Bookmark {
-  /** The offset of the last cursor that the client got. */
-  #told: number;
+  /** Events that were passed since the last cursor that the client got. */
+  #untold = 0;
   #timer: NodeJS.Timeout | undefined;
+  #closed = false;
 
-  constructor(
+  private constructor(
     private readonly operation: Operation,
     private readonly history: HistoryLimits,
-    readonly signer: CursorSigner,
-    readonly ticket: string,
-    /** That of the last event that was sent or filtered out. */
-    public offset: number,
-  ) {
-    this.#told = offset;
-  }
+    private readonly sign: Sign,
+    /** For each topic, that of the last event that was sent or filtered out. */
+    readonly offsets: number[],
+  ) {}
 
-  cursorAt(offset: number): string {
-    return this.signer.stamp(offset) + this.ticket;
+  /** At the cursor, or without one at the place itself. Undefined without a history, or if the cursor is no good. */
+  static open(operation: Operation, place: Place, user: User | null, cursor?: string): Bookmark | undefined {
+    const { history } = place.hub;
+    const start = history && (place.topics.length === 1 ? inOneTopic : inSeveral)(place, user, cursor);
+    return start && new Bookmark(operation, history!, start.sign, start.offsets);
   }
 
   cursor(): string {
-    return this.cursorAt(this.offset);
+    return this.sign(this.offsets);
   }
 
-  passed(offset: number, sent: boolean): void {
-    this.offset = offset;
-    if (sent || this.operation.ended) this.#told = offset;
-    else if (offset - this.#told >= this.history.size * SLACK) this.#tell();
-    else this.#timer ??= setBoundedTimeout(() => this.#tell(), this.history.ttl * SLACK);
+  /** The cursor that goes with an event of the topic at `index`. */
+  cursorAt(index: number, offset: number, occasion: Occasion): string {
+    return this.sign(this.offsets.with(index, offset), occasion);
   }
 
-  passedLater(offset: number, sent: PromiseLike<boolean>): PromiseLike<void> {
-    return sent.then((late) => this.passed(offset, late));
+  /** `sent` says whether the client got the event, and its cursor with it. */
+  pass(index: number, offset: number, sent: MaybePromise<boolean>): MaybePromise<void> {
+    if (isThenable(sent)) return sent.then((late) => this.pass(index, offset, late));
+    this.#untold = sent ? 0 : this.#untold + offset - this.offsets[index];
+    this.offsets[index] = offset;
+    if (sent || this.#closed) return;
+    if (this.#untold >= this.history.size * SLACK) this.#tell();
+    else this.#timer ??= detached(() => setBoundedTimeout(() => this.#tell(), this.history.ttl * SLACK));
   }
 
   close(): void {
+    this.#closed = true;
     clearTimeout(this.#timer);
-    this.#timer = undefined;
   }
 
   #tell(): void {
-    this.close();
-    if (this.#told === this.offset || !this.operation.mayDeliver()) return;
-    this.#told = this.offset;
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    if (this.#untold === 0 || !this.operation.mayDeliver()) return;
+    this.#untold = 0;
     this.operation.sendCursor(this.cursor());
   }
+}
+
+interface Start {
+  readonly sign: Sign;
+  readonly offsets: number[];
+}
+
+function inOneTopic(place: Place, user: User | null, cursor: string | undefined): Start | undefined {
+  const signer = new CursorSigner(place.topics[0], place.readers[0].topic.origin!);
+  const here = place.offsetIn(0);
+  const start = cursor === undefined ? { offset: here, joined: here } : signer.read(cursor, user);
+  if (!start) return undefined;
+  const ticket = signer.ticket(user, start.joined);
+  function sign([offset]: readonly number[], occasion?: Occasion): string {
+    let stamp = occasion?.recall(STAMP) as string | undefined;
+    if (stamp === undefined) stamp = signer.stamp(offset);
+    occasion?.remember(STAMP, stamp);
+    return stamp + ticket;
+  }
+  return { sign, offsets: [start.offset] };
+}
+
+function inSeveral(place: Place, user: User | null, cursor: string | undefined): Start | undefined {
+  const heads = place.readers.map(({ topic }) => topic.origin!);
+  const signer = new JointCursorSigner(place.topics, heads, user);
+  const offsets = cursor === undefined ? heads.map((_, index) => place.offsetIn(index)) : signer.read(cursor);
+  return offsets && { sign: (at) => signer.write(at), offsets };
 }

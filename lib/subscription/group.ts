@@ -4,7 +4,7 @@ import type { Rule } from '../auth/rules.js';
 import type { User } from '../auth/user.js';
 import type { Request } from '../pipeline/request.js';
 import type { Scope } from '../pipeline/scope.js';
-import type { Slot } from '../realtime/topic.js';
+import type { Occasion } from '../realtime/occasion.js';
 import { Cancellation } from '../support/cancellation.js';
 import { detached } from '../support/detached.js';
 import { ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
@@ -21,12 +21,12 @@ export interface Member {
 /** A group's result for one event; null if it depends on the viewer. A promise gives undefined for that. */
 type Outcome = Payload | null | Promise<Payload | undefined>;
 
-/** The key under which a slot remembers how its event looked before any member's filter saw it. */
+/** The key under which an occasion remembers how its event looked before any member's filter saw it. */
 const UNTOUCHED = {};
 
 /**
  * Subscribers for whom an event gives the same bytes. Each reads the topic at its own pace, so none waits for
- * another's filter or client. Whoever reaches an event first executes it, and leaves the result in its slot.
+ * another's filter or client. Whoever reaches an event first executes it, and leaves the result with it.
  */
 export class Group {
   members = 0;
@@ -48,27 +48,27 @@ export class Group {
   }
 
   /** The result, if another member has made it and it is ready. */
-  known(member: Member, slot: Slot): Payload | undefined {
-    const known = slot.recall(this) as Outcome | undefined;
+  known(member: Member, occasion: Occasion): Payload | undefined {
+    const known = occasion.recall(this) as Outcome | undefined;
     return known && !isThenable(known) && this.#fits(member.user) ? known : undefined;
   }
 
   /** A member's filter or policies are about to see the event. */
-  beforeAsking(slot: Slot): void {
-    if (slot.recall(UNTOUCHED) === undefined) slot.remember(UNTOUCHED, lookAt(slot.event));
+  beforeAsking(occasion: Occasion): void {
+    if (occasion.recall(UNTOUCHED) === undefined) occasion.remember(UNTOUCHED, lookAt(occasion.event));
   }
 
   /** Undefined, now or later, if the member must execute the event for itself. */
   payloadFor(
     member: Member,
-    slot: Slot,
+    occasion: Occasion,
     rootAllowed: boolean | undefined,
   ): MaybePromise<Payload | undefined> {
-    if (!this.#fits(member.user) || this.#isTouched(slot)) return undefined;
-    const known = slot.recall(this) as Outcome | undefined;
+    if (!this.#fits(member.user) || this.#isTouched(occasion)) return undefined;
+    const known = occasion.recall(this) as Outcome | undefined;
     if (known !== undefined) return known ?? undefined;
     // The member's own context function may have entered its user by now.
-    return detached(() => this.#lead(member, slot, rootAllowed));
+    return detached(() => this.#lead(member, occasion, rootAllowed));
   }
 
   leave(member: Member): void {
@@ -85,22 +85,22 @@ export class Group {
     return true;
   }
 
-  #isTouched(slot: Slot): boolean {
-    const untouched = slot.recall(UNTOUCHED) as Look | undefined;
-    if (untouched === undefined || !differ(untouched, lookAt(slot.event))) return false;
+  #isTouched(occasion: Occasion): boolean {
+    const untouched = occasion.recall(UNTOUCHED) as Look | undefined;
+    if (untouched === undefined || !differ(untouched, lookAt(occasion.event))) return false;
     this.warn('a write to the event');
     return true;
   }
 
-  #lead(member: Member, slot: Slot, rootAllowed: boolean | undefined): MaybePromise<Payload> {
+  #lead(member: Member, occasion: Occasion, rootAllowed: boolean | undefined): MaybePromise<Payload> {
     let tellWaiting: (payload: Payload | undefined) => void = ignore;
-    // The slowest reader of the topic pins what a slot remembers, so a group of one leaves nothing there.
-    let decided = this.members === 1;
+    // The slowest reader of the topic pins what its events remember, so a group of one leaves nothing there.
+    let decided = this.members === 1 && !occasion.lasts;
     const decide = (payload: Payload | undefined): void => {
       if (decided) return;
       decided = true;
-      const shared = payload && this.#fits(scope.user) && !this.#isTouched(slot) ? payload.keep() : undefined;
-      slot.remember(this, shared ?? null, shared?.json.length);
+      const shared = payload && this.#fits(scope.user) && !this.#isTouched(occasion) ? payload.keep() : undefined;
+      occasion.remember(this, shared ?? null, shared?.json.length);
       tellWaiting(shared);
     };
     const cancellation = new Cancellation();
@@ -112,14 +112,14 @@ export class Group {
     });
     scope.rootAllowed = rootAllowed;
 
-    const result = member.run(slot.event, scope);
+    const result = member.run(occasion.event, scope);
     // No filter has run meanwhile, and what resolvers wrote without a look at the viewer is no note about one.
-    if (!decided && slot.recall(UNTOUCHED)) slot.remember(UNTOUCHED, lookAt(slot.event));
+    if (!decided && occasion.recall(UNTOUCHED)) occasion.remember(UNTOUCHED, lookAt(occasion.event));
     if (!isThenable(result)) {
       decide(result);
       return result;
     }
-    if (!decided) slot.remember(this, new Promise((resolve) => (tellWaiting = resolve)));
+    if (!decided) occasion.remember(this, new Promise((resolve) => (tellWaiting = resolve)));
     this.#running.add(cancellation);
     void result.then(decide, () => decide(undefined)).then(() => this.#running.delete(cancellation));
     return result;

@@ -14,6 +14,7 @@ export class Groups {
   constructor(
     schema: GraphQLSchema,
     private readonly logger: Logger,
+    private readonly onEmpty: (group: Group) => void,
   ) {
     const root = schema.getSubscriptionType();
     for (const field of Object.values(root?.getFields() ?? {})) {
@@ -21,10 +22,10 @@ export class Groups {
     }
   }
 
-  /** Undefined unless the field is `@shared` and its source is a topic. */
-  join(request: Request, field: Field, topic: string | undefined): Group | undefined {
+  /** Undefined unless the field is `@shared` and its source is the pub/sub's own. */
+  join(request: Request, field: Field, topics: readonly string[] | undefined): Group | undefined {
     const place = this.#sharedFields.get(field);
-    const key = place === undefined || topic === undefined ? undefined : keyOf(request, topic);
+    const key = place === undefined || topics === undefined ? undefined : keyOf(request, topics);
     if (place === undefined || key === undefined) return undefined;
     const group = this.#find(request, key, place);
     group.members++;
@@ -38,6 +39,7 @@ export class Groups {
     if (group === undefined) {
       const forget = (): void => {
         groups.delete(key);
+        this.onEmpty(group!);
         if (groups.size === 0) this.#byServices.delete(services);
       };
       group = new Group(request, (what) => this.#warn(place, what), forget);
@@ -57,7 +59,7 @@ export class Groups {
 }
 
 /** All that a result can depend on without a look at the viewer, `services` aside. */
-function keyOf(request: Request, topic: string): string | undefined {
+function keyOf(request: Request, topics: readonly string[]): string | undefined {
   const { params, prepared, text, user } = request;
   const given = params.variables ?? {};
   const variables = prepared.operation.variableDefinitions?.map(({ variable: { name } }) =>
@@ -66,7 +68,7 @@ function keyOf(request: Request, topic: string): string | undefined {
   const roles = roleOutcomes(request);
   try {
     return (
-      JSON.stringify([topic, prepared.operation.name?.value, variables, user !== null, roles], onlyJson) +
+      JSON.stringify([topics, prepared.operation.name?.value, variables, user !== null, roles], onlyJson) +
       text
     );
   } catch {

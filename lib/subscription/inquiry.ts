@@ -3,6 +3,7 @@ import type { Rule } from '../auth/rules.js';
 import type { Variables } from '../execution/graphql-version.js';
 import type { Runner } from '../pipeline/runner.js';
 import type { Scope } from '../pipeline/scope.js';
+import type { Occasion } from '../realtime/occasion.js';
 import type { Filter } from '../realtime/source.js';
 import { type AsyncContext, currentContext } from '../support/detached.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
@@ -19,7 +20,7 @@ export class Inquiry {
 
   constructor(
     readonly scope: Scope,
-    private readonly event: unknown,
+    private readonly occasion: Occasion,
     private readonly inGroup: boolean,
   ) {}
 
@@ -34,7 +35,7 @@ export class Inquiry {
           stores: scope.isPlain ? undefined : lookAtStores(),
         };
       }
-      const verdict = filter ? filter(this.event, context) : true;
+      const verdict = filter ? filter(this.occasion.event, context, this.occasion.topic) : true;
       return andThen(verdict, (passed) => passed === true && this.#keepContext());
     });
   }
@@ -51,9 +52,9 @@ export class Inquiry {
       if (!valid) throw denial(scope.user);
       if (!this.inGroup) return this.#keepContext();
       if (!root.hasPolicy) return this.#findNotes();
-      const call = root.call(scope, variables(), this.event);
+      const call = root.call(scope, variables(), this.occasion.event);
       const args = lookAt(call.args);
-      return andThen(root.allows(scope, this.event, call), (allowed) => {
+      return andThen(root.allows(scope, this.occasion.event, call), (allowed) => {
         scope.rootAllowed = allowed;
         scope.rootArgs = call.args;
         if (differ(args, lookAt(call.args))) this.noted = 'the arguments';

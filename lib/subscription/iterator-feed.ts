@@ -1,5 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type Puller, pullFor, type Source } from '../realtime/source.js';
+import type { Hub } from '../realtime/hub.js';
+import { Occasion } from '../realtime/occasion.js';
+import { type Pulled, type Puller, pullFor } from '../realtime/puller.js';
+import type { Source } from '../realtime/source.js';
+import { eventsLost } from '../realtime/topic.js';
 import { detached } from '../support/detached.js';
 import type { Logger } from '../support/logger.js';
 import { attempt, type MaybePromise } from '../support/maybe-promise.js';
@@ -8,50 +12,66 @@ import type { Feed, Subscriber } from './feed.js';
 /** An iterator that never waits would hold the event loop for good. */
 const PULLS_PER_TURN = 256;
 
+export interface IteratorHost {
+  readonly logger: Logger;
+  /** Hears of each pub/sub that the iterator reads from. */
+  notice(hub: Hub): void;
+}
+
 /** Feeds a subscription from any async iterable, no faster than its client reads. */
 export class IteratorFeed implements Feed, Puller {
-  readonly topic = undefined;
-  readonly waitingOn = new Set<Source>();
+  readonly place = undefined;
+  readonly #held = new Set<Pulled>();
   /** Undefined once it has ended or been returned. */
   #iterator: AsyncIterator<unknown> | undefined;
 
+  /** `opened` are the sources that the `subscribe` resolver made. */
   constructor(
-    private readonly subscription: Subscriber,
+    private readonly subscriber: Subscriber,
     source: AsyncIterable<unknown>,
+    private readonly opened: readonly Source[],
     private readonly wantsCursor: boolean,
-    private readonly logger: Logger,
+    private readonly host: IteratorHost,
   ) {
     this.#iterator = source[Symbol.asyncIterator]();
   }
 
   get ended(): boolean {
-    return this.subscription.operation.ended;
+    return this.subscriber.operation.ended;
   }
 
-  reads(): boolean {
-    return false;
+  withContext<T>(use: (context: unknown) => MaybePromise<T>): MaybePromise<T> {
+    return this.subscriber.withContext(use);
   }
 
-  newContext(): MaybePromise<unknown> {
-    return this.subscription.newContext();
+  hold(source: Pulled): void {
+    this.host.notice(source.hub);
+    if (this.ended) source.return();
+    else this.#held.add(source);
+  }
+
+  letGo(source: Pulled): void {
+    this.#held.delete(source);
   }
 
   start(): void {
-    const { operation } = this.subscription;
-    this.subscription.goLive();
-    if (this.wantsCursor) operation.sendCursor(null);
-    this.#pump().catch((error: unknown) => this.subscription.fail(error));
+    this.subscriber.goLive();
+    if (this.wantsCursor) this.subscriber.operation.sendCursor(null);
+    this.#pump().catch((error: unknown) => this.subscriber.fail(error));
   }
+
+  rightsChanged(): void {}
 
   close(): void {
     const iterator = this.#iterator;
     this.#iterator = undefined;
-    if (iterator) quietly(() => iterator.return?.(), this.logger);
-    for (const source of this.waitingOn) void source.return();
+    if (iterator) quietly(() => iterator.return?.(), this.host.logger);
+    for (const source of this.#held) source.return();
+    for (const source of this.opened) source.closeIfUnread(eventsLost('the subscription that it was opened for ended'));
   }
 
   async #pump(): Promise<void> {
-    const { operation } = this.subscription;
+    const { operation } = this.subscriber;
     for (let pulls = 1; this.#iterator; pulls++) {
       const iterator = this.#iterator;
       const step = await detached(() => pullFor(this, () => iterator.next()));
@@ -60,7 +80,7 @@ export class IteratorFeed implements Feed, Puller {
         this.#iterator = undefined;
         return operation.complete();
       }
-      await this.subscription.deliver(step.value, undefined, undefined);
+      await this.subscriber.deliver(new Occasion(step.value), undefined);
       if (pulls % PULLS_PER_TURN === 0) await nextTurn();
       await operation.whenWritable();
     }

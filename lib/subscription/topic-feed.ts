@@ -1,86 +1,80 @@
-import type { Limits } from '../api/options.js';
-import { CursorSigner } from '../realtime/cursor.js';
-import type { Hub } from '../realtime/hub.js';
-import type { Source } from '../realtime/source.js';
-import {
-  brokerUnavailable,
-  type Consumer,
-  eventsLost,
-  overflowError,
-  type Reader,
-  type Slot,
-} from '../realtime/topic.js';
-import { isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import type { GraphQLError } from 'graphql';
+import { Occasion } from '../realtime/occasion.js';
+import type { Place } from '../realtime/place.js';
+import { type Consumer, eventsLost } from '../realtime/topic.js';
+import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { Bookmark } from './bookmark.js';
-import type { Feed, Subscriber } from './feed.js';
+import { Conflater } from './conflater.js';
+import type { Feed, Manner, Subscriber } from './feed.js';
+import type { Replays } from './replays.js';
 
-/** Feeds a subscription straight from a topic's log, with no promise for an event that needs none. */
+/** Feeds a subscription straight from its topics' logs, with no promise for an event that needs none. */
 export class TopicFeed implements Feed, Consumer {
-  readonly #hub: Hub;
-  readonly #reader: Reader;
   /** Set for a client that gets cursors. */
   #bookmark: Bookmark | undefined;
-  #live = false;
+  /** Set for `latest`. */
+  readonly #conflater: Conflater | undefined;
+  #stage: 'joining' | 'rejoining' | 'reading' | 'snapshot due' = 'joining';
   #busy = false;
 
   constructor(
-    private readonly subscription: Subscriber,
-    source: Source,
-    private readonly resume: boolean | string,
-    private readonly limits: Limits,
+    private readonly subscriber: Subscriber,
+    readonly place: Place,
+    /** `true` for cursors from now on, or the cursor to resume from. */
+    private resume: boolean | string,
+    private readonly replays: Replays,
   ) {
-    this.#hub = source.hub;
-    this.#reader = source.takeReader();
-    this.#reader.claim(this);
-  }
-
-  get topic(): string {
-    return this.#reader.topic.name;
-  }
-
-  reads(source: Source): boolean {
-    return source.hub === this.#hub && source.topic === this.topic;
+    if (subscriber.reading.latest)
+      this.#conflater = new Conflater(subscriber, place.hub.queues, (error) => this.#lose(error));
+    place.claim(this);
   }
 
   start(): void {
     this.wake();
   }
 
+  rightsChanged(): void {
+    if (this.#stage !== 'reading' || !this.subscriber.reading.snapshot) return;
+    this.#stage = 'snapshot due';
+    this.wake();
+  }
+
   close(): void {
-    this.#reader.close();
+    this.place.close();
     this.#bookmark?.close();
+    this.#conflater?.clear();
   }
 
   wake(): void {
-    const { operation } = this.subscription;
     try {
       if (!this.#busy) this.#read();
-      if (!this.#busy) return;
-      const limit = this.limits.maxQueuedEvents;
-      if (this.#reader.lag > limit) operation.fail(overflowError(limit));
+      const overflow = this.#busy && this.place.overflow;
+      if (overflow) this.#lose(overflow);
     } catch (error) {
-      this.subscription.fail(error);
+      this.subscriber.fail(error);
     }
   }
 
   #read(): void {
-    const reader = this.#reader;
-    const { operation } = this.subscription;
-    if (!this.#live && reader.slot && reader.topic.origin) {
-      this.#live = true;
-      const replay = this.#begin(reader.slot);
-      if (replay) return this.#waitFor(replay);
-    }
-    for (let slot = reader.slot; slot?.next; slot = reader.slot) {
-      reader.slot = slot.next;
-      const pending = this.#bookmark
-        ? this.#deliverWithCursor(slot)
-        : this.subscription.deliver(slot.event, slot, undefined);
+    const { place } = this;
+    this.#busy = true;
+    for (let pending; ; ) {
+      if (this.#stage === 'reading') {
+        const index = place.next();
+        if (index < 0) break;
+        pending = this.#take(index);
+      } else if (!place.isFixed) break;
+      else pending = this.#stage === 'snapshot due' ? this.#sendSnapshot() : this.#begin();
       if (isThenable(pending)) return this.#waitFor(pending);
     }
-    const ending = reader.failure ?? reader.topic.ending;
-    if (ending) operation.fail(ending);
-    else if (ending === null || !reader.slot) operation.complete();
+    this.#busy = false;
+    const { ending } = place;
+    if (ending === undefined || this.subscriber.operation.ended) return;
+    // The last of each key is owed to the client, however the source ends.
+    const owed = ending && this.subscriber.reading.snapshot ? undefined : this.#conflater?.whenEmpty();
+    if (owed) this.#waitFor(owed);
+    else if (ending) this.#lose(ending);
+    else this.subscriber.operation.complete();
   }
 
   #waitFor(pending: PromiseLike<unknown>): void {
@@ -90,67 +84,120 @@ export class TopicFeed implements Feed, Consumer {
         this.#busy = false;
         this.wake();
       },
-      (error: unknown) => this.subscription.fail(error),
+      (error: unknown) => this.subscriber.fail(error),
     );
   }
 
-  /** Goes live at `slot`. Returns a promise if there is history to replay first. */
-  #begin(slot: Slot): Promise<void> | undefined {
-    const { resume, subscription } = this;
-    const { operation } = subscription;
-    const { history } = this.#hub;
-    const origin = this.#reader.topic.origin!;
-    const position = origin.offset + slot.sequence;
-    const signer = new CursorSigner(this.topic, origin);
-    const resumed =
-      typeof resume === 'string' && history ? signer.read(resume, subscription.user) : undefined;
-    if (typeof resume === 'string' && !resumed) {
-      return void operation.fail(
-        eventsLost("the cursor is too old, altered, someone else's or from a lost history"),
-      );
+  #take(index: number): MaybePromise<unknown> {
+    const slot = this.place.take(index);
+    const bookmark = this.#bookmark;
+    if (!bookmark && !this.#conflater) return this.subscriber.deliver(slot, undefined);
+    const offset = this.place.offsetIn(index);
+    // The client may come from a node that was ahead of this one.
+    if (!bookmark || offset > bookmark.offsets[index]) return this.#hand(slot, index, offset);
+  }
+
+  #hand(occasion: Occasion, index: number, offset: number): MaybePromise<void> {
+    const bookmark = this.#bookmark;
+    if (this.#conflater) return this.#conflater.accept(occasion, index, offset, bookmark);
+    const sent = this.subscriber.deliver(occasion, bookmark!.cursorAt(index, offset, occasion));
+    return bookmark!.pass(index, offset, sent);
+  }
+
+  /** Events are missing. A source that has a snapshot starts over with a new one; any other ends. */
+  #lose(error: Error): void {
+    const { operation, reading } = this.subscriber;
+    const isOutage = (error as GraphQLError).extensions.code === 'BROKER_UNAVAILABLE';
+    if (!reading.snapshot || operation.ended || (isOutage && this.#stage !== 'rejoining')) return operation.fail(error);
+    if (this.#stage !== 'joining') this.#stage = 'rejoining';
+    this.resume = this.resume !== false;
+    this.#bookmark?.close();
+    this.#bookmark = undefined;
+    this.#conflater?.clear();
+    this.place.rejoin();
+  }
+
+  /** The place is fixed. Returns a promise if there is history to replay first. */
+  #begin(): Promise<void> | undefined {
+    const { resume, subscriber, place } = this;
+    const { operation, user, reading } = subscriber;
+    const isFirst = this.#stage === 'joining';
+    this.#stage = 'reading';
+    this.#bookmark = typeof resume === 'string' ? Bookmark.open(operation, place, user, resume) : undefined;
+    if (this.#bookmark) return this.#replay(this.#bookmark);
+    if (typeof resume === 'string' && !reading.snapshot) {
+      return void operation.fail(eventsLost("the cursor is too old, altered, someone else's or from a lost history"));
     }
-    if (resume !== false && history) {
-      const { offset, joined } = resumed ?? { offset: position, joined: position };
-      this.#bookmark = new Bookmark(
-        operation,
-        history,
-        signer,
-        signer.ticket(subscription.user, joined),
-        offset,
-      );
+    if (resume !== false) this.#bookmark = Bookmark.open(operation, place, user);
+    subscriber.goLive();
+    if (reading.snapshot) this.#stage = 'snapshot due';
+    // A cursor ahead of the snapshot would let a client resume that never got it.
+    if (isFirst && resume !== false) {
+      if (reading.snapshot) operation.sendCursor(null, true);
+      else operation.sendCursor(this.#bookmark?.cursor() ?? null);
     }
-    if (resumed && resumed.offset < position) return this.#replay(resumed.offset, position);
-    subscription.goLive();
-    if (resume === true) operation.sendCursor(this.#bookmark?.cursor() ?? null);
     return undefined;
   }
 
-  async #replay(after: number, until: number): Promise<void> {
-    const { subscription } = this;
-    const { operation } = subscription;
-    const bookmark = this.#bookmark!;
-    const events = await this.#hub.broker
-      .read(this.topic, this.#reader.topic.origin!.epoch, after, until)
-      .catch(() => operation.fail(brokerUnavailable()));
-    if (!events || operation.ended)
-      return operation.fail(eventsLost('the history no longer reaches back to the cursor'));
-    subscription.goLive();
-    for (let i = 0; i < events.length && !operation.ended; i++) {
-      const offset = after + i + 1;
-      bookmark.passed(offset, await subscription.deliver(events[i], undefined, bookmark.cursorAt(offset)));
-      await operation.whenWritable();
-    }
+  #replay(bookmark: Bookmark): Promise<void> | undefined {
+    const { place, subscriber } = this;
+    const { operation } = subscriber;
+    const stretches = place.readers.map(({ topic }, index) => ({
+      broker: place.hub.broker,
+      topic: topic.name,
+      epoch: topic.origin!.epoch,
+      after: bookmark.offsets[index],
+      until: place.offsetIn(index),
+    }));
+    let isLive = false;
+    const goLive = (): void => {
+      if (isLive) return;
+      isLive = true;
+      subscriber.goLive();
+      if (operation.params.extensions?.confirm === true) operation.sendCursor(bookmark.cursor());
+    };
+    if (stretches.every(({ after, until }) => after >= until)) return void goLive();
+
+    const isWanted = (): boolean => this.#bookmark === bookmark && !operation.ended;
+    const whenWritable = (): Promise<void> | undefined => (this.#conflater ? undefined : operation.whenWritable());
+    const run = async (): Promise<void> => {
+      for (const [index, stretch] of stretches.entries()) {
+        const take = (event: unknown, offset: number): MaybePromise<void> =>
+          (goLive(), this.#hand(new Occasion(event, stretch.topic), index, offset));
+        const error = await this.replays.run(stretch, { isWanted, whenWritable, take });
+        if (!error || !isWanted()) continue;
+        if (!isLive) this.#stage = 'joining';
+        return this.#lose(error);
+      }
+    };
+    return run();
   }
 
-  #deliverWithCursor(slot: Slot): MaybePromise<void> {
-    const bookmark = this.#bookmark!;
-    const { topic } = this.#reader;
-    const offset = topic.origin!.offset + slot.sequence + 1;
-    // The client may come from a node that was ahead of this one.
-    if (offset <= bookmark.offset) return;
-    let stamp = slot.recall(topic) as string | undefined;
-    if (stamp === undefined) slot.remember(topic, (stamp = bookmark.signer.stamp(offset)));
-    const sent = this.subscription.deliver(slot.event, slot, stamp + bookmark.ticket);
-    return isThenable(sent) ? bookmark.passedLater(offset, sent) : bookmark.passed(offset, sent);
+  async #sendSnapshot(): Promise<void> {
+    const { subscriber } = this;
+    await this.#conflater?.pause();
+    await subscriber.operation.whenWritable(this.#conflater !== undefined);
+    // Events may have gone missing meanwhile, and then another is due once the topics are joined again.
+    if (this.#stage === 'snapshot due' && !subscriber.operation.ended) {
+      this.#stage = 'reading';
+      const occasion = new Occasion(undefined);
+      await subscriber.deliver(occasion, this.#bookmark?.cursor(), asSnapshot(occasion));
+    }
+    this.#conflater?.resume();
   }
+}
+
+/** A snapshot is made where a filter would be asked: with the event's context, under the time-out, for one viewer. */
+function asSnapshot(occasion: Occasion): Manner {
+  return {
+    filter:
+      ({ snapshot }) =>
+      (_, context) =>
+        andThen(snapshot!(context), (state) => ((occasion.event = state), true)),
+    shape(payload) {
+      const marked = payload.extended({ snapshot: true });
+      payload.release();
+      return marked;
+    },
+  };
 }

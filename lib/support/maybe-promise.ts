@@ -31,3 +31,14 @@ export function inOrder<T>(items: readonly T[], visit: (item: T) => unknown, sta
 }
 
 export function ignore(): void {}
+
+export interface Deferred {
+  readonly promise: Promise<void>;
+  readonly resolve: () => void;
+}
+
+export function deferred(): Deferred {
+  let resolve!: () => void;
+  const promise = new Promise<void>((settle) => (resolve = settle));
+  return { promise, resolve };
+}

@@ -41,6 +41,12 @@ export class Roster<T> implements Iterable<T> {
     return listing;
   }
 
+  shift(): T | undefined {
+    const { next } = this.#ends;
+    next.remove();
+    return next.item;
+  }
+
   /** Visits the items that are there now, but for those that are removed before their turn. */
   *[Symbol.iterator](): Iterator<T> {
     const listings = [];

@@ -1,7 +1,9 @@
 import { ByteWriter } from '../../protocol/byte-writer.js';
 import { Payload } from '../../protocol/payload.js';
+import type { Backlog, BacklogLimit, Backlogs } from '../support/backlogs.js';
 import { setBoundedTimeout } from '../support/deadlines.js';
-import { detached } from '../support/detached.js';
+import { type Deferred, deferred } from '../support/maybe-promise.js';
+import { ticks } from './ticks.js';
 
 /** The socket or HTTP response under an outbox. */
 export interface Wire {
@@ -10,13 +12,15 @@ export interface Wire {
   /** Copies the bytes. Returns false if they had to be buffered; the wire then calls `resume` when it can take more. */
   write(bytes: Uint8Array): boolean;
   /** The client has left too much unread, and the outbox has closed. */
-  overflow(): void;
+  overflow(limit: BacklogLimit): void;
 }
 
 /** Puts one operation's results into messages. */
 export interface Framer {
   /** The client has asked to hear no more of this operation. */
   readonly muted: boolean;
+  /** It sends nothing more while the client lags, so its client may take as long as it likes. */
+  readonly paced?: boolean;
   /** With no payload, writes the message that completes the operation. */
   frame(writer: ByteWriter, payload: Payload | undefined, cursor: string | undefined): void;
 }
@@ -27,41 +31,64 @@ interface Entry {
   readonly body: Payload | Uint8Array | undefined;
   readonly cursor: string | undefined;
   readonly size: number;
+  /** It has had to wait, and so counts towards what all clients hold together. */
+  charged: boolean;
   next: Entry | undefined;
 }
 
 /** More than this is written at once, without waiting for the end of the tick. */
 const MAX_BATCH_BYTES = 64 * 1024;
-const BYTES_PER_ENVELOPE = 40;
+export const BYTES_PER_ENVELOPE = 40;
+/** What the objects around a waiting message weigh. They are on V8's heap, which is dearer than a buffer. */
+const BYTES_PER_ENTRY = 256;
+const BYTES_PER_PAYLOAD = 768;
 /** One tick's events may exceed the limit this many times, since the client has had no chance to read them. */
 const BURST_FACTOR = 8;
 /** How long a client over the limit may go without catching up at all. */
 const PATIENCE = 500;
-
-let due: Outbox[] = [];
 
 /**
  * What one client is yet to be sent, in order. The events of one tick go out in one write. While the client
  * lags, messages wait here, where a shared result is one copy for all, and never in the kernel's or the wire's
  * buffers beyond what those already hold.
  */
-export class Outbox {
+export class Outbox implements Backlog {
+  idleTicks = 0;
   #head: Entry | undefined;
   #tail: Entry | undefined;
   #bytes = 0;
   /** One large result is no backlog. */
   #largest = 0;
-  #congested = false;
+  /** The size of the message that the wire had to buffer; 0 while the client keeps up. */
+  #inWire = 0;
   #closed = false;
   #isDue = false;
   /** The backlog when it was last found over the limit. */
   #excess: { backlog: number; timer: NodeJS.Timeout } | undefined;
-  #writable: { promise: Promise<void>; resolve: () => void } | undefined;
+  #writable: (Deferred & { pressing: boolean }) | undefined;
 
   constructor(
     private readonly wire: Wire,
-    private readonly limit: number,
+    private readonly backlogs: Backlogs,
   ) {}
+
+  get bytes(): number {
+    return this.#bytes + this.#inWire;
+  }
+
+  get isPressing(): boolean {
+    for (let entry = this.#head; entry; entry = entry.next)
+      if (entry.framer && !entry.framer.paced) return true;
+    return this.#writable?.pressing ?? false;
+  }
+
+  get #congested(): boolean {
+    return this.#inWire > 0;
+  }
+
+  get #limit(): number {
+    return this.backlogs.limits.maxBufferedBytes;
+  }
 
   get isIdle(): boolean {
     return this.#head === undefined && !this.#congested;
@@ -69,9 +96,11 @@ export class Outbox {
 
   /** Sends a subscription's result with the others of this tick. */
   post(framer: Framer, payload: Payload, cursor: string | undefined): void {
+    const fresh = payload.isKept ? 0 : payload.json.length + BYTES_PER_PAYLOAD;
     this.#add(framer, payload.keep(), cursor);
-    if (this.#bytes > MAX_BATCH_BYTES || this.#bytes * 2 > this.limit) this.flush();
+    if (this.#bytes > MAX_BATCH_BYTES || this.#bytes * 2 > this.#limit) this.flush();
     this.#schedule();
+    if (fresh > 0) ticks.hold(fresh);
   }
 
   /** Sends a whole message now, after all that came before it. */
@@ -88,19 +117,21 @@ export class Outbox {
   }
 
   /** Undefined if the client is keeping up. Also settles when the outbox closes. */
-  whenWritable(): Promise<void> | undefined {
+  whenWritable(paced = false): Promise<void> | undefined {
     if (!this.#congested) return undefined;
-    if (this.#writable === undefined) {
-      let resolve!: () => void;
-      const promise = new Promise<void>((settle) => (resolve = settle));
-      this.#writable = { promise, resolve };
-    }
+    this.#writable ??= { ...deferred(), pressing: false };
+    this.#writable.pressing ||= !paced;
     return this.#writable.promise;
+  }
+
+  /** The client has read some of what the wire buffers. */
+  progress(): void {
+    this.idleTicks = 0;
   }
 
   /** The wire can take more. */
   resume(): void {
-    this.#congested = false;
+    this.#decongest();
     this.flush();
     if (!this.#congested) this.#wakeWriters();
   }
@@ -108,6 +139,16 @@ export class Outbox {
   flush(): void {
     if (this.#head === undefined || this.#congested) return;
     this.wire.cork(() => this.#write(false), this.#head === this.#tail ? 'one' : 'several');
+    if (!this.#congested) return;
+    if (this.#tail?.charged === false)
+      for (let at: Entry | undefined = this.#head; at; at = at.next) this.#charge(at);
+    this.backlogs.enforce();
+  }
+
+  endTick(): void {
+    this.#isDue = false;
+    this.flush();
+    if (this.#head || this.#excess) this.#judge();
   }
 
   /** Hands the wire all that is left, congested or not, ahead of a close frame. */
@@ -115,9 +156,15 @@ export class Outbox {
     if (this.#head) this.wire.cork(() => this.#write(true), 'several');
   }
 
+  overflow(limit: BacklogLimit): void {
+    this.close();
+    this.wire.overflow(limit);
+  }
+
   close(): void {
     this.#closed = true;
-    this.#congested = false;
+    this.#decongest();
+    for (let entry = this.#head; entry; entry = entry.next) if (entry.charged) this.#discharge(entry);
     this.#head = this.#tail = undefined;
     this.#bytes = 0;
     clearTimeout(this.#excess?.timer);
@@ -127,15 +174,47 @@ export class Outbox {
   #add(framer: Framer | undefined, body: Entry['body'], cursor: string | undefined): void {
     if (this.#closed) return;
     const size = BYTES_PER_ENVELOPE + (body instanceof Payload ? body.json.length : (body?.length ?? 0));
-    const entry: Entry = { framer, body, cursor, size, next: undefined };
+    const entry: Entry = { framer, body, cursor, size, charged: false, next: undefined };
     if (this.#tail) this.#tail.next = entry;
     else this.#head = entry;
     this.#tail = entry;
     this.#bytes += size;
     if (size > this.#largest) this.#largest = size;
     if (!this.#congested) return;
-    if (body instanceof Payload) body.compact();
-    if (this.#bytes - this.#largest > this.limit * BURST_FACTOR) this.#overflow();
+    this.#charge(entry);
+    if (this.#bytes - this.#largest > this.#limit * BURST_FACTOR) this.overflow('maxBufferedBytes');
+    else this.backlogs.enforce();
+  }
+
+  /** A shared result counts once, however many clients it waits for. */
+  #charge(entry: Entry): void {
+    if (entry.charged) return;
+    const { body, cursor = '' } = entry;
+    entry.charged = true;
+    this.backlogs.charge(BYTES_PER_ENTRY + cursor.length + (body instanceof Uint8Array ? body.length : 0));
+    if (!(body instanceof Payload) || body.waitingFor++ > 0) return;
+    body.compact();
+    this.backlogs.charge(BYTES_PER_PAYLOAD + body.json.length);
+  }
+
+  #discharge({ body, cursor = '' }: Entry): void {
+    this.backlogs.charge(-BYTES_PER_ENTRY - cursor.length - (body instanceof Uint8Array ? body.length : 0));
+    if (body instanceof Payload && --body.waitingFor === 0)
+      this.backlogs.charge(-BYTES_PER_PAYLOAD - body.json.length);
+  }
+
+  #congest(bytes: number): void {
+    if (this.#closed) return;
+    this.#inWire += bytes;
+    this.backlogs.charge(bytes);
+    this.backlogs.watch(this);
+  }
+
+  #decongest(): void {
+    if (!this.#congested) return;
+    this.backlogs.charge(-this.#inWire);
+    this.backlogs.forget(this);
+    this.#inWire = this.idleTicks = 0;
   }
 
   #sendAdded(): void {
@@ -149,11 +228,12 @@ export class Outbox {
       const { framer, body } = entry;
       this.#head = entry.next;
       this.#bytes -= entry.size;
+      if (entry.charged) this.#discharge(entry);
       if (framer?.muted) continue;
       writer.length = 0;
       if (body instanceof Uint8Array) writer.raw(body);
       else framer!.frame(writer, body, entry.cursor);
-      if (!this.wire.write(writer.written())) this.#congested = !this.#closed;
+      if (!this.wire.write(writer.written())) this.#congest(writer.length);
     }
     writer.release();
     if (this.#head) return;
@@ -164,17 +244,7 @@ export class Outbox {
   #schedule(): void {
     if (this.#isDue) return;
     this.#isDue = true;
-    if (due.push(this) === 1) detached(() => setImmediate(Outbox.#endTick));
-  }
-
-  static #endTick(): void {
-    const outboxes = due;
-    due = [];
-    for (const outbox of outboxes) {
-      outbox.#isDue = false;
-      outbox.flush();
-      if (outbox.#head || outbox.#excess) outbox.#judge();
-    }
+    ticks.add(this);
   }
 
   /** A client over the limit is closed unless its backlog is shrinking. */
@@ -183,14 +253,9 @@ export class Outbox {
     const backlog = this.#bytes - this.#largest;
     clearTimeout(earlier?.timer);
     this.#excess = undefined;
-    if (backlog <= this.limit) return;
-    if (earlier && backlog >= earlier.backlog) return this.#overflow();
+    if (backlog <= this.#limit) return;
+    if (earlier && backlog >= earlier.backlog) return this.overflow('maxBufferedBytes');
     this.#excess = { backlog, timer: setBoundedTimeout(() => this.#schedule(), PATIENCE) };
-  }
-
-  #overflow(): void {
-    this.close();
-    this.wire.overflow();
   }
 
   #wakeWriters(): void {

@@ -1,0 +1,36 @@
+import type { HttpChannel } from '../engine/port.js';
+import type { Counters } from '../pipeline/pipeline.js';
+import type { Backlog, Backlogs } from '../support/backlogs.js';
+
+/** A whole response that its client has yet to read. The engine holds it, and it counts as that client's backlog. */
+export class UnsentBody implements Backlog {
+  readonly bytes: number;
+  readonly isPressing = true;
+  idleTicks = 0;
+
+  constructor(
+    private readonly channel: HttpChannel,
+    private readonly backlogs: Backlogs,
+    private readonly counters: Counters,
+  ) {
+    this.bytes = channel.unsent;
+    backlogs.charge(this.bytes);
+    backlogs.watch(this);
+  }
+
+  onProgress(): void {
+    this.idleTicks = 0;
+  }
+
+  onDrain(): void {}
+
+  overflow(): void {
+    this.counters.slowConsumers++;
+    this.channel.destroy();
+  }
+
+  stop(): void {
+    this.backlogs.charge(-this.bytes);
+    this.backlogs.forget(this);
+  }
+}
