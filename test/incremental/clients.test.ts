@@ -11,7 +11,8 @@ import { engine, V1, V2 } from './rig.js';
 const { run, start } = engine({
   typeDefs: 'type Query { n: Int, boxes: [Box] } type Box { n: Int, late: Int, list: [Int] }',
 });
-const QUERY = '{ n ... @defer { n boxes @stream(initialCount: 1) { n list @stream ... @defer { late } } } }';
+// Apollo Client's v0.2 handler loses a list that is streamed straight inside a streamed item, so this one is deferred.
+const QUERY = '{ n ... @defer { n boxes @stream(initialCount: 1) { n ... @defer { late list @stream } } } }';
 
 async function* slowly(items) {
   for (const item of items) yield nextTurn(item);
