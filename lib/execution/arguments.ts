@@ -39,7 +39,7 @@ export function argumentValues(
 
 /** A new object for each call. An error is made once, since thousands of calls may all meet it. */
 export function coerceArguments(x: Execution, { definition, nodes }: FieldPlan): Record<string, unknown> {
-  let [node] = nodes;
+  let node = nodes[0];
   const known = x.argumentErrors?.get(node);
   if (known?.definition === definition) throw known.error;
   // A scalar is handed the nodes of its literal.

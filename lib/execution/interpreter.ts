@@ -1,5 +1,4 @@
 import {
-  defaultFieldResolver,
   defaultTypeResolver,
   type GraphQLAbstractType,
   type GraphQLLeafType,
@@ -67,7 +66,13 @@ function executeField(x: Execution, field: FieldPlan, source: unknown, parent: P
   let value: unknown;
   try {
     const args = coerceArguments(x, field);
-    value = (field.resolve ?? defaultFieldResolver)(source, args, x.context, resolveInfo(x, field, path));
+    const { resolve, definition } = field;
+    if (resolve) value = resolve(source, args, x.context, resolveInfo(x, field, path));
+    else if (typeof source === 'object' || typeof source === 'function') {
+      value = (source as Record<string, unknown> | null)?.[definition.name];
+      if (typeof value === 'function')
+        value = Reflect.apply(value, source, [args, x.context, resolveInfo(x, field, path)]);
+    }
   } catch (error) {
     value = new FieldError(error, field.nodes, path);
   }

@@ -63,6 +63,24 @@ test('the payloads of v0.2', async (t) => {
   ]);
 });
 
+test('in v0.2 a shared field is sent once, under the nearest fragment', async (t) => {
+  const query = '{ box { ... @defer { b slow: must } } ... @defer { box { b a } } }';
+  const { first, next, later } = await start(query, V2, { root: { box: { a: 1, b: 2, must: gate().wait } } });
+  t.deepEqual(first.pending, [
+    { id: '0', path: [] },
+    { id: '1', path: ['box'] },
+  ]);
+  t.deepEqual(await next(), {
+    hasNext: true,
+    incremental: [
+      { id: '1', data: { b: 2 } },
+      { id: '0', data: { a: 1 }, subPath: ['box'] },
+    ],
+    completed: [{ id: '0' }],
+  });
+  later.abandon();
+});
+
 test('a client that takes no stream gets one whole result, async lists included', async (t) => {
   async function* list() {
     yield* [3, 4, 5];

@@ -122,7 +122,11 @@ export class Progress {
     this.#release(fragment);
   }
 
-  #send(task: Task, subject: Fragment): void {
+  /** A shared task goes under the fragment nearest to its object. */
+  #send(task: Task, done: Fragment): void {
+    const subject = task.fragments
+      .filter((fragment) => isAnnounced(fragment) && !fragment.closed)
+      .reduce((best, fragment) => (fragment.path.length > best.path.length ? fragment : best), done);
     const { json, errors, work } = task.output!;
     const subPath = task.at === subject.at ? [] : responsePathAsArray(task.at).slice(subject.path.length);
     this.update.entries.push({ kind: 'data', subject, subPath, json, errors });
