@@ -1,20 +1,6 @@
 // Routes beside GraphQL, on the uWebSockets.js app that `server.app` gives.
-import { readFile } from 'node:fs/promises';
-import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
 import { SignJWT } from 'jose';
-
-const pathOf = (name) => fileURLToPath(new URL(name, import.meta.url));
-
-export async function servePage(app) {
-  const bundle = await build({ entryPoints: [pathOf('page.js')], bundle: true, format: 'esm', write: false });
-  const files = [
-    ['/', 'text/html', await readFile(pathOf('page.html'))],
-    ['/page.css', 'text/css', await readFile(pathOf('page.css'))],
-    ['/page.js', 'text/javascript', bundle.outputFiles[0].contents],
-  ];
-  for (const [path, type, body] of files) app.get(path, (res) => send(res, type, body));
-}
+import { send } from '../common/serve-page.js';
 
 /** DEMO ONLY: it gives anyone a token for any name. Real tokens come from your identity provider. */
 export function serveDemoTokens(app, secret) {
@@ -30,13 +16,5 @@ export function serveDemoTokens(app, secret) {
       .setExpirationTime('15m')
       .sign(Buffer.from(secret));
     if (!hasLeft) send(res, 'text/plain', token);
-  });
-}
-
-function send(res, type, body) {
-  res.cork(() => {
-    res.writeHeader('Content-Type', `${type}; charset=utf-8`);
-    res.writeHeader('Cache-Control', 'no-store');
-    res.end(body);
   });
 }

@@ -2,7 +2,8 @@
 import { randomBytes } from 'node:crypto';
 import { GraphQLError } from 'graphql';
 import { ConnectionStatus, createPubSub, createServer, jwt } from 'molinillo';
-import { serveDemoTokens, servePage } from './routes.js';
+import { servePage } from '../common/serve-page.js';
+import { serveDemoTokens } from './routes.js';
 
 const MAX_TEXT_LENGTH = 500;
 
@@ -67,7 +68,7 @@ const server = createServer({
   pubsub,
   socketInterceptors: [requireToken],
 });
-await servePage(server.app);
+await servePage(server.app, import.meta.url);
 serveDemoTokens(server.app, secret);
 
 const { url } = await server.listen({ port: Number(process.env.PORT ?? 4000) });

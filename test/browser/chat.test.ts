@@ -2,6 +2,7 @@ import type { Page } from 'playwright-core';
 import { holdPort, printedCommands, shell, startProgram } from '../examples/program.js';
 import { browserTest } from '../support/browser.js';
 import { until } from '../support/server.js';
+import { cutOff, PHONE } from './phone.js';
 
 const FILE = 'examples/chat/server.js';
 
@@ -80,3 +81,14 @@ browserTest(
     t.deepEqual(await texts(page), ['Hello from curl']);
   },
 );
+
+browserTest("the chat fits a phone's screen, however much is said", async (t, page) => {
+  const chat = await startProgram(t, FILE);
+  await page.setViewportSize(PHONE);
+  await signIn(page, chat.url, 'W'.repeat(24), 'reader');
+  for (let count = 0; count < 6; count++) await shell(printedCommands(chat)[0]);
+  await page.locator('.message').nth(5).waitFor();
+  await send(page, 'may I?');
+  await page.getByRole('alert').getByText('not authorized').waitFor();
+  t.deepEqual(await cutOff(page, 'header *, #compose *, #problem'), []);
+});
