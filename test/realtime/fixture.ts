@@ -37,6 +37,37 @@ export function watchedBroker() {
   });
 }
 
+/** That broker, which a test can make lose a topic and its history, or everything until it heals. */
+export function breakableBroker() {
+  const broker = watchedBroker();
+  const { subscribe, unsubscribe, publish, read } = Object.assign(
+    { publish: broker.publish, read: broker.read },
+    broker,
+  );
+  const listeners = new Map();
+  const losses = new Map();
+  const named = (topic) => (losses.has(topic) ? `${topic} ${losses.get(topic)}` : topic);
+  let isDown = false;
+  return Object.assign(broker, {
+    subscribe: (topic, listener) =>
+      isDown ? listener.lost() : (listeners.set(topic, listener), subscribe(named(topic), listener)),
+    unsubscribe: (topic) => (listeners.delete(topic), unsubscribe(named(topic))),
+    publish: (topic, event) => publish.call(broker, named(topic), event),
+    read: (topic, ...rest) => read.call(broker, named(topic), ...rest),
+    lose(topic) {
+      const listener = listeners.get(topic);
+      broker.unsubscribe(topic);
+      losses.set(topic, (losses.get(topic) ?? 0) + 1);
+      listener?.lost();
+    },
+    fail() {
+      isDown = true;
+      for (const topic of [...listeners.keys()]) broker.lose(topic);
+    },
+    heal: () => (isDown = false),
+  });
+}
+
 /**
  * A server of numbered notes. A token is a user's id and roles, as in `ann:admin`. `source`, `filter`, `probe`
  * and `ask` stand for the `subscribe` resolver, its filter, the field `probe` and the policy `Ask`.
