@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { isRecord } from '../../protocol/request-params.js';
 import { isForVisitors, lastingClaims } from './claims.js';
 
 /** Who a request or a socket speaks for. */
@@ -48,6 +49,18 @@ export function hasExpired(user: User | null): boolean {
 /** Whether two users differ in nothing that a decision about access could rest on. */
 export function haveSameRights(a: User | null, b: User | null): boolean {
   return a === b || (a !== null && b !== null && isDeepStrictEqual(rightsOf(a), rightsOf(b)));
+}
+
+/** Text that is the same on every node for users who have the same rights, as far as JSON can tell. */
+export function describeRights(user: User): string {
+  const roles = user.roles.toSorted();
+  const sorted = (_: string, value: unknown): unknown =>
+    isRecord(value) ? Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)) : value;
+  try {
+    return JSON.stringify([user.id, roles, lastingClaims(user.claims)], sorted);
+  } catch {
+    return JSON.stringify([user.id, roles]);
+  }
 }
 
 function rightsOf(user: User): object {

@@ -20,31 +20,41 @@ type Sign = (offsets: readonly number[], occasion?: Occasion) => string;
 export class Bookmark {
   /** Events that were passed since the last cursor that the client got. */
   #untold = 0;
+  #sign: Sign;
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
 
   private constructor(
     private readonly operation: Operation,
     private readonly history: HistoryLimits,
-    private readonly sign: Sign,
+    private readonly signFor: Start['signFor'],
+    user: User | null,
     /** For each topic, that of the last event that was sent or filtered out. */
     readonly offsets: number[],
-  ) {}
+  ) {
+    this.#sign = signFor(user);
+  }
 
   /** At the cursor, or without one at the place itself. Undefined without a history, or if the cursor is no good. */
   static open(operation: Operation, place: Place, user: User | null, cursor?: string): Bookmark | undefined {
     const { history } = place.hub;
     const start = history && (place.topics.length === 1 ? inOneTopic : inSeveral)(place, user, cursor);
-    return start && new Bookmark(operation, history!, start.sign, start.offsets);
+    return start && new Bookmark(operation, history!, start.signFor, user, start.offsets);
+  }
+
+  /** Its cursors are this user's from now on. The first of them is the caller's to send. */
+  passTo(user: User | null): void {
+    this.#sign = this.signFor(user);
+    this.#untold = 0;
   }
 
   cursor(): string {
-    return this.sign(this.offsets);
+    return this.#sign(this.offsets);
   }
 
   /** The cursor that goes with an event of the topic at `index`. */
   cursorAt(index: number, offset: number, occasion: Occasion): string {
-    return this.sign(this.offsets.with(index, offset), occasion);
+    return this.#sign(this.offsets.with(index, offset), occasion);
   }
 
   /** `sent` says whether the client got the event, and its cursor with it. */
@@ -72,7 +82,7 @@ export class Bookmark {
 }
 
 interface Start {
-  readonly sign: Sign;
+  readonly signFor: (user: User | null) => Sign;
   readonly offsets: number[];
 }
 
@@ -81,19 +91,26 @@ function inOneTopic(place: Place, user: User | null, cursor: string | undefined)
   const here = place.offsetIn(0);
   const start = cursor === undefined ? { offset: here, joined: here } : signer.read(cursor, user);
   if (!start) return undefined;
-  const ticket = signer.ticket(user, start.joined);
-  function sign([offset]: readonly number[], occasion?: Occasion): string {
-    let stamp = occasion?.recall(STAMP) as string | undefined;
-    if (stamp === undefined) stamp = signer.stamp(offset);
-    occasion?.remember(STAMP, stamp);
-    return stamp + ticket;
+  function signFor(holder: User | null): Sign {
+    const ticket = signer.ticket(holder, start!.joined);
+    return ([offset], occasion) => {
+      let stamp = occasion?.recall(STAMP) as string | undefined;
+      if (stamp === undefined) occasion?.remember(STAMP, (stamp = signer.stamp(offset)));
+      return (stamp ?? signer.stamp(offset)) + ticket;
+    };
   }
-  return { sign, offsets: [start.offset] };
+  return { signFor, offsets: [start.offset] };
 }
 
 function inSeveral(place: Place, user: User | null, cursor: string | undefined): Start | undefined {
   const heads = place.readers.map(({ topic }) => topic.origin!);
-  const signer = new JointCursorSigner(place.topics, heads, user);
-  const offsets = cursor === undefined ? heads.map((_, index) => place.offsetIn(index)) : signer.read(cursor);
-  return offsets && { sign: (at) => signer.write(at), offsets };
+  const signerFor = (holder: User | null): JointCursorSigner =>
+    new JointCursorSigner(place.topics, heads, holder);
+  function signFor(holder: User | null): Sign {
+    const signer = signerFor(holder);
+    return (offsets) => signer.write(offsets);
+  }
+  const offsets =
+    cursor === undefined ? heads.map((_, index) => place.offsetIn(index)) : signerFor(user).read(cursor);
+  return offsets && { signFor, offsets };
 }

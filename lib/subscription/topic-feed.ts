@@ -1,4 +1,5 @@
 import type { GraphQLError } from 'graphql';
+import { describeRights, type User } from '../auth/user.js';
 import { Occasion } from '../realtime/occasion.js';
 import type { Place } from '../realtime/place.js';
 import { type Consumer, eventsLost } from '../realtime/topic.js';
@@ -58,7 +59,7 @@ export class TopicFeed implements Feed, Consumer {
   #read(): void {
     const { place } = this;
     this.#busy = true;
-    for (let pending; ; ) {
+    for (let pending; ;) {
       if (this.#stage === 'reading') {
         const index = place.next();
         if (index < 0) break;
@@ -108,7 +109,8 @@ export class TopicFeed implements Feed, Consumer {
   #lose(error: Error): void {
     const { operation, reading } = this.subscriber;
     const isOutage = (error as GraphQLError).extensions.code === 'BROKER_UNAVAILABLE';
-    if (!reading.snapshot || operation.ended || (isOutage && this.#stage !== 'rejoining')) return operation.fail(error);
+    if (!reading.snapshot || operation.ended || (isOutage && this.#stage !== 'rejoining'))
+      return operation.fail(error);
     if (this.#stage !== 'joining') this.#stage = 'rejoining';
     this.resume = this.resume !== false;
     this.#bookmark?.close();
@@ -120,13 +122,16 @@ export class TopicFeed implements Feed, Consumer {
   /** The place is fixed. Returns a promise if there is history to replay first. */
   #begin(): Promise<void> | undefined {
     const { resume, subscriber, place } = this;
-    const { operation, user, reading } = subscriber;
+    const { operation, reading } = subscriber;
+    const user = holderOf(subscriber);
     const isFirst = this.#stage === 'joining';
     this.#stage = 'reading';
     this.#bookmark = typeof resume === 'string' ? Bookmark.open(operation, place, user, resume) : undefined;
     if (this.#bookmark) return this.#replay(this.#bookmark);
     if (typeof resume === 'string' && !reading.snapshot) {
-      return void operation.fail(eventsLost("the cursor is too old, altered, someone else's or from a lost history"));
+      return void operation.fail(
+        eventsLost("the cursor is too old, altered, someone else's or from a lost history"),
+      );
     }
     if (resume !== false) this.#bookmark = Bookmark.open(operation, place, user);
     subscriber.goLive();
@@ -159,11 +164,14 @@ export class TopicFeed implements Feed, Consumer {
     if (stretches.every(({ after, until }) => after >= until)) return void goLive();
 
     const isWanted = (): boolean => this.#bookmark === bookmark && !operation.ended;
-    const whenWritable = (): Promise<void> | undefined => (this.#conflater ? undefined : operation.whenWritable());
+    const whenWritable = (): Promise<void> | undefined =>
+      this.#conflater ? undefined : operation.whenWritable();
     const run = async (): Promise<void> => {
       for (const [index, stretch] of stretches.entries()) {
-        const take = (event: unknown, offset: number): MaybePromise<void> =>
-          (goLive(), this.#hand(new Occasion(event, stretch.topic), index, offset));
+        const take = (event: unknown, offset: number): MaybePromise<void> => (
+          goLive(),
+          this.#hand(new Occasion(event, stretch.topic), index, offset)
+        );
         const error = await this.replays.run(stretch, { isWanted, whenWritable, take });
         if (!error || !isWanted()) continue;
         if (!isLive) this.#stage = 'joining';
@@ -180,11 +188,17 @@ export class TopicFeed implements Feed, Consumer {
     // Events may have gone missing meanwhile, and then another is due once the topics are joined again.
     if (this.#stage === 'snapshot due' && !subscriber.operation.ended) {
       this.#stage = 'reading';
+      this.#bookmark?.passTo(holderOf(subscriber));
       const occasion = new Occasion(undefined);
       await subscriber.deliver(occasion, this.#bookmark?.cursor(), asSnapshot(occasion));
     }
     this.#conflater?.resume();
   }
+}
+
+/** Whom cursors are signed for. A state that was built under other rights must not be resumed, so they count too. */
+function holderOf({ user, reading }: Subscriber): User | null {
+  return user && reading.snapshot ? { id: describeRights(user), roles: [], claims: {} } : user;
 }
 
 /** A snapshot is made where a filter would be asked: with the event's context, under the time-out, for one viewer. */

@@ -106,6 +106,20 @@ test('so do new rights, but not a new token with the same ones', async (t) => {
   t.deepEqual((await briefs(socket, 2)).filter(Boolean), [[1]]);
 });
 
+test('so does a cursor from before the rights changed, and one from after does not', async (t) => {
+  const rig = await startWith(t, () => ({ n: 0 }), { history: true });
+  const socket = await rig.join('ann', 'plain { n }', { resume: true });
+  const before = cursorOf((await socket.take(2))[1]);
+  socket.send({ type: 'ping', payload: { token: 'ann:a:b' } });
+  const after = cursorOf((await socket.take(2)).find(({ type }) => type === 'next'));
+  await rig.publish(1);
+  t.deepEqual(await briefs(await rig.open('ann:b:a', 'plain { n }', { resume: before }), 2), [
+    undefined,
+    [0],
+  ]);
+  t.deepEqual(await briefs(await rig.open('ann:b:a', 'plain { n }', { resume: after }), 1), [1]);
+});
+
 for (const [fault, code, fail] of [
   ['throws', 'INTERNAL_SERVER_ERROR', () => Promise.reject(new Error('No database.'))],
   ['never settles', 'EXECUTION_TIMEOUT', () => gate().wait()],

@@ -117,12 +117,9 @@ function join(nodes, id, kind) {
     leave: () => (viewer.socket?.resume(), client.dispose()),
     stall: () => viewer.socket?.pause(),
     'go on': () => viewer.socket?.resume(),
-    // A cursor resumes with no snapshot, so the rights stay as they are until their snapshot has come.
-    reconnect: () => viewer.isSettled() && viewer.socket?.terminate(),
-    isSettled: () =>
-      kind === 'live' || viewer.state === undefined || 'secret' in viewer.state === viewer.isAdmin,
+    reconnect: () => viewer.socket?.terminate(),
     refresh() {
-      if (viewer.socket?.readyState !== WebSocket.OPEN || !viewer.state || !viewer.isSettled()) return;
+      if (viewer.socket?.readyState !== WebSocket.OPEN) return;
       viewer.isAdmin = !viewer.isAdmin;
       viewer.socket.send(JSON.stringify({ type: 'ping', payload: { token: token() } }));
     },
