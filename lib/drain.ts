@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { Close } from '../protocol/close-codes.js';
+import type { FallbackRoute } from './engine/fetch/fallback.js';
 import type { HttpTransport } from './http/transport.js';
 import type { Pipeline } from './pipeline/pipeline.js';
 import { finishFanOuts } from './realtime/topic.js';
@@ -14,17 +15,20 @@ export async function drain(
   pipeline: Pipeline,
   sockets: SocketTransport,
   http: HttpTransport,
+  fallback: FallbackRoute | undefined,
   isLate: () => boolean,
 ): Promise<void> {
-  const countClients = (): number => sockets.connections.size + http.exchanges.size;
+  const countClients = (): number =>
+    sockets.connections.size + http.exchanges.size + (fallback?.calls.size ?? 0);
   async function until(done: () => boolean): Promise<void> {
     while (!done() && !isLate()) await sleep(POLL_INTERVAL);
   }
 
   const hadClients = countClients() > 0;
   sockets.draining = http.draining = true;
+  if (fallback) fallback.draining = true;
   // Subscriptions go on meanwhile, so that they get what those mutations publish.
-  await until(() => !pipeline.busy && !http.busy);
+  await until(() => !pipeline.busy && !http.busy && !fallback?.busy);
   await nextTurn();
   finishFanOuts();
 
@@ -34,4 +38,6 @@ export async function drain(
 
   for (const connection of sockets.connections) connection.close(Close.GoingAway, 'The server is closing.');
   if (hadClients) await sleep(PARTING_TIME);
+  for (const { channel } of http.exchanges) channel?.destroy();
+  for (const call of fallback?.calls ?? []) call.destroy();
 }

@@ -8,7 +8,7 @@ export type {
   RequestBuilder,
 } from './api/interceptors.js';
 export type { Limits, Resolvers, ServerOptions } from './api/options.js';
-export type { ListenOptions, Server, ServerStats } from './api/server.js';
+export type { ListenOptions, LocalRequest, Server, ServerStats } from './api/server.js';
 export type { JwtOptions } from './auth/jwt-options.js';
 export { jwt } from './auth/jwt.js';
 export type { Policy, PolicyInput } from './auth/rules.js';

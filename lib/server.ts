@@ -1,12 +1,17 @@
 import { isIPv6 } from 'node:net';
 import { Close } from '../protocol/close-codes.js';
 import type { ServerOptions } from './api/options.js';
-import type { ListenOptions, Server, ServerStats } from './api/server.js';
+import type { ListenOptions, LocalRequest, LocalResult, Server, ServerStats } from './api/server.js';
 import { disconnectedError } from './auth/tokens.js';
 import { drain } from './drain.js';
+import { EngineChoice } from './engine/choice.js';
+import { serveFetch } from './engine/fetch/channel.js';
+import { FallbackRoute } from './engine/fetch/fallback.js';
+import { LocalClient } from './engine/local/client.js';
+import { Attachments } from './engine/node/attachments.js';
+import { hostedHandler } from './engine/node/handler.js';
+import type { NodeHandler, NodeServer } from './engine/node/types.js';
 import type { UwsApp } from './engine/uws/app-type.js';
-import { UwsEngine } from './engine/uws/engine.js';
-import { loadUws } from './engine/uws/load.js';
 import { HttpTransport } from './http/transport.js';
 import { Pipeline } from './pipeline/pipeline.js';
 import type { Attachment, Hub } from './realtime/hub.js';
@@ -26,6 +31,8 @@ export function createServer<Extra extends object = object, Services = unknown>(
   return new GraphQLServer(toSettings(options as unknown as ServerOptions));
 }
 
+const NODE_REUSE_HINT = ' Outside node:cluster, "reusePort" on the node engine needs Linux and Node.js 22.';
+
 const checkListenOptions = fields({
   port: must(
     'a whole number from 0 to 65535',
@@ -39,8 +46,13 @@ const checkCloseOptions = fields({
 });
 
 class GraphQLServer implements Server {
+  readonly handler: NodeHandler;
+  readonly fetch = (request: Request): Promise<Response> => serveFetch(this.#http, request);
   readonly #settings: Settings;
-  readonly #engine: UwsEngine;
+  readonly #engines: EngineChoice;
+  readonly #hosts: Attachments;
+  readonly #local: LocalClient;
+  readonly #fallback: FallbackRoute | undefined;
   readonly #pipeline: Pipeline;
   readonly #sockets: SocketTransport;
   readonly #http: HttpTransport;
@@ -60,7 +72,12 @@ class GraphQLServer implements Server {
       origins,
       () => this.#hub?.broker.healthy ?? true,
     );
-    this.#engine = new UwsEngine(loadUws(), { sockets: this.#sockets, http: this.#http }, settings);
+    this.#fallback = settings.fallback && new FallbackRoute(settings.fallback, settings, this.#pipeline);
+    const endpoints = { sockets: this.#sockets, http: this.#http, otherPaths: this.#fallback };
+    this.#engines = new EngineChoice(settings.engine, endpoints, settings);
+    this.#hosts = new Attachments(this.#sockets);
+    this.#local = new LocalClient(this.#http, settings.path);
+    this.handler = hostedHandler(this.#http);
     this.#hub = hubOf(settings.pubsub);
     this.#attachment = {
       logger: settings.logger,
@@ -71,17 +88,36 @@ class GraphQLServer implements Server {
   }
 
   get app(): UwsApp {
-    return this.#engine.app;
+    return this.#engines.app;
+  }
+
+  get engine(): 'uws' | 'node' {
+    return this.#engines.name;
+  }
+
+  attach(httpServer: NodeServer): void {
+    this.#checkOpen();
+    this.#hosts.add(httpServer);
+  }
+
+  execute(request: LocalRequest): Promise<LocalResult> {
+    return this.#local.execute(request);
+  }
+
+  subscribe(request: LocalRequest): Promise<AsyncIterableIterator<LocalResult>> {
+    return this.#local.subscribe(request);
   }
 
   async listen(options: ListenOptions = {}): Promise<{ url: string; port: number }> {
     checkListenOptions(options, '');
-    if (this.#closed) throw new Error('The server is closed.');
+    this.#checkOpen();
     const { port = 4000, host = '127.0.0.1', reusePort = false } = options;
-    const bound = await this.#engine.listen(host, port, reusePort);
+    const bound = await this.#engines.engine.listen(host, port, reusePort);
+    this.#checkOpen();
     if (bound === undefined) {
+      const hint = reusePort && this.engine === 'node' ? NODE_REUSE_HINT : '';
       throw new Error(
-        `Cannot listen on ${host}:${port}: the port is in use or not allowed, or the host is not this machine's.`,
+        `Cannot listen on ${host}:${port}: the port is in use or not allowed, or the host is not this machine's.${hint}`,
       );
     }
     const { tls, path } = this.#settings;
@@ -114,10 +150,21 @@ class GraphQLServer implements Server {
     return { sockets: this.#sockets.connections.size, operations: operations.size, ...counters };
   }
 
+  #checkOpen(): void {
+    if (this.#closed) throw new Error('The server is closed.');
+  }
+
   async #close(): Promise<void> {
-    this.#engine.stopListening();
-    await drain(this.#pipeline, this.#sockets, this.#http, () => performance.now() >= this.#closeBy);
-    this.#engine.close();
+    this.#engines.made?.stopListening();
+    await drain(
+      this.#pipeline,
+      this.#sockets,
+      this.#http,
+      this.#fallback,
+      () => performance.now() >= this.#closeBy,
+    );
+    this.#engines.made?.close();
+    this.#hosts.close();
     this.#pipeline.deadlines.close();
     this.#sockets.close();
     await this.#hub?.detach(this.#attachment);

@@ -28,6 +28,8 @@ export interface Settings extends ServerOptions {
   readonly limits: Required<Limits>;
   readonly logger: Logger;
   readonly path: string;
+  readonly engine: NonNullable<ServerOptions['engine']>;
+  readonly keepAliveTimeout: number;
   readonly introspection: boolean;
   readonly ide: boolean | 'public';
   readonly policies: Policies;
@@ -140,6 +142,12 @@ const checkOptions = fields({
     (value) => typeof value === 'string' && /^\/[\w.~/-]*$/.test(value),
   ),
   tls: fields({ keyFile: aFile, certFile: aFile, passphrase: aString }, ['keyFile', 'certFile']),
+  engine: oneOf('auto', 'uws', 'node'),
+  fallback: aFunction,
+  keepAliveTimeout: must(
+    'a whole number of milliseconds from 1 to 2,000,000,000',
+    (ms) => Number.isInteger(ms) && Number(ms) >= 1 && Number(ms) <= 2e9,
+  ),
 } satisfies Record<keyof ServerOptions, Check>);
 
 /** Throws for a wrong or unknown option, naming it. */
@@ -160,6 +168,8 @@ export function toSettings(options: ServerOptions): Settings {
     limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(limits) },
     logger: guardLogger(options.logger ?? console),
     path: options.path ?? '/graphql',
+    engine: options.engine ?? 'auto',
+    keepAliveTimeout: options.keepAliveTimeout ?? 72_000,
     introspection,
     ide: options.ide ?? introspection,
     policies,

@@ -4,7 +4,7 @@ import { parseMediaType } from './media-type.js';
 import { decodeMsgpack } from './msgpack.js';
 import { type InputLimits, WireError } from './wire-error.js';
 
-interface BodyFormat {
+export interface BodyFormat {
   readonly encoding: 'json' | 'msgpack';
   /** The declared charset, under its standard name. */
   readonly charset: string | undefined;

@@ -113,6 +113,8 @@ export interface TlsOptions {
   readonly passphrase?: string | undefined;
 }
 
+export type Fallback = (request: Request) => MaybePromise<Response>;
+
 type DocumentStore =
   Readonly<Record<string, string>> | ((id: string) => MaybePromise<string | null | undefined>);
 
@@ -180,4 +182,11 @@ export interface ServerOptions<Extra extends object = object, Services = unknown
   /** Default: `/graphql`. */
   readonly path?: string;
   readonly tls?: TlsOptions;
+
+  /** What `listen` uses. The default, `'auto'`, is uWebSockets.js where it loads, and else `'node'` with a warning. */
+  readonly engine?: 'auto' | 'uws' | 'node';
+  /** Answers every other path of the ports that `listen` opens. What it throws is logged, and is a 500. */
+  readonly fallback?: Fallback;
+  /** How long the `node` engine keeps an idle connection, in milliseconds. Default: 72,000. */
+  readonly keepAliveTimeout?: number;
 }

@@ -1,5 +1,8 @@
 // All that the protocols know of an engine, and all that an engine knows of them.
 import type { RequestHeaders } from '../api/context.js';
+import type { TlsOptions } from '../api/options.js';
+import type { User } from '../auth/user.js';
+import type { Logger } from '../support/logger.js';
 
 export type HeaderList = readonly (readonly [name: string, value: string])[];
 
@@ -35,8 +38,20 @@ export interface OutputListener {
 /** The chunk is valid until the call returns. */
 export type BodyReceiver = (chunk: Uint8Array, isLast: boolean) => void;
 
+/** What is known of a request that the application has handed over. */
+export interface Hosted {
+  /** Set if it has read the body itself. The value is what it made of it: an object, text, bytes or nothing. */
+  readonly takenBody: { readonly value: unknown } | undefined;
+  /** Stands in for a token. */
+  readonly user?: User | null | undefined;
+  /** It takes the result itself, so there is no status to choose. */
+  readonly isDirect?: boolean;
+}
+
 /** One request and its response. Once its listener has heard `onFinish` or `onAbort`, no method may be called. */
 export interface HttpChannel extends RequestHead, Output {
+  /** Undefined for a request that came to an engine's own port. */
+  readonly hosted: Hosted | undefined;
   /** To be set at once, unless `respond` is called at once with a small body. */
   listener: HttpListener | undefined;
   /** To be called at once or never. */
@@ -115,6 +130,14 @@ export interface HttpEndpoint {
 export interface Endpoints {
   readonly sockets: SocketEndpoint;
   readonly http: HttpEndpoint;
+  /** Without it they get 404. */
+  readonly otherPaths: { serve(channel: HttpChannel): void } | undefined;
+}
+
+export interface EngineOptions {
+  readonly tls?: TlsOptions | undefined;
+  readonly keepAliveTimeout: number;
+  readonly logger: Logger;
 }
 
 /** What owns ports. */

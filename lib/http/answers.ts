@@ -44,7 +44,10 @@ export class Answers {
   result(exchange: Exchange, payload: Payload, status: number, failed = false): void {
     const format = exchange.accepted.single ?? 'application/json';
     if (isStreamed(format)) return this.stream(exchange, format).end(payload);
-    const chosen = this.#chooseStatus(payload, format, format === 'application/json' ? 200 : status);
+    const proposed = format === 'application/json' ? 200 : status;
+    const chosen = exchange.channel?.hosted?.isDirect
+      ? proposed
+      : this.#chooseStatus(payload, format, proposed);
     exchange.respond(chosen, headersFor(exchange, format, chosen, failed), this.#encode(payload, format));
   }
 

@@ -1,5 +1,8 @@
+import { isUint8Array } from 'node:util/types';
 import { readContentCoding } from '../../protocol/content-coding.js';
-import { decodeBody, readContentType } from '../../protocol/http-body.js';
+import { type BodyFormat, decodeBody, readContentType } from '../../protocol/http-body.js';
+import { parseJson } from '../../protocol/json-input.js';
+import { InputLimitError } from '../../protocol/wire-error.js';
 import type { Limits } from '../api/options.js';
 import { limitError } from '../document/limits.js';
 import { gatherBody } from '../engine/body.js';
@@ -22,6 +25,9 @@ export function readBody(exchange: Exchange, limits: Limits, consumer: BodyConsu
   const format = readContentType(headers['content-type']);
   const coding = readContentCoding(headers['content-encoding'], CODINGS);
   if (Number(headers['content-length']) > limits.maxRequestBytes) throw tooLarge(limits);
+  const channel = exchange.channel!;
+  const taken = channel.hosted?.takenBody;
+  if (taken) return consumer.useBody(exchange, decodeTaken(taken.value, format, limits));
 
   function decode(bytes: Uint8Array | undefined): void {
     try {
@@ -43,7 +49,24 @@ export function readBody(exchange: Exchange, limits: Limits, consumer: BodyConsu
     });
   }
 
-  exchange.channel!.readBody(gatherBody(limits.maxRequestBytes, coding ? unzipInTurn : decode));
+  channel.readBody(gatherBody(limits.maxRequestBytes, coding ? unzipInTurn : decode));
+}
+
+/** A host has undone any compression. What it has parsed is written again, so that the same limits hold for it. */
+function decodeTaken(body: unknown, format: BodyFormat, limits: Limits): unknown {
+  if (body === undefined)
+    throw new Error('The body of the request has been read, and was not left in "req.body".');
+  const text = isUint8Array(body) || typeof body === 'string' ? body : stringify(body, limits);
+  if (Buffer.byteLength(text) > limits.maxRequestBytes) throw tooLarge(limits);
+  return typeof text === 'string' ? parseJson(text, limits) : decodeBody(text, format, limits);
+}
+
+function stringify(body: unknown, limits: Limits): string {
+  try {
+    return JSON.stringify(body);
+  } catch (error) {
+    throw error instanceof RangeError ? new InputLimitError('maxInputDepth', limits) : error;
+  }
 }
 
 function tooLarge(limits: Limits): Refusal {

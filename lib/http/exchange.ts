@@ -4,28 +4,24 @@ import type { RequestHeaders } from '../api/context.js';
 import type { HttpContext } from '../api/interceptors.js';
 import type { User } from '../auth/user.js';
 import type { HeaderList, HttpChannel, HttpListener, OutputListener } from '../engine/port.js';
+import { type BacklogTools, UnsentBody } from '../engine/unsent-body.js';
 import type { Operation } from '../pipeline/operation.js';
-import type { Counters } from '../pipeline/pipeline.js';
 import type { Caller } from '../pipeline/scope.js';
-import type { Backlogs } from '../support/backlogs.js';
 import { Cancellation } from '../support/cancellation.js';
-import type { AsyncContext } from '../support/detached.js';
+import { type AsyncContext, currentContext } from '../support/detached.js';
 import type { Listing, Roster } from '../support/roster.js';
 import type { Origins } from '../transport/origins.js';
 import { urlOf } from '../transport/paths.js';
 import { AddedHeaders } from './added-headers.js';
-import { UnsentBody } from './unsent-body.js';
 
 const MIN_GZIP_BYTES = 1024;
 const VARY_ENCODING = ['Vary', 'Accept-Encoding'] as const;
 
 /** What all of a server's exchanges have in common. */
-export interface ExchangeHost {
+export interface ExchangeHost extends BacklogTools {
   /** Those that have not been answered in full. */
   readonly exchanges: Roster<Exchange>;
   readonly origins: Origins;
-  readonly backlogs: Backlogs;
-  readonly counters: Counters;
   readonly compresses: boolean;
   readonly legacyAccept: boolean;
   readonly draining: boolean;
@@ -66,6 +62,7 @@ export class Exchange implements Caller, HttpListener {
     this.accepted = negotiate(channel.headers.accept, host.legacyAccept);
     this.#listing = host.exchanges.add(this);
     channel.listener = this;
+    if (channel.hosted) this.asyncContext = currentContext();
   }
 
   get method(): string {
@@ -122,6 +119,13 @@ export class Exchange implements Caller, HttpListener {
     this.channel?.begin(200, this.#withCommonHeaders(headers));
   }
 
+  /** Ends that response. Its sender has stopped. */
+  end(): void {
+    this.sender = undefined;
+    this.channel?.end();
+    this.#countUnsent();
+  }
+
   onProgress(): void {
     this.sender?.onProgress();
   }
@@ -151,6 +155,10 @@ export class Exchange implements Caller, HttpListener {
       hasBody ? body : undefined,
       this.#host.draining,
     );
+    this.#countUnsent();
+  }
+
+  #countUnsent(): void {
     if (!this.channel?.unsent) return;
     const { backlogs, counters } = this.#host;
     this.sender = new UnsentBody(this.channel, backlogs, counters);

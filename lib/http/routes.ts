@@ -114,7 +114,9 @@ export class Routes implements BodyConsumer {
   }
 
   #start(exchange: Exchange, params: RequestParams): void {
-    if (exchange.headers.authorization === undefined)
+    const given = exchange.channel?.hosted?.user;
+    if (given) exchange.user = given;
+    if (given !== undefined || exchange.headers.authorization === undefined)
       this.pipeline.start(new HttpOperation(this.#tools, exchange, params));
     else
       this.#authenticated(exchange, () =>

@@ -108,9 +108,9 @@ export class ResultStream implements Wire, Framer, Sender {
   cut(): void {
     this.#ending = true;
     this.#outbox.flush();
-    if (!this.#outbox.isIdle) return;
+    if (!this.#outbox.isIdle || this.exchange.sender !== this) return;
     this.stop();
-    this.exchange.channel?.end();
+    this.exchange.end();
   }
 
   onProgress(): void {

@@ -1,14 +1,20 @@
 import test from 'ava';
 import { serverAudits } from 'graphql-http';
-import { createServer } from '../../lib/index.js';
+import { startServer } from '../support/server.js';
 
 /** These want `application/json` for a missing or wildcard Accept, as the specification did before 2025. */
 const WANT_LEGACY = ['47DE', '80D8'];
 
-for (const legacy of [false, true]) {
-  const server = createServer({ typeDefs: 'type Query { a: Int }', responseFormatter: { legacy } });
-  const { url } = await server.listen({ port: 0 });
-  test.after.always(`close, legacy: ${legacy}`, () => server.close());
+const start = async (legacy) => ({
+  legacy,
+  ...(await startServer({
+    typeDefs: 'type Query { a: Int }',
+    responseFormatter: { legacy },
+  })),
+});
+
+for (const { legacy, url, stop } of [await start(false), await start(true)]) {
+  test.after.always(`close, legacy: ${legacy}`, stop);
 
   for (const [index, { id, name, fn }] of serverAudits({ url }).entries()) {
     test(`${legacy ? 'legacy' : 'default'} ${index}: ${id} ${name}`, async (t) => {

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
+import { testOn } from '../engine/fixture.js';
 import { until } from '../support/server.js';
 import { dial, head, rawPost, send, SSE, start } from './fixture.js';
 
@@ -30,16 +31,43 @@ test('pipelined requests are answered in order', async (t) => {
   ]);
 });
 
-test('a request pipelined behind one that is still running closes the connection, and gets no wrong answer', async (t) => {
-  const { port, hold, seen, logs, server } = await start(t);
-  const client = await dial(t, port);
-  client.socket.write(head('GET', '/graphql?query={held}'));
-  await hold.reached;
-  client.socket.write(rawPost(JSON.stringify({ query: 'mutation { add(text: "a") }' })));
-  await client.closed;
-  t.true(seen.signals[0].aborted);
-  t.deepEqual([client.text, seen.added, logs, server.stats().operations], ['', [], [], 0]);
+testOn('node')(
+  'a request pipelined behind one that is still running waits its turn, or leaves with its client',
+  async (t) => {
+    const { port, hold, seen, server } = await start(t);
+    const [staying, leaving] = [await dial(t, port), await dial(t, port)];
+    const held = head('GET', '/graphql?query={held}');
+    staying.socket.write(held + HELLO);
+    leaving.socket.write(held + head('GET', '/graphql?query=subscription{said}'));
+    await until(() => seen.signals.length === 2);
+    leaving.socket.destroy();
+    await until(() => server.stats().operations === 1);
+    hold.release('first');
+    await staying.sees(WORLD);
+    t.regex(staying.text, /first.*world/s);
+    t.is(server.stats().operationsStarted, 3);
+  },
+);
+
+test("a POST that offers to upgrade to HTTP/2, as Java's client does, is answered", async (t) => {
+  const { url } = await start(t);
+  const headers = { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c', 'http2-settings': 'AAMAAABk' };
+  t.is((await send(url, '{ hello }', headers)).text, WORLD);
 });
+
+testOn('uws')(
+  'a request pipelined behind one that is still running closes the connection, and gets no wrong answer',
+  async (t) => {
+    const { port, hold, seen, logs, server } = await start(t);
+    const client = await dial(t, port);
+    client.socket.write(head('GET', '/graphql?query={held}'));
+    await hold.reached;
+    client.socket.write(rawPost(JSON.stringify({ query: 'mutation { add(text: "a") }' })));
+    await client.closed;
+    t.true(seen.signals[0].aborted);
+    t.deepEqual([client.text, seen.added, logs, server.stats().operations], ['', [], [], 0]);
+  },
+);
 
 const bodiless = {
   'a preflight': [head('OPTIONS', '/graphql'), 204],
@@ -115,8 +143,13 @@ for (const expect of ['100-continue', '100-Continue']) {
   });
 }
 
-test('an idle connection lasts as long as Keep-Alive says', async (t) => {
-  const { port } = await start(t);
+testOn('node')('the node engine announces 72 seconds', async (t) => {
+  const { url } = await start(t);
+  t.is((await send(url, '{ hello }', { connection: 'keep-alive' })).headers['keep-alive'], 'timeout=72');
+});
+
+testOn('uws', 'node')('an idle connection lasts as long as Keep-Alive says', async (t) => {
+  const { port } = await start(t, { keepAliveTimeout: 2900 });
   const client = await dial(t, port);
   for (const request of [
     head('GET', '/health'),

@@ -2,6 +2,7 @@ import test from 'ava';
 import { buildSchema, GraphQLObjectType, GraphQLSchema, GraphQLString } from 'graphql';
 import { createPubSub } from '../../lib/index.js';
 import { hubOf } from '../../lib/realtime/pubsub.js';
+import { testOn } from '../engine/fixture.js';
 import { serve } from '../support/server.js';
 import { connect } from '../support/socket.js';
 import { authenticate, send, start } from './fixture.js';
@@ -71,7 +72,7 @@ test('/health is 200, or 503 while the broker is down', async (t) => {
 });
 
 for (const methods of [['any'], ['get', 'post', 'options', 'head']]) {
-  test(`wildcard routes on server.app take nothing of the server's: ${methods}`, async (t) => {
+  testOn('uws')(`wildcard routes on server.app take nothing of the server's: ${methods}`, async (t) => {
     const { server, url, wsUrl } = await start(t);
     server.app.get('/version', (res) => res.end('1'));
     for (const method of methods)

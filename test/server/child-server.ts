@@ -12,6 +12,7 @@ const server = createServer({
   authenticate: (id) => ({ id, roles: [], claims: {}, expiresAt: Date.now() + 3_600_000 }),
   limits: { executionTimeout: 3_600_000, connectionInitTimeout: 3_600_000 },
   pubsub,
+  engine: process.argv[3],
 });
 await pubsub.publish('t', { events: 0 });
 process.once('SIGTERM', () => void server.close({ timeout: Number(process.argv[2]) }));

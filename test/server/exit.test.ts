@@ -6,13 +6,14 @@ import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import { complete, listen, next } from '../socket/fixture.js';
+import { engine } from '../support/server.js';
 import { connect, openSocket } from '../support/socket.js';
 
 const SCRIPT = fileURLToPath(new URL('child-server.ts', import.meta.url));
 
 /** A server in a process of its own, with a mutation under way on a socket that also has a subscription. */
 async function startBusyChild(t, timeout) {
-  const child = spawn(process.execPath, ['--import=tsx', SCRIPT, timeout], {
+  const child = spawn(process.execPath, ['--import=tsx', SCRIPT, timeout, engine], {
     stdio: ['ignore', 'pipe', 'inherit'],
   });
   t.teardown(() => child.kill('SIGKILL'));

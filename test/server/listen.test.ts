@@ -1,11 +1,12 @@
 import test from 'ava';
 import { createServer } from '../../lib/index.js';
+import { testOn } from '../engine/fixture.js';
 import { ask, complete, listen, start, startConnected, typeDefs } from '../socket/fixture.js';
-import { gate, post, until } from '../support/server.js';
+import { engine, gate, post, until } from '../support/server.js';
 import { connect } from '../support/socket.js';
 
 function create(t) {
-  const server = createServer({ typeDefs });
+  const server = createServer({ typeDefs, engine });
   t.teardown(() => server.close());
   return server;
 }
@@ -25,14 +26,19 @@ test('listen rejects when the port is taken, and may be tried again', async (t) 
   t.is((await post((await server.listen({ port: 0 })).url, '{ hello }')).status, 200);
 });
 
-test('reusePort shares a port among those that all ask for it', async (t) => {
-  const first = create(t);
-  const { port, url } = await first.listen({ port: 0, reusePort: true });
-  await create(t).listen({ port, reusePort: true });
-  await t.throwsAsync(create(t).listen({ port }));
-  await first.close();
-  t.is((await post(url, '{ hello }')).status, 200);
-});
+const nodeReusesPorts = parseInt(process.versions.node) > 20 && process.platform === 'linux';
+
+(nodeReusesPorts ? test : testOn('uws'))(
+  'reusePort shares a port among those that all ask for it',
+  async (t) => {
+    const first = create(t);
+    const { port, url } = await first.listen({ port: 0, reusePort: true });
+    await create(t).listen({ port, reusePort: true });
+    await t.throwsAsync(create(t).listen({ port }));
+    await first.close();
+    t.is((await post(url, '{ hello }')).status, 200);
+  },
+);
 
 test('listen and close name a wrong option', async (t) => {
   const server = create(t);
@@ -49,7 +55,7 @@ test('close may be called twice, and before listen, which then rejects', async (
   await t.throwsAsync(server.listen({ port: 0 }), { message: /closed/ });
 });
 
-test('routes on app are served beside ours, and a wildcard hides none of them', async (t) => {
+testOn('uws')('routes on app are served beside ours, and a wildcard hides none of them', async (t) => {
   const { server, url, wsUrl } = await start(t);
   server.app.get('/*', (res) => res.end('mine'));
   t.is(await (await fetch(new URL('/page', url))).text(), 'mine');

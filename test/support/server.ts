@@ -2,14 +2,31 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { createClient } from 'graphql-ws';
 import WebSocket from 'ws';
 import { createServer } from '../../lib/index.js';
+import { hostByFetch } from './fetch-host.js';
+
+/** What `serve` runs on: `uws`, `node`, or `fetch` behind a host. By default, what `'auto'` would choose. */
+export const ENGINE =
+  process.env.MOLINILLO_ENGINE ??
+  createServer({ typeDefs: 'type Query { a: Int }', logger: { warn() {}, error() {} } }).engine;
+
+/** The `engine` option that goes with it. */
+export const engine = ENGINE === 'uws' ? 'uws' : 'node';
+
+/** Makes a server and gives it a free port. */
+export async function startServer(options) {
+  const server = createServer({ engine, ...options });
+  const host = ENGINE === 'fetch' ? await hostByFetch(server, options) : undefined;
+  const { url, port } = host ?? (await server.listen({ port: 0 }));
+  return { server, url, port, stop: () => server.close({ timeout: 200 }).then(host?.close) };
+}
 
 /** Starts a server on a free port, and closes it after the test. `logs` gathers what it logs. */
 export async function serve(t, options) {
   const logs = [];
   const record = (level) => (details, message) => logs.push({ level, message, ...details });
-  const server = createServer({ logger: { warn: record('warn'), error: record('error') }, ...options });
-  const { url, port } = await server.listen({ port: 0 });
-  t.teardown(() => server.close({ timeout: 200 }));
+  const logger = { warn: record('warn'), error: record('error') };
+  const { server, url, port, stop } = await startServer({ logger, ...options });
+  t.teardown(stop);
   return { server, url, port, wsUrl: url.replace(/^http/, 'ws'), logs };
 }
 

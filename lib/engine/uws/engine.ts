@@ -1,7 +1,7 @@
 import type { TlsOptions } from '../../api/options.js';
 import type { Logger } from '../../support/logger.js';
-import { optionError } from '../../support/option-checks.js';
-import type { Endpoints, Engine, HttpChannel } from '../port.js';
+import type { Endpoints, Engine, EngineOptions, HttpChannel } from '../port.js';
+import { unusableTls } from '../tls.js';
 import type { UwsApp } from './app-type.js';
 import type { Uws, UwsRouter } from './binding.js';
 import { UwsHttpChannel } from './http-channel.js';
@@ -20,8 +20,8 @@ export class UwsEngine implements Engine {
 
   constructor(
     private readonly uws: Uws,
-    { sockets, http }: Endpoints,
-    { tls, logger }: { readonly tls?: TlsOptions | undefined; readonly logger: Logger },
+    { sockets, http, otherPaths }: Endpoints,
+    { tls, logger }: EngineOptions,
   ) {
     this.#router = createRouter(uws, tls);
     this.#logger = logger;
@@ -31,6 +31,7 @@ export class UwsEngine implements Engine {
       this.#route(path, ['get', 'post', 'head', 'options', 'any'], (channel) => http.serve(channel));
     for (const path of http.healthPaths)
       this.#route(path, ['get', 'head'], (channel) => http.serveHealth(channel));
+    if (otherPaths) this.#route('/*', ['any'], (channel) => otherPaths.serve(channel));
   }
 
   get app(): UwsApp {
@@ -88,9 +89,6 @@ function createRouter(uws: Uws, tls: TlsOptions | undefined): UwsRouter {
       ...(passphrase && { passphrase }),
     });
   } catch {
-    throw optionError(
-      'tls',
-      'does not give a PEM key, its certificate and, if the key has one, its passphrase',
-    );
+    throw unusableTls();
   }
 }

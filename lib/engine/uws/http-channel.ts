@@ -17,6 +17,7 @@ const PIECE = 15_000;
 const KEEP_ALIVE = 'timeout=7';
 
 export class UwsHttpChannel extends UwsHead implements HttpChannel {
+  readonly hosted = undefined;
   listener: HttpListener | undefined;
   #invited = false;
   /** What is left of a whole response. */

@@ -1,8 +1,13 @@
-import type { HttpChannel } from '../engine/port.js';
+import type { HttpChannel } from './port.js';
 import type { Counters } from '../pipeline/pipeline.js';
 import type { Backlog, Backlogs } from '../support/backlogs.js';
 
-/** A whole response that its client has yet to read. The engine holds it, and it counts as that client's backlog. */
+export interface BacklogTools {
+  readonly backlogs: Backlogs;
+  readonly counters: Pick<Counters, 'slowConsumers'>;
+}
+
+/** What an engine holds of a response that its client has yet to read. It counts as that client's backlog. */
 export class UnsentBody implements Backlog {
   readonly bytes: number;
   readonly isPressing = true;
@@ -11,7 +16,7 @@ export class UnsentBody implements Backlog {
   constructor(
     private readonly channel: HttpChannel,
     private readonly backlogs: Backlogs,
-    private readonly counters: Counters,
+    private readonly counters: BacklogTools['counters'],
   ) {
     this.bytes = channel.unsent;
     backlogs.charge(this.bytes);
@@ -29,6 +34,7 @@ export class UnsentBody implements Backlog {
     this.channel.destroy();
   }
 
+  /** To be called once. */
   stop(): void {
     this.backlogs.charge(-this.bytes);
     this.backlogs.forget(this);

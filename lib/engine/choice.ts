@@ -1,0 +1,59 @@
+import type { Endpoints, Engine, EngineOptions } from './port.js';
+import { NodeEngine } from './node/engine.js';
+import { readTls } from './tls.js';
+import type { UwsApp } from './uws/app-type.js';
+import { UwsEngine } from './uws/engine.js';
+import { loadUws } from './uws/load.js';
+
+/** The engine that `listen` uses. Under `'auto'` it is chosen when it is first asked for, since that loads the binary. */
+export class EngineChoice {
+  #engine: Engine | undefined;
+
+  constructor(
+    private readonly wanted: 'auto' | 'uws' | 'node',
+    private readonly endpoints: Endpoints,
+    private readonly options: EngineOptions,
+  ) {
+    if (options.tls) readTls(options.tls);
+    if (wanted === 'uws') this.#engine = new UwsEngine(loadUws(), endpoints, options);
+  }
+
+  /** Undefined if nobody has needed one. */
+  get made(): Engine | undefined {
+    return this.#engine;
+  }
+
+  get engine(): Engine {
+    return (this.#engine ??=
+      (this.wanted === 'auto' && this.#tryUws()) || new NodeEngine(this.endpoints, this.options));
+  }
+
+  get name(): 'uws' | 'node' {
+    return this.engine instanceof UwsEngine ? 'uws' : 'node';
+  }
+
+  get app(): UwsApp {
+    const { engine } = this;
+    if (engine instanceof UwsEngine) return engine.app;
+    throw new Error(
+      '"server.app" belongs to uWebSockets.js, and this server runs on the "node" engine. Serve routes of your own ' +
+        'through the "fallback" option, which works on both.',
+    );
+  }
+
+  #tryUws(): Engine | undefined {
+    let uws;
+    try {
+      uws = loadUws();
+    } catch (error) {
+      const { message, cause } = error as Error;
+      this.options.logger.warn(
+        { cause: String(cause).split('\n')[0] },
+        `${message} This server runs on node:http and ws instead, at about twice the CPU time for each message. ` +
+          'Set the option "engine" to "node" to choose that, or to "uws" to make this an error.',
+      );
+      return undefined;
+    }
+    return new UwsEngine(uws, this.endpoints, this.options);
+  }
+}

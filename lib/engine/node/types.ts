@@ -1,0 +1,6 @@
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+
+export type NodeHandler = (req: IncomingMessage, res: ServerResponse) => void;
+
+/** A server of `node:http` or `node:https`. */
+export type NodeServer = Pick<Server, 'on' | 'off' | 'emit' | 'listenerCount'>;
