@@ -3,7 +3,7 @@ import test from 'ava';
 import fc from 'fast-check';
 import { fuzz } from '../support/fuzz.js';
 import { generateOperation, makeWorld, schema } from './generated.js';
-import { prepare, withoutOwnCode } from './rig.js';
+import { forgivingRejections, prepare, withoutOwnCode } from './rig.js';
 
 async function play(run, seed, kind, behaviour) {
   const world = makeWorld(seed, behaviour);
@@ -11,18 +11,6 @@ async function play(run, seed, kind, behaviour) {
   do await nextTurn();
   while (world.releaseOne());
   return { text: withoutOwnCode(await result), calls: world.calls };
-}
-
-/** graphql 16 leaves some rejections unhandled. Ours must not, so only the reference runs under this. */
-async function forgivingRejections(run) {
-  const listeners = process.listeners('unhandledRejection');
-  process.removeAllListeners('unhandledRejection').on('unhandledRejection', () => {});
-  try {
-    return await run();
-  } finally {
-    process.removeAllListeners('unhandledRejection');
-    for (const listener of listeners) process.on('unhandledRejection', listener);
-  }
 }
 
 function onGeneratedOperations(t, behaviour, compare) {

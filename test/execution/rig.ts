@@ -51,3 +51,15 @@ export async function agree(t, schema, query, { root = () => undefined, variable
   t.is(withoutOwnCode(await compiled(root())), expected);
   return JSON.parse(expected);
 }
+
+/** graphql-js leaves some rejections unhandled. Ours must not, so only the reference runs under this. */
+export async function forgivingRejections(run) {
+  const listeners = process.listeners('unhandledRejection');
+  process.removeAllListeners('unhandledRejection').on('unhandledRejection', () => {});
+  try {
+    return await run();
+  } finally {
+    process.removeAllListeners('unhandledRejection');
+    for (const listener of listeners) process.on('unhandledRejection', listener);
+  }
+}

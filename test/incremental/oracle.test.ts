@@ -3,6 +3,7 @@ import test from 'ava';
 import fc from 'fast-check';
 import * as graphql from 'graphql';
 import { generateOperation, makeWorld, schema } from '../execution/generated.js';
+import { forgivingRejections } from '../execution/rig.js';
 import { fuzz } from '../support/fuzz.js';
 import { factsOf } from './client.js';
 import { engine, V1, V2 } from './rig.js';
@@ -20,6 +21,7 @@ async function play(run, seed, query, behaviour) {
     if (idle > 1000) throw new Error('It waits for nothing.');
     await nextTurn();
   }
+  do await nextTurn();
   while (world.releaseOne());
   return { payloads: await payloads, calls: world.calls.sort() };
 }
@@ -65,7 +67,7 @@ for (const format of [V1, V2]) {
         const document = graphql.parse(query);
         const run = (rootValue, contextValue) =>
           reference(version, { document, variableValues, rootValue, contextValue });
-        const expected = await play(run, seed, query, behaviour);
+        const expected = await forgivingRejections(() => play(run, seed, query, behaviour));
         return ({ payloads, calls }, note) => {
           t.deepEqual(factsOf(payloads, version), factsOf(expected.payloads, version), note);
           if (behaviour.faults === 0) t.deepEqual(calls, expected.calls, note);
