@@ -1,8 +1,7 @@
 export { serializeResult, type SerializeOptions } from '../protocol/result.js';
 export { ConnectionStatus } from './api/connection-status.js';
-export type { BaseContext, ExecutionInfo, SocketSession } from './api/context.js';
+export type { BaseContext, ExecutionInfo, HttpContext, SocketSession } from './api/context.js';
 export type {
-  HttpContext,
   IHttpRequestInterceptor,
   ISocketSessionInterceptor,
   RequestBuilder,

@@ -3,6 +3,7 @@ import { Close } from '../protocol/close-codes.js';
 import type { ServerOptions } from './api/options.js';
 import type { ListenOptions, LocalRequest, LocalResult, Server, ServerStats } from './api/server.js';
 import { disconnectedError } from './auth/tokens.js';
+import type { User } from './auth/user.js';
 import { drain } from './drain.js';
 import { EngineChoice } from './engine/choice.js';
 import { serveFetch } from './engine/fetch/channel.js';
@@ -25,8 +26,8 @@ import { aBoolean, fields, must } from './support/option-checks.js';
 import { Origins } from './transport/origins.js';
 
 /** Makes a server. Throws for a wrong or unknown option, and for a directive that could not be enforced. */
-export function createServer<Extra extends object = object, Services = unknown>(
-  options: ServerOptions<Extra, Services>,
+export function createServer<Extra extends object = object, Services = unknown, Viewer extends User = User>(
+  options: ServerOptions<Extra, Services, Viewer>,
 ): Server {
   return new GraphQLServer(toSettings(options as unknown as ServerOptions));
 }

@@ -1,4 +1,5 @@
 import { accessSync, constants } from 'node:fs';
+import { isRegExp } from 'node:util/types';
 import { getHeapStatistics } from 'node:v8';
 import { isSchema } from 'graphql';
 import { isRecord } from '../protocol/request-params.js';
@@ -78,6 +79,11 @@ const anOrigin = must(
   (value) => typeof value === 'string' && /^[a-z][a-z\d+.-]*:\/\/[^/?#*\s]+$/i.test(value),
 );
 
+const someOrigins: Check = (value, name) => {
+  if (value === '*' || typeof value === 'function') return;
+  listOf((item, place) => isRegExp(item) || anOrigin(item, place))(value, name);
+};
+
 const aFile: Check = (value, name) => {
   aString(value, name);
   try {
@@ -122,7 +128,7 @@ const checkOptions = fields({
     indent: aBoolean,
     statusCode: aFunction,
   }),
-  cors: fields({ origins: either(['*'], listOf(anOrigin)), credentials: aBoolean }, ['origins']),
+  cors: fields({ origins: someOrigins, credentials: aBoolean }, ['origins']),
   compression: aBoolean,
   ide: oneOf(true, false, 'public'),
   documents: (value, name) => typeof value === 'function' || recordOf(aString)(value, name),

@@ -2,7 +2,7 @@ import type { ExecutionResult } from 'graphql';
 import type { User } from '../auth/user.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { ConnectionStatus } from './connection-status.js';
-import type { RequestHeaders, SocketSession } from './context.js';
+import type { HttpContext, SocketSession } from './context.js';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- a client's JSON, for the application to check
 type Json = Record<string, any>;
@@ -57,23 +57,6 @@ export interface ISocketSessionInterceptor {
   onPong?(session: SocketSession, payload: Json): MaybePromise<void>;
   /** Once for each socket, however it ended, after `onConnect` has settled. What it throws is logged. */
   onClose?(session: SocketSession, code: number, reason: string): MaybePromise<void>;
-}
-
-/** One HTTP request. It stays valid after an `await`. */
-export interface HttpContext {
-  /** In upper case. */
-  readonly method: string;
-  /** The path and query string. */
-  readonly url: string;
-  readonly headers: RequestHeaders;
-  readonly remoteAddress: string;
-  /** Aborted when the client goes away. */
-  readonly signal: AbortSignal;
-  /**
-   * Sets a response header, if the response has not begun; an array gives one line for each value. `Set-Cookie` adds
-   * to those set before. Throws for a line break.
-   */
-  setHeader(name: string, value: string | readonly string[]): void;
 }
 
 export interface IHttpRequestInterceptor {

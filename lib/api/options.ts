@@ -10,7 +10,7 @@ import type {
 } from 'graphql';
 import type { SerializeOptions } from '../../protocol/result.js';
 import type { Policy } from '../auth/rules.js';
-import type { Authenticate } from '../auth/user.js';
+import type { User } from '../auth/user.js';
 import type { PubSub } from '../realtime/pubsub.js';
 import type { Logger } from '../support/logger.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
@@ -102,8 +102,8 @@ interface ResponseFormatter extends SerializeOptions {
 }
 
 interface CorsOptions {
-  /** Such as `https://app.example.com`. The server's own origin is always allowed. */
-  readonly origins: readonly string[] | '*';
+  /** Such as `https://app.example.com`, or patterns, or a test. The server's own origin is always allowed. */
+  readonly origins: readonly (string | RegExp)[] | '*' | ((origin: string) => boolean);
   readonly credentials?: boolean | undefined;
 }
 
@@ -118,34 +118,54 @@ export type Fallback = (request: Request) => MaybePromise<Response>;
 type DocumentStore =
   Readonly<Record<string, string>> | ((id: string) => MaybePromise<string | null | undefined>);
 
-/** `Extra` is what `context` returns; resolvers and policies get it on top of the base context. */
-export interface ServerOptions<Extra extends object = object, Services = unknown> {
+/** Whatever else `authenticate` says of a user, the server gives each all that a `User` has. */
+type Known<Viewer extends User> = [User, keyof Viewer] extends [Viewer, keyof User] ? User : Viewer & User;
+
+/** A key that `context` returns takes the place of a built-in one. */
+type Merged<Built, Extra> = string extends keyof Extra
+  ? Built & Extra
+  : [keyof Extra & keyof Built] extends [never]
+    ? Built & Extra
+    : Omit<Built, keyof Extra> & Extra;
+
+type Context<Extra, Services, Viewer extends User> = NoInfer<
+  Merged<BaseContext<Services, Known<Viewer>>, Extra>
+>;
+
+/** `Extra` is what `context` returns, and `Viewer` what `authenticate` does. Resolvers and policies get both. */
+export interface ServerOptions<
+  Extra extends object = object,
+  Services = unknown,
+  Viewer extends User = User,
+> {
   /** SDL. Molinillo's directives are declared for you. */
   readonly typeDefs?: IExecutableSchemaDefinition['typeDefs'];
   readonly resolvers?:
-    | Resolvers<BaseContext<NoInfer<Services>> & NoInfer<Extra>>
-    | Resolvers<BaseContext<NoInfer<Services>> & NoInfer<Extra>>[];
+    Resolvers<Context<Extra, Services, Viewer>> | Resolvers<Context<Extra, Services, Viewer>>[];
   /** In place of `typeDefs` and `resolvers`. It is never changed. */
   readonly schema?: GraphQLSchema;
   readonly rootValue?: unknown;
   /** The default for `context.services`. */
   readonly services?: Services;
   /**
-   * Returns fields to add to the base context, whose own keys it must not change. TypeScript infers from top to
-   * bottom, so put it above `resolvers` and `policies`, or annotate its parameter.
+   * Returns fields to add to the base context, in place of any but `signal` and, on a server that guards anything,
+   * `user`. TypeScript infers from top to bottom, so put it above `resolvers` and `policies`, or annotate its parameter.
    */
-  readonly context?: (base: BaseContext<Services>) => MaybePromise<Extra>;
+  readonly context?: (base: BaseContext<Services, Known<Viewer>>) => MaybePromise<Extra>;
   /**
    * Wraps the `context` function and the resolvers of each execution, as for `AsyncLocalStorage.run`. It must call
    * `run` once and return what that does, or a promise of it. Throwing fails the operation.
    */
-  readonly aroundExecution?: (info: ExecutionInfo<NoInfer<Services>>, run: () => unknown) => unknown;
+  readonly aroundExecution?: (
+    info: ExecutionInfo<NoInfer<Services>, Known<Viewer>>,
+    run: () => unknown,
+  ) => unknown;
   readonly socketInterceptors?: readonly ISocketSessionInterceptor[];
   readonly httpInterceptors?: readonly IHttpRequestInterceptor[];
 
-  readonly authenticate?: Authenticate;
+  readonly authenticate?: (token: string) => Viewer | Promise<Viewer>;
   /** By the names that `@authorize(policy:)` and `requireAuthorization` use. */
-  readonly policies?: Readonly<Record<string, Policy<BaseContext<NoInfer<Services>> & NoInfer<Extra>>>>;
+  readonly policies?: Readonly<Record<string, Policy<Context<Extra, Services, Viewer>, Known<Viewer>>>>;
   /** Guards the whole endpoint, the IDE and the SDL included. */
   readonly requireAuthorization?: boolean | { readonly roles?: readonly string[]; readonly policy?: string };
 
@@ -172,8 +192,12 @@ export interface ServerOptions<Extra extends object = object, Services = unknown
   readonly introspection?: boolean;
   /** Run after those of the specification, once for each document. */
   readonly validationRules?: readonly ValidationRule[];
-  /** Gets each error as the client would see it, and what was thrown. Returns what the client is to see. */
-  readonly formatError?: (formatted: GraphQLFormattedError, error: unknown) => GraphQLFormattedError | void;
+  /** Gets each error as the client would see it, what was thrown, and the context if it was made. Returns what to send. */
+  readonly formatError?: (
+    formatted: GraphQLFormattedError,
+    error: unknown,
+    setting: { readonly context: Context<Extra, Services, Viewer> | undefined },
+  ) => GraphQLFormattedError | void;
   /** `false` shows clients the messages of unexpected errors. */
   readonly maskErrors?: boolean;
   /** Default: `console`. */

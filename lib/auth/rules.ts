@@ -13,8 +13,8 @@ import type { User } from './user.js';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- only the application knows the shapes of its own values */
 /** What a policy decides on. Under `VALIDATION` and `requireAuthorization`, only `user` and `context` are set. */
-export interface PolicyInput<Context = unknown> {
-  readonly user: User;
+export interface PolicyInput<Context = unknown, Viewer extends User = User> {
+  readonly user: Viewer;
   readonly context: Context;
   readonly parent?: any;
   readonly args?: any;
@@ -25,7 +25,9 @@ export interface PolicyInput<Context = unknown> {
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
 /** Only `true` allows. Any other value denies, and so does an exception, which is logged unless it is a `GraphQLError`. */
-export type Policy<Context = unknown> = (input: PolicyInput<Context>) => boolean | PromiseLike<boolean>;
+export type Policy<Context = unknown, Viewer extends User = User> = (
+  input: PolicyInput<Context, Viewer>,
+) => boolean | PromiseLike<boolean>;
 export type Policies = Readonly<Record<string, Policy>>;
 
 const APPLY = ['BEFORE_RESOLVER', 'AFTER_RESOLVER', 'VALIDATION'] as const;

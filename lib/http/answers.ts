@@ -4,9 +4,10 @@ import { writeMsgpackArrayHeader } from '../../protocol/msgpack.js';
 import type { ResponseFormat } from '../../protocol/negotiation.js';
 import { Payload } from '../../protocol/payload.js';
 import type { HeaderList } from '../engine/port.js';
-import type { ErrorFormatter, Failure } from '../pipeline/errors.js';
+import type { ErrorFormatter, Failure, HttpAdvice } from '../pipeline/errors.js';
 import type { Settings } from '../settings.js';
 import { Refusal } from '../support/error-codes.js';
+import { followAdvice, isStatus } from './advice.js';
 import type { Exchange } from './exchange.js';
 import { isStreamed, ResultStream, type StreamedFormat, type StreamTools } from './stream.js';
 import { styled, type Styles, stylesOf } from './style.js';
@@ -41,23 +42,31 @@ export class Answers {
   }
 
   /** `status` is for formats that tell failures by it. */
-  result(exchange: Exchange, payload: Payload, status: number, failed = false): void {
+  result(
+    exchange: Exchange,
+    payload: Payload,
+    status: number,
+    failed = false,
+    advice?: readonly HttpAdvice[],
+  ): void {
     const format = exchange.accepted.single ?? 'application/json';
     if (isStreamed(format)) return this.stream(exchange, format).end(payload);
-    const proposed = format === 'application/json' ? 200 : status;
+    const advised = advice && followAdvice(exchange, advice, this.settings.logger);
+    const proposed = advised ?? (format === 'application/json' ? 200 : status);
     const chosen = exchange.channel?.hosted?.isDirect
       ? proposed
       : this.#chooseStatus(payload, format, proposed);
     exchange.respond(chosen, headersFor(exchange, format, chosen, failed), this.#encode(payload, format));
   }
 
-  failure(exchange: Exchange, { errors, status, refused }: Failure): void {
+  failure(exchange: Exchange, { errors, status, refused, advice }: Failure): void {
     const payload = Payload.of({ errors });
     if (refused) {
       const { single } = exchange.accepted;
       const format = single === undefined || isStreamed(single) ? 'application/json' : single;
-      exchange.respond(status, headersFor(exchange, format, status, true), this.#encode(payload, format));
-    } else this.result(exchange, payload, status, true);
+      const chosen = (advice && followAdvice(exchange, advice, this.settings.logger)) ?? status;
+      exchange.respond(chosen, headersFor(exchange, format, chosen, true), this.#encode(payload, format));
+    } else this.result(exchange, payload, status, true, advice);
     payload.release();
   }
 
@@ -96,7 +105,7 @@ export class Answers {
     try {
       const result = payload.toObject() as FormattedExecutionResult;
       const status = responseFormatter.statusCode(result, { contentType, proposedStatus }) ?? proposedStatus;
-      if (Number.isInteger(status) && status >= 200 && status <= 599) return status;
+      if (isStatus(status)) return status;
       throw new TypeError('"responseFormatter.statusCode" must return a status from 200 to 599, or nothing.');
     } catch (err) {
       logger.error({ err }, '"responseFormatter.statusCode" failed, so the proposed status is used.');

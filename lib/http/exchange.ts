@@ -1,7 +1,6 @@
 import { gzip } from 'node:zlib';
 import { type Accepted, acceptsGzip, negotiate } from '../../protocol/negotiation.js';
-import type { RequestHeaders } from '../api/context.js';
-import type { HttpContext } from '../api/interceptors.js';
+import type { HttpContext, RequestHeaders } from '../api/context.js';
 import type { User } from '../auth/user.js';
 import type { HeaderList, HttpChannel, HttpListener, OutputListener } from '../engine/port.js';
 import { type BacklogTools, UnsentBody } from '../engine/unsent-body.js';

@@ -89,7 +89,7 @@ export class HttpOperation extends Operation {
   }
 
   protected sendResult(payload: Payload): void {
-    this.tools.answers.result(this.exchange, payload, 200);
+    this.tools.answers.result(this.exchange, payload, 200, false, this.request.scope?.advice);
   }
 
   protected sendComplete(): void {

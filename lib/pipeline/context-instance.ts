@@ -51,14 +51,23 @@ export function isInstance(value: object): boolean {
 /**
  * Gives `base` the members of an instance of a class. The user is never put on the instance, which may serve all
  * operations. Methods and accessors run on the instance, for its private fields; `onUse` hears of each call.
+ * An accessor of the class takes the place of a built-in key that is `replaceable`.
  */
-export function adoptInstance(base: object, instance: object, onUse: () => void): void {
+export function adoptInstance(
+  base: object,
+  instance: object,
+  replaceable: readonly string[],
+  onUse: () => void,
+): void {
   const fields = instance as Fields;
   const loan = new Loan(fields);
   for (const key of Reflect.ownKeys(instance)) {
     if (!Object.prototype.propertyIsEnumerable.call(instance, key)) continue;
     if (Object.hasOwn(base, key)) (base as Fields)[key] = fields[key];
     else Object.defineProperty(base, key, loan.field(key));
+  }
+  for (const key of replaceable) {
+    if (key in instance && !Object.hasOwn(instance, key)) delete (base as Fields)[key];
   }
   const handler: ProxyHandler<Fields> = {
     get(_, key) {

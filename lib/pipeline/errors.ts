@@ -2,11 +2,24 @@ import { inspect } from '@graphql-tools/utils';
 import { GraphQLError, type GraphQLFormattedError, responsePathAsArray } from 'graphql';
 import { isRecord } from '../../protocol/request-params.js';
 import { InputLimitError, WireError } from '../../protocol/wire-error.js';
+import type { BaseContext } from '../api/context.js';
 import { locationsOf, RequestErrors } from '../document/request-errors.js';
 import { FieldError } from '../execution/field-error.js';
 import type { Settings } from '../settings.js';
 import { type ErrorCode, Refusal, reused, unshared } from '../support/error-codes.js';
 import { ignore, isThenable } from '../support/maybe-promise.js';
+
+/** An error's `extensions.http`, as the application wrote it. */
+export interface HttpAdvice {
+  readonly status?: unknown;
+  readonly headers?: object;
+}
+
+/** Where errors arose, and what is gathered of them. */
+export interface ErrorSetting {
+  readonly madeContext?: BaseContext | undefined;
+  advice?: HttpAdvice[] | undefined;
+}
 
 /** How an operation ended that has no data to show. */
 export interface Failure {
@@ -15,6 +28,7 @@ export interface Failure {
   readonly status: number;
   /** The transport turned the request away, so the status holds for every media type. */
   readonly refused: boolean;
+  readonly advice?: readonly HttpAdvice[] | undefined;
 }
 
 const UNEXPECTED: GraphQLFormattedError = {
@@ -39,10 +53,10 @@ export class ErrorFormatter {
   constructor(private readonly settings: Pick<Settings, 'logger' | 'maskErrors' | 'formatError'>) {}
 
   /** The errors of a result that has data. */
-  readonly format = (errors: readonly unknown[]): GraphQLFormattedError[] => {
+  readonly format = (errors: readonly unknown[], setting: ErrorSetting = {}): GraphQLFormattedError[] => {
     const logged = new Set<unknown>();
     const formatOne = (error: unknown): GraphQLFormattedError =>
-      this.#finish(this.#describe(error, logged), error);
+      this.#finish(this.#describe(error, logged), error, setting);
     return errors.map((error) => {
       try {
         return formatOne(error);
@@ -53,24 +67,25 @@ export class ErrorFormatter {
     });
   };
 
-  toFailure(thrown: unknown): Failure {
+  toFailure(thrown: unknown, madeContext?: BaseContext): Failure {
     try {
-      return this.#toFailure(thrown);
+      return this.#toFailure(thrown, { madeContext });
     } catch (error) {
-      return this.#toFailure(unreadable(error));
+      return this.#toFailure(unreadable(error), { madeContext });
     }
   }
 
-  #toFailure(thrown: unknown): Failure {
+  #toFailure(thrown: unknown, setting: ErrorSetting): Failure {
     const errors = thrown instanceof RequestErrors ? thrown.errors.map(reused) : [thrown];
     const logged = new Set<unknown>();
     const described = errors.map((error) => withCode(this.#describe(error, logged)));
     const refused =
       thrown instanceof Refusal || (thrown instanceof WireError && !(thrown instanceof InputLimitError));
     return {
-      errors: described.map((error, index) => this.#finish(error, errors[index])),
+      errors: described.map((error, index) => this.#finish(error, errors[index], setting)),
       status: refused ? thrown.status : (STATUS_BY_CODE.get(described[0].extensions?.code) ?? 400),
       refused,
+      advice: setting.advice,
     };
   }
 
@@ -102,9 +117,10 @@ export class ErrorFormatter {
     };
   }
 
-  #finish(described: GraphQLFormattedError, error: unknown): GraphQLFormattedError {
+  #finish(whole: GraphQLFormattedError, error: unknown, setting: ErrorSetting): GraphQLFormattedError {
     const { formatError, logger } = this.settings;
     try {
+      const described = takeAdvice(whole, setting);
       if (
         !formatError &&
         Object.values(described.extensions ?? {}).every((value) => typeof value === 'string')
@@ -115,9 +131,11 @@ export class ErrorFormatter {
       let plain: unknown = toPlain(described);
       if (formatError) {
         // It gets a copy, since parts of the error may be cached for the next client.
-        const returned: unknown = formatError(plain as GraphQLFormattedError, unshared(causeOf(error)));
+        const returned: unknown = formatError(plain as GraphQLFormattedError, unshared(causeOf(error)), {
+          context: setting.madeContext,
+        });
         if (isThenable(returned)) returned.then(undefined, ignore);
-        plain = toPlain(returned ?? plain);
+        plain = toPlain(takeAdvice((returned ?? plain) as GraphQLFormattedError, setting));
       }
       if (isRecord(plain) && typeof plain.message === 'string')
         return plain as unknown as GraphQLFormattedError;
@@ -127,6 +145,15 @@ export class ErrorFormatter {
       return masked(placeOf(error));
     }
   }
+}
+
+/** `extensions.http` is for the response, and no client sees it. */
+function takeAdvice(error: GraphQLFormattedError, setting: ErrorSetting): GraphQLFormattedError {
+  if (!isRecord(error.extensions?.http)) return error;
+  const { extensions: all, ...rest } = error;
+  const { http, ...extensions } = all!;
+  (setting.advice ??= []).push(http as HttpAdvice);
+  return Object.keys(extensions).length > 0 ? { ...rest, extensions } : rest;
 }
 
 /** Stands in for something thrown that itself throws when it is looked at. */

@@ -149,7 +149,7 @@ export abstract class Operation implements Expirable {
   fail(error: unknown): void {
     if (this.ended) return;
     this.ended = true;
-    const failure = this.host.errors.toFailure(error);
+    const failure = this.host.errors.toFailure(error, this.request.scope?.madeContext);
     if (this.trace) this.trace.message.errors = failure.errors;
     this.sendFailure(failure);
     this.cancellation.cancel();

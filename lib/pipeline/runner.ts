@@ -14,23 +14,30 @@ import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise
 import { callAround } from './around.js';
 import type { ErrorFormatter } from './errors.js';
 import type { Request } from './request.js';
-import { Scope } from './scope.js';
+import { Scope, type ScopeOptions } from './scope.js';
 
 /** Runs the application's part of an operation: its context, its policies and its resolvers. */
 export class Runner {
   readonly #timeout: number;
+  readonly #scopeOptions: ScopeOptions;
 
   constructor(
-    private readonly settings: Pick<Settings, 'context' | 'aroundExecution' | 'limits'>,
+    private readonly settings: Pick<
+      Settings,
+      'context' | 'aroundExecution' | 'limits' | 'authenticate' | 'endpointRules'
+    >,
     private readonly authorizer: Authorizer,
     private readonly errors: ErrorFormatter,
     private readonly deadlines: Deadlines,
   ) {
-    this.#timeout = settings.limits.executionTimeout;
+    const { context, aroundExecution, authenticate, endpointRules, limits } = settings;
+    const userIsFree = !authenticate && endpointRules.length === 0 && !authorizer.guardsAnything;
+    this.#scopeOptions = { context, aroundExecution, userIsFree };
+    this.#timeout = limits.executionTimeout;
   }
 
   newScope(request: Request, cancellation: Cancellation, onRead?: (what: string) => void): Scope {
-    return new Scope(this.settings, request.caller, request, cancellation, onRead);
+    return new Scope(this.#scopeOptions, request.caller, request, cancellation, onRead);
   }
 
   /** For rules whose policies get only the user and the context. That is made only if a policy will see it. */
@@ -47,7 +54,7 @@ export class Runner {
     if (isThenable(context)) return this.#runAfter(context, request, scope, variables, rootValue);
     const x = new Execution(request.plan, variables, rootValue, context, scope.cancellation);
     scope.execution = x;
-    return execute(x, () => toPayload(x, (scope.errors = x.errors && this.errors.format(x.errors))));
+    return execute(x, () => toPayload(x, (scope.errors = x.errors && this.errors.format(x.errors, scope))));
   }
 
   /** Whether `around` would do more than call its action. */
@@ -56,11 +63,20 @@ export class Runner {
   }
 
   /** Runs all that is done with one scope inside `aroundExecution`. */
-  around<T>(kind: ExecutionInfo['kind'], request: Request, scope: Scope, action: () => MaybePromise<T>): MaybePromise<T> {
+  around<T>(
+    kind: ExecutionInfo['kind'],
+    request: Request,
+    scope: Scope,
+    action: () => MaybePromise<T>,
+  ): MaybePromise<T> {
     if (!this.wraps(scope)) return action();
     scope.wrapped = true;
     const info = { kind, operationName: request.prepared.operation.name?.value, base: scope.base() };
-    return callAround((run) => this.settings.aroundExecution!(info, run), action, (work) => this.inTime(work));
+    return callAround(
+      (run) => this.settings.aroundExecution!(info, run),
+      action,
+      (work) => this.inTime(work),
+    );
   }
 
   /** Rejects if the work outlasts `executionTimeout`. */
@@ -77,7 +93,7 @@ export class Runner {
 
   /** The result of an execution that began and was given up. */
   timeoutPayload(scope: Scope): Payload {
-    scope.errors = this.errors.format([this.timeoutError()]);
+    scope.errors = this.errors.format([this.timeoutError()], scope);
     return Payload.of({ errors: scope.errors, data: null });
   }
 

@@ -2,6 +2,8 @@ import { LRUCache } from 'lru-cache';
 import type { RequestHeaders } from '../api/context.js';
 import type { HeaderList } from '../engine/port.js';
 import type { Settings } from '../settings.js';
+import { detached } from '../support/detached.js';
+import { ignore, isThenable } from '../support/maybe-promise.js';
 
 const NONE: HeaderList = [];
 const VARY: HeaderList = [['Vary', 'Origin']];
@@ -11,17 +13,25 @@ const MAX_LOGGED_ORIGIN = 200;
 /** The `cors` option, for HTTP and for the upgrade alike. */
 export class Origins {
   readonly #listed: ReadonlySet<string>;
+  readonly #tests: readonly ((origin: string) => unknown)[];
   /** A client that retries must not flood the log. */
   readonly #logged = new LRUCache<string, true>({ max: 100 });
 
   constructor(private readonly settings: Pick<Settings, 'cors' | 'logger'>) {
     const origins = settings.cors?.origins;
-    this.#listed = new Set(Array.isArray(origins) ? origins.map(asBrowsersSend) : []);
+    const list = typeof origins === 'object' ? origins : [];
+    this.#listed = new Set(list.filter((item) => typeof item === 'string').map(asBrowsersSend));
+    // Unlike `test`, `search` keeps no state between calls.
+    const patterns = list.filter((item) => typeof item !== 'string');
+    this.#tests =
+      typeof origins === 'function'
+        ? [origins]
+        : patterns.map((pattern) => (origin) => origin.search(pattern) >= 0);
   }
 
   /** A client that sends no `Origin` is no browser, and has no cookies of someone else's to abuse. */
   allows({ origin, host }: RequestHeaders): boolean {
-    if (origin === undefined || this.settings.cors?.origins === '*' || this.#listed.has(origin)) return true;
+    if (origin === undefined || this.settings.cors?.origins === '*' || this.#isListed(origin)) return true;
     if (isSameHost(origin, host)) return true;
     const shown = origin.slice(0, MAX_LOGGED_ORIGIN);
     if (!this.#logged.has(shown)) {
@@ -39,10 +49,26 @@ export class Origins {
     const { cors } = this.settings;
     if (cors === undefined) return NONE;
     if (cors.origins === '*') return ANY;
-    if (origin === undefined || !this.#listed.has(origin)) return VARY;
+    if (origin === undefined || !this.#isListed(origin)) return VARY;
     const headers: HeaderList = [...VARY, ['Access-Control-Allow-Origin', origin]];
     return cors.credentials ? [...headers, ['Access-Control-Allow-Credentials', 'true']] : headers;
   }
+
+  #isListed(origin: string): boolean {
+    if (this.#listed.has(origin)) return true;
+    try {
+      return this.#tests.some((test) => readVerdict(detached(() => test(origin))));
+    } catch (err) {
+      this.settings.logger.error({ err }, '"cors.origins" threw, so the origin is refused.');
+      return false;
+    }
+  }
+}
+
+function readVerdict(verdict: unknown): boolean {
+  if (!isThenable(verdict)) return verdict === true;
+  verdict.then(undefined, ignore);
+  throw new TypeError('"cors.origins" must answer at once, not with a promise.');
 }
 
 /** In lower case, in ASCII, and without its scheme's default port. */

@@ -32,11 +32,15 @@ onEachTransport('`context` may spread the base, extend it in place, or return no
 });
 
 onEachTransport(
-  'changing a built-in key is an error that points to authenticate and setUser',
+  'changing the user or the signal is an error that points to authenticate and setUser',
   async (t, setUp) => {
     let context;
-    const { send, logs } = await setUp({ context: (base) => context(base), run: () => t.fail() });
-    for (const key of ['user', 'properties', 'services', 'headers', 'session', 'signal']) {
+    const { send, logs } = await setUp({
+      authenticate: () => {},
+      context: (base) => context(base),
+      run: () => t.fail(),
+    });
+    for (const key of ['user', 'signal']) {
       for (context of [async () => ({ [key]: {} }), (base) => void (base[key] = {})]) {
         t.is(codeOf(await send('{ run }')), 'INTERNAL_SERVER_ERROR');
         t.regex(logs.pop().err.message, new RegExp(`"${key}".*authenticate.*setUser`));

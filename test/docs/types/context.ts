@@ -90,3 +90,30 @@ const options: ServerOptions<{ language: string }, { database: Database }> = {
 createServer(options);
 fits<'typedefs', keyof ServerOptions>(false);
 fits<{ policies: { isEnglish: typeof isEnglish } }, ServerOptions>(false);
+
+createServer({
+  typeDefs: '',
+  authenticate: (token: string) => ({ id: token, roles: [], claims: {}, tenant: 1 }),
+  context: () => ({ session: { cart: ['a'] } }),
+  resolvers: {
+    Query: {
+      a: (_, __, { user, session, http }) => [
+        user?.tenant.toFixed(),
+        user?.claims.any,
+        user?.expiresAt,
+        session.cart,
+        http?.url,
+      ],
+    },
+  },
+  policies: { Own: ({ user }) => user.tenant > 0 },
+  formatError: (formatted, _, { context }) => ({ ...formatted, extensions: { cart: context?.session.cart } }),
+  cors: { origins: ['https://example.com', /\.example\.com$/] },
+});
+
+createServer({
+  typeDefs: '',
+  context: () => ({ user: { name: 'Ann' } }),
+  // @ts-expect-error -- the application's user takes the place of the built-in one
+  resolvers: { Query: { a: (_, __, { user }) => user.name + user.roles } },
+});
