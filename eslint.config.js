@@ -21,6 +21,30 @@ const LAYERS = [
 /** These take from the layers, and never from each other. */
 const ENDS = ['socket', 'http', 'redis'];
 
+/** Each engine's library, which only its own folder may name. */
+const LIBRARIES = {
+  uws: [{ regex: '^uWebSockets\\.js' }],
+  node: [
+    { regex: '^(ws|(node:)?(https|http2))$' },
+    {
+      regex: '^(node:)?http$',
+      allowImportNames: ['STATUS_CODES', 'validateHeaderName', 'validateHeaderValue'],
+    },
+  ],
+};
+const ENGINE_FOLDERS = {
+  regex: '/engine/(uws|node|fetch|local)/',
+  message: 'The protocols know only engine/port.ts.',
+};
+
+function librariesOfOthers(engine) {
+  return Object.entries(LIBRARIES).flatMap(([name, patterns]) =>
+    name === engine
+      ? []
+      : patterns.map((pattern) => ({ ...pattern, message: `Only lib/engine/${name} uses this.` })),
+  );
+}
+
 function forbid(files, ...patterns) {
   return { files: [files], rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] } };
 }
@@ -52,7 +76,7 @@ export default defineConfig(
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-floating-promises': 'error',
-      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      'import-x/no-cycle': ['error', { ignoreExternal: true, includeTypes: true }],
     },
   },
   forbid(
@@ -67,7 +91,37 @@ export default defineConfig(
     files: ['protocol/**'],
     rules: { 'no-restricted-globals': ['error', 'console', 'fetch', 'process', 'WebSocket'] },
   },
-  [...LAYERS, ...ENDS].map((folder) => forbid(`lib/${folder}/**`, above(folder))),
+  forbid('lib/**', ...librariesOfOthers()),
+  [...LAYERS, ...ENDS].map((folder) =>
+    forbid(
+      `lib/${folder}/**`,
+      above(folder),
+      ...librariesOfOthers(),
+      ...(folder === 'api' ? [] : [ENGINE_FOLDERS]),
+    ),
+  ),
+  Object.keys(LIBRARIES).map((engine) =>
+    forbid(`lib/engine/${engine}/**`, above('engine'), ...librariesOfOthers(engine)),
+  ),
+  {
+    files: ['lib/**'],
+    ignores: ['lib/engine/uws/**', 'lib/support/installation.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        { selector: 'Literal[value="uWebSockets.js"]', message: 'Only lib/engine/uws uses this.' },
+        {
+          selector: 'MetaProperty[meta.name="import"]',
+          message: 'A bundle has none; see lib/support/installation.ts.',
+        },
+      ],
+    },
+  },
+  {
+    files: ['lib/**'],
+    ignores: ['lib/engine/fetch/**', 'lib/client/**'],
+    rules: { 'no-restricted-globals': ['error', 'Request', 'ReadableStream'] },
+  },
   forbid('lib/client/**', {
     regex: '^(node:|\\.\\./)',
     message: 'The client runs in browsers, apart from the server.',

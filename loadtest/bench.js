@@ -35,7 +35,7 @@ function showProgress({ run, server, workload, figures, error }, done, total) {
     : workload.units.map((unit, index) => `${formatFigure(figures[index]).padStart(7)} ${unit}`).join(' ');
   const clock = `${Math.round(process.uptime())} s`.padStart(5);
   const count = `${done}/${total}`.padStart(7);
-  console.log(`${count} ${clock}  run ${run}  ${workload.name.padEnd(16)}${server.padEnd(11)}${result}`);
+  console.log(`${count} ${clock}  run ${run}  ${workload.name.padEnd(16)}${server.padEnd(15)}${result}`);
 }
 
 async function measure(visits, settings) {

@@ -1,4 +1,5 @@
-// Packs a copy of the working tree and installs it as a user would: from the tarball, and from a git URL.
+// Packs a copy of the working tree and installs it as a user would: from the tarball, without its optional
+// dependencies too, and from a git URL.
 import assert from 'node:assert/strict';
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
@@ -16,6 +17,7 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { text } from 'node:stream/consumers';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -30,6 +32,7 @@ try {
   run(scratch, tool('publint'), 'run', tarball, '--strict');
   run(scratch, tool('attw'), tarball, '--profile', 'esm-only');
   await checkInstall(tarball, program);
+  await checkInstall(tarball, program, '--omit=optional');
   await checkInstall(`git+${pathToFileURL(repository)}`, program);
   console.log('The package is sound.');
 } finally {
@@ -66,8 +69,8 @@ function pack(repository) {
   );
 }
 
-async function checkInstall(source, program) {
-  console.log(`-- npm install ${source}`);
+async function checkInstall(source, program, ...installFlags) {
+  console.log('-- npm install', ...installFlags, source);
   const app = join(scratch, 'app');
   rmSync(app, { recursive: true, force: true });
   mkdirSync(app);
@@ -75,25 +78,33 @@ async function checkInstall(source, program) {
   writeFileSync(join(app, 'server.ts'), program);
   writeFileSync(join(app, 'client.ts'), "export { createClient } from 'molinillo/client';");
   const companions = ['graphql', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
-  run(app, 'npm', 'install', '--no-audit', '--no-fund', source, ...companions);
+  run(app, 'npm', 'install', '--no-audit', '--no-fund', ...installFlags, source, ...companions);
   assert(!existsSync(join(app, 'node_modules/ioredis')), 'ioredis is optional, but was installed.');
 
   // Without skipLibCheck, so that a declaration which needs a development dependency shows.
   const flags = '--strict --module nodenext --target es2022 --types node'.split(' ');
   run(app, tool('tsc'), ...flags, 'server.ts', 'client.ts');
   run(app, process.execPath, 'client.js');
-  await checkServer(app);
+  const log = await checkServer(app);
+  if (!installFlags.includes('--omit=optional')) return process.stderr.write(log);
+  assert(
+    !existsSync(join(app, 'node_modules/uWebSockets.js')),
+    'uWebSockets.js is optional, but was installed.',
+  );
+  assert.equal(log.match(/is not installed.*node:http/g)?.length, 1, `Expected one warning, got: ${log}`);
 }
 
+/** Gives what the program logged. */
 async function checkServer(app) {
   const env = { ...process.env, NODE_ENV: 'development', PORT: '0', JWT_SECRET: 's'.repeat(32) };
   const server = spawn(process.execPath, ['server.js'], {
     cwd: app,
     env,
-    stdio: ['ignore', 'pipe', 'inherit'],
+    stdio: ['ignore', 'pipe', 'pipe'],
     timeout: 60_000,
   });
   const exited = once(server, 'exit');
+  const log = text(server.stderr);
   try {
     const url = await printedUrl(server);
     const answer = await fetch(`${url}?query={__typename}`);
@@ -107,10 +118,14 @@ async function checkServer(app) {
       const installed = readFileSync(join(app, 'node_modules/molinillo/dist/ide', name), 'utf8');
       assert(assets.includes(installed), `GraphiQL's page does not get ${name} from the installed package.`);
     }
+  } catch (error) {
+    void log.then(console.error);
+    throw error;
   } finally {
     server.kill('SIGKILL');
-    await exited;
+    await Promise.all([exited, log]);
   }
+  return log;
 }
 
 async function printedUrl(server) {

@@ -84,8 +84,7 @@ put('Go offline here, and move a card there', 'TODO');
 put('Try the board', 'DOING');
 put('Start the server', 'DONE');
 
-const server = createServer({ typeDefs, resolvers, pubsub });
-await servePage(server.app, import.meta.url);
+const server = createServer({ typeDefs, resolvers, pubsub, fallback: await servePage(import.meta.url) });
 
 const { url } = await server.listen({ port: Number(process.env.PORT ?? 4000) });
 for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => server.close());

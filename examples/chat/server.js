@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { GraphQLError } from 'graphql';
 import { ConnectionStatus, createPubSub, createServer, jwt } from 'molinillo';
 import { servePage } from '../common/serve-page.js';
-import { serveDemoTokens } from './routes.js';
+import { demoToken } from './routes.js';
 
 const MAX_TEXT_LENGTH = 500;
 
@@ -61,15 +61,18 @@ const requireToken = {
   },
 };
 
+const page = await servePage(import.meta.url);
 const server = createServer({
   typeDefs,
   resolvers,
   authenticate,
   pubsub,
   socketInterceptors: [requireToken],
+  fallback(request) {
+    const { pathname, searchParams } = new URL(request.url);
+    return pathname === '/demo/token' ? demoToken(searchParams, secret) : page(request);
+  },
 });
-await servePage(server.app, import.meta.url);
-serveDemoTokens(server.app, secret);
 
 const { url } = await server.listen({ port: Number(process.env.PORT ?? 4000) });
 for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => server.close());

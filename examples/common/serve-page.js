@@ -3,8 +3,8 @@ import { readFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
-/** The page's three files lie beside the module at `base`. */
-export async function servePage(app, base) {
+/** Gives a `fallback` for the page whose three files lie beside the module at `base`. */
+export async function servePage(base) {
   const pathOf = (name) => fileURLToPath(new URL(name, base));
   const bundle = async (name) =>
     (await build({ entryPoints: [pathOf(name)], bundle: true, format: 'esm', write: false })).outputFiles[0]
@@ -14,13 +14,15 @@ export async function servePage(app, base) {
     ['/page.css', 'text/css', await bundle('page.css')],
     ['/page.js', 'text/javascript', await bundle('page.js')],
   ];
-  for (const [path, type, body] of files) app.get(path, (res) => send(res, type, body));
+  return (request) => {
+    const { pathname } = new URL(request.url);
+    const [, type, body] = files.find(([path]) => path === pathname) ?? [];
+    return body ? respond(type, body) : new Response('Not found', { status: 404 });
+  };
 }
 
-export function send(res, type, body) {
-  res.cork(() => {
-    res.writeHeader('Content-Type', `${type}; charset=utf-8`);
-    res.writeHeader('Cache-Control', 'no-store');
-    res.end(body);
+export function respond(type, body) {
+  return new Response(body, {
+    headers: { 'Content-Type': `${type}; charset=utf-8`, 'Cache-Control': 'no-store' },
   });
 }

@@ -29,13 +29,16 @@ const server = createServer({
     Subscription: { count: { subscribe: () => pubsub.subscribe('count') } },
   },
   pubsub,
+  // A route of your own is open to whoever can reach the port. In production, keep this one off the public proxy.
+  fallback(request) {
+    if (new URL(request.url).pathname !== '/metrics') return new Response('Not found', { status: 404 });
+    return new Response(renderMetrics(), {
+      headers: { 'Content-Type': 'text/plain; version=0.0.4; charset=utf-8' },
+    });
+  },
 });
 
 const renderMetrics = collectMetrics(server, { operationNames: ['Count', 'Increment'] });
-// A route of your own is open to whoever can reach the port. In production, keep this one off the public proxy.
-server.app.get('/metrics', (res) => {
-  res.writeHeader('Content-Type', 'text/plain; version=0.0.4; charset=utf-8').end(renderMetrics());
-});
 
 const { url } = await server.listen({ port: Number(process.env.PORT ?? 4000) });
 for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => server.close());

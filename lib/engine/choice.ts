@@ -48,7 +48,7 @@ export class EngineChoice {
     } catch (error) {
       const { message, cause } = error as Error;
       this.options.logger.warn(
-        { cause: String(cause).split('\n')[0] },
+        { cause: String(cause).replace(/\s+/g, ' ').split(' Require stack:')[0] },
         `${message} This server runs on node:http and ws instead, at about twice the CPU time for each message. ` +
           'Set the option "engine" to "node" to choose that, or to "uws" to make this an error.',
       );

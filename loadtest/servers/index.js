@@ -4,6 +4,7 @@
  */
 export const SERVER_TITLES = {
   molinillo: 'Molinillo',
+  'molinillo-node': 'Molinillo on node:http',
   ceiling: 'Ceiling',
   tuned: 'Tuned stack',
   'graphql-ws': 'graphql-ws',

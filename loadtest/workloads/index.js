@@ -2,8 +2,8 @@ import { queries } from '../app/operations.js';
 import { postQuery, socketQuery, unseenQuery } from './queries.js';
 import { fanOut, guardedFanOut, idleMemory, latency } from './subscriptions.js';
 
-const ON_SOCKETS = ['molinillo', 'ceiling', 'tuned', 'graphql-ws', 'mercurius'];
-const ON_HTTP = ['molinillo', 'ceiling', 'tuned', 'mercurius', 'yoga', 'apollo'];
+const ON_SOCKETS = ['molinillo', 'molinillo-node', 'ceiling', 'tuned', 'graphql-ws', 'mercurius'];
+const ON_HTTP = ['molinillo', 'molinillo-node', 'ceiling', 'tuned', 'mercurius', 'yoga', 'apollo'];
 const COMPILERS = ['molinillo', 'tuned', 'mercurius'];
 const WITH_CEILING = ['molinillo', 'ceiling'];
 

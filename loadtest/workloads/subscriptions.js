@@ -22,7 +22,7 @@ export const fanOut =
   ({ subscribers, eventsPerTick = 1, shared = true }) =>
   async (stage) => {
     // Only Molinillo knows @shared. For the others the two fields are the same work.
-    const field = shared || stage.server !== 'molinillo' ? 'shared' : 'unshared';
+    const field = shared || !stage.server.startsWith('molinillo') ? 'shared' : 'unshared';
     const audience = await stage.audience(field, subscribers);
     return [await stage.cpuPerUnit(deliverTicks(audience, eventsPerTick))];
   };

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { gate, serve, until } from '../support/server.js';
+import { ENGINE, gate, serve, until } from '../support/server.js';
 import { authenticate, dial, head, send, SSE, start } from './fixture.js';
 
 const intercept = (t, onCreate, options = {}) => start(t, { httpInterceptors: [{ onCreate }], ...options });
@@ -25,7 +25,7 @@ test('onCreate sees the request, also after an await', async (t) => {
     http: {
       method: 'POST',
       url: '/graphql?x=%20',
-      remoteAddress: '127.0.0.1',
+      remoteAddress: ENGINE === 'fetch' ? '' : '127.0.0.1',
       headers: { 'x-tenant': 'Acme' },
     },
     request: { ...params, user: { id: 'ana' } },

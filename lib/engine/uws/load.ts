@@ -11,6 +11,8 @@ export function loadUws(): Uws {
   try {
     return requireOptional('uWebSockets.js') as Uws;
   } catch (cause) {
+    if (isMissing(cause))
+      throw new Error('uWebSockets.js, which is an optional dependency, is not installed.', { cause });
     throw new Error(
       `uWebSockets.js does not load on Node.js ${process.versions.node} (${describePlatform()}). It ships binaries ` +
         'for Node.js 20 (glibc 2.27 or later) and for 22, 24 and 25 (glibc 2.38 or later), and none for musl, ' +
@@ -28,6 +30,11 @@ export function warnOfOldBuild(app: UwsRouter, logger: Logger): void {
     'This build of uWebSockets.js answers 505 to a request line that arrives in two packets, and nothing to a header ' +
       'name with "_" or ".". Use Node.js 22 or later with glibc 2.38, or set the option "engine" to "node".',
   );
+}
+
+/** A binary that is missing for this platform is reported by the package, in words of its own. */
+function isMissing(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException).code === 'MODULE_NOT_FOUND';
 }
 
 function describePlatform(): string {

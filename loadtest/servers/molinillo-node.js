@@ -1,0 +1,3 @@
+import { start as startMolinillo } from './molinillo.js';
+
+export const start = (setup) => startMolinillo({ ...setup, engine: 'node' });
