@@ -121,6 +121,7 @@ const checkOptions = fields({
   policies: recordOf(aFunction),
   requireAuthorization: either([true, false], fields({ roles: listOf(aString), policy: aString })),
   pubsub: must('what createPubSub returned', (value) => hubOf(value) !== undefined),
+  incremental: aBoolean,
   batching: aBoolean,
   responseFormatter: fields({
     legacy: aBoolean,

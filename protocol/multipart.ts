@@ -1,4 +1,5 @@
 import { constant } from './byte-writer.js';
+import type { IncrementalFormat } from './incremental.js';
 import { writeJson } from './json-value.js';
 import { writePayload } from './payload.js';
 import type { StreamFormat } from './stream-format.js';
@@ -54,4 +55,18 @@ const QUOTED_APOLLO_MULTIPART: StreamFormat = {
 /** Apollo's form, with its version spelt as the client spelt it. */
 export function apolloMultipart(accept: string): StreamFormat {
   return /subscriptionSpec="/i.test(accept) ? QUOTED_APOLLO_MULTIPART : APOLLO_MULTIPART;
+}
+
+/** For the parts of one result. Apollo iOS looks for the version in the response's type. */
+export function incrementalMultipart(version: IncrementalFormat['version']): StreamFormat {
+  const spec = version === 'v0.1' ? 'deferSpec=20220824' : `incrementalSpec=${version}`;
+  return {
+    ...MULTIPART,
+    contentType: `multipart/mixed;boundary="${BOUNDARY}";${spec}`,
+    writeResult(writer, payload) {
+      writer.raw(APOLLO_HEADERS);
+      writer.raw(payload.json);
+      writer.raw(DELIMITER);
+    },
+  };
 }

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import Negotiator from 'negotiator';
+import { incrementalFormat } from './incremental-formats.js';
 import { type MediaType, parseMediaRanges } from './media-type.js';
 
 export type ResponseFormat =
@@ -14,6 +15,9 @@ export interface Accepted {
   readonly single: ResponseFormat | undefined;
   readonly batch: ResponseFormat | undefined;
   readonly subscription: 'multipart/mixed' | 'text/event-stream' | undefined;
+  /** The stream type for a result that has later parts, with its `incrementalSpec`. A wildcard names none. */
+  readonly parts:
+    { readonly type: 'multipart/mixed' | 'text/event-stream'; readonly spec: string | undefined } | undefined;
   /** The client named `subscriptionSpec`, so a multipart subscription takes Apollo's form. */
   readonly apolloMultipart: boolean;
   /** `text/html` is named and no GraphQL type is preferred to it, as when a browser navigates. */
@@ -55,11 +59,26 @@ function readAccept(accept: string, legacy: boolean): Accepted {
     single: choose(jsonFirst, legacy ? LEGACY_OFFER : SINGLE_OFFER),
     batch: choose(ranges, legacy ? LEGACY_OFFER : BATCH_OFFER),
     subscription: choose(ranges, SUBSCRIPTION_OFFER),
+    parts: chooseForParts(ranges),
     apolloMultipart: ranges.some(
       (range) => range.type === MULTIPART && range.parameters.has('subscriptionspec') && quality(range) > 0,
     ),
     html: ranges.some(({ type }) => type === HTML) && choose(ranges, [...SINGLE_OFFER, HTML]) === HTML,
   };
+}
+
+/** Clients rank JSON as high as the stream that they want, so here the stream wins a tie. */
+function chooseForParts(ranges: MediaType[]): Accepted['parts'] {
+  const specOf = ({ parameters }: MediaType): string | undefined => parameters.get('incrementalspec');
+  const [best] = ranges
+    .filter(
+      (range) =>
+        (range.type === MULTIPART || range.type === EVENT_STREAM) && incrementalFormat(specOf(range)),
+    )
+    .sort((a, b) => quality(b) - quality(a));
+  const wholes = ranges.filter((range) => isJson(range) || range.type === MSGPACK);
+  if (!best || quality(best) <= 0 || wholes.some((range) => quality(range) > quality(best))) return undefined;
+  return { type: best.type as typeof MULTIPART | typeof EVENT_STREAM, spec: specOf(best) };
 }
 
 function choose<Type extends string>(ranges: MediaType[], offer: readonly Type[]): Type | undefined {

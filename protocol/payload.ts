@@ -1,7 +1,7 @@
 import { ByteWriter } from './byte-writer.js';
 import { writeString } from './json-string.js';
 import { encodeMsgpack } from './msgpack.js';
-import { type Result, type SerializeOptions, writeResult } from './result.js';
+import { PART_KEYS, type Result, type SerializeOptions, writeResult } from './result.js';
 
 const decoder = new TextDecoder();
 
@@ -26,7 +26,7 @@ export class Payload {
 
   static of(result: Result, options?: SerializeOptions): Payload {
     const writer = ByteWriter.acquire();
-    writeResult(writer, result, options);
+    writeResult(writer, result, options, 'hasNext' in result ? PART_KEYS : undefined);
     const payload = new Payload(writer);
     payload.hasExtensions = Object.keys(result.extensions ?? {}).length > 0;
     return payload;

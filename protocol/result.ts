@@ -15,6 +15,10 @@ export interface SerializeOptions {
   readonly indent?: boolean | undefined;
 }
 
+const RESULT_KEYS = ['errors', 'data', 'extensions'];
+/** Those of a result that comes in parts. */
+export const PART_KEYS = [...RESULT_KEYS, 'pending', 'incremental', 'completed', 'hasNext'];
+
 const NULL_MODES: readonly unknown[] = [undefined, 'fields', 'lists', 'all'];
 
 /**
@@ -28,14 +32,22 @@ export function serializeResult(result: Result, options: SerializeOptions = {}):
   return collectBytes((writer) => writeResult(writer, result, options));
 }
 
-export function writeResult(writer: ByteWriter, result: Result, options: SerializeOptions = {}): void {
+export function writeResult(
+  writer: ByteWriter,
+  result: Result,
+  options: SerializeOptions = {},
+  keys: readonly string[] = RESULT_KEYS,
+): void {
   const { ignoreNulls, indent = false } = options;
   let written = 0;
   writer.byte(0x7b);
-  for (const key of ['errors', 'data', 'extensions'] as const) {
-    const value = toJsonValue(result[key], key);
+  for (const key of keys) {
+    const value = toJsonValue((result as Record<string, unknown>)[key], key);
     const isData = key === 'data';
-    if (isData ? value === undefined : value == null || Object.keys(value).length === 0) continue;
+    if (
+      isData ? value === undefined : value == null || (key !== 'hasNext' && Object.keys(value).length === 0)
+    )
+      continue;
     const style = {
       maxDepth: Infinity,
       indent,

@@ -7,56 +7,6 @@ import { build, transform } from 'esbuild';
 const root = fileURLToPath(new URL('..', import.meta.url));
 const outdir = join(root, 'dist/ide');
 
-const app = `
-import { GraphiQL } from 'graphiql';
-import { getOperationAST, parse } from 'graphql';
-import { createClient } from 'graphql-ws/client';
-import { createRoot } from 'react-dom/client';
-
-const endpoint = location.origin + location.pathname;
-
-function fetcher(params, { headers = {} } = {}) {
-  return isSubscription(params) ? subscribe(params, headers) : post(params, headers);
-}
-
-// GraphiQL offers a parsed document too, but that one lags behind the editor.
-function isSubscription({ query, operationName }) {
-  try {
-    return getOperationAST(parse(query), operationName)?.operation === 'subscription';
-  } catch {
-    return false;
-  }
-}
-
-async function post(params, edited) {
-  const headers = new Headers({
-    accept: 'application/graphql-response+json, application/json',
-    'content-type': 'application/json',
-  });
-  for (const [name, value] of Object.entries(edited)) headers.set(name, value);
-  const response = await fetch(endpoint, { method: 'POST', headers, body: JSON.stringify(params) });
-  if (response.headers.get('content-type')?.includes('json')) return response.json();
-  return { errors: [{ message: response.status + ' ' + (await response.text()) }] };
-}
-
-// Each subscription has its own socket, so that it starts with the headers as they now stand.
-function subscribe(params, connectionParams) {
-  const client = createClient({ url: endpoint.replace(/^http/, 'ws'), connectionParams, retryAttempts: 0 });
-  return {
-    subscribe: (observer) => ({
-      unsubscribe: client.subscribe(params, { ...observer, error: (error) => observer.error(explain(error)) }),
-    }),
-  };
-}
-
-function explain(error) {
-  if (error instanceof CloseEvent) return [{ message: 'The socket closed: ' + error.code + ' ' + error.reason }];
-  return error instanceof Event ? [{ message: 'The socket could not connect.' }] : error;
-}
-
-createRoot(document.getElementById('graphiql')).render(<GraphiQL fetcher={fetcher} />);
-`;
-
 const pageStyle = `
 body { margin: 0 }
 #graphiql { height: 100dvh }
@@ -79,11 +29,10 @@ const withoutInlineStyles = {
 
 async function bundleScript() {
   const { outputFiles, metafile } = await build({
-    stdin: { contents: app, loader: 'jsx', resolveDir: root },
+    entryPoints: ['scripts/ide/page.js'],
     absWorkingDir: root,
     bundle: true,
     minify: true,
-    jsx: 'automatic',
     target: 'es2022',
     legalComments: 'none',
     banner: { js: '/*! Third-party licences: ?ide=licenses.txt */' },

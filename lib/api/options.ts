@@ -172,6 +172,8 @@ export interface ServerOptions<
   /** The one that this server's subscriptions use. It is closed with the server. */
   readonly pubsub?: AnyPubSub;
 
+  /** Adds `@defer` and `@stream`, and lets a list be an async iterable. Default: off. */
+  readonly incremental?: boolean;
   /** Allows request batches and `?batchOperations`. Default: off. */
   readonly batching?: boolean;
   readonly responseFormatter?: ResponseFormatter;

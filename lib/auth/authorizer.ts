@@ -2,7 +2,7 @@ import { defaultFieldResolver, GraphQLError, type GraphQLFieldResolver, type Gra
 import type { Field } from '../schema/fields.js';
 import { codedError, Refusal, reused } from '../support/error-codes.js';
 import type { Logger } from '../support/logger.js';
-import { andThen, attempt, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import { andThen, attempt, ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { type Policies, type PolicyInput, readRules, type Rule } from './rules.js';
 import type { User } from './user.js';
 
@@ -135,7 +135,7 @@ export class Authorizer {
       return andThen(resolved, (result) => {
         if (hasPolicy) viewer.noteRead('a policy');
         const allowed = this.allows(rules, user, { parent, args, context, info, result });
-        return andThen(allowed, (yes) => (yes ? result : denial(user)));
+        return andThen(allowed, (yes) => (yes ? result : (returnUnread(result), denial(user))));
       });
     };
   }
@@ -143,6 +143,14 @@ export class Authorizer {
 
 function viewerOf(context: unknown): Viewer {
   return (context as { [VIEWER]: Viewer })[VIEWER];
+}
+
+/** A list that is an async iterable may hold a cursor open. */
+function returnUnread(result: unknown): void {
+  void attempt<unknown>(
+    () => (result as Partial<AsyncIterable<unknown>> | null)?.[Symbol.asyncIterator]?.().return?.(),
+    ignore,
+  );
 }
 
 /** A policy must see the items of a list, not promises of them. One that failed stays, to fail in its place. */

@@ -9,7 +9,13 @@ import type { Settings } from '../settings.js';
 import { Refusal } from '../support/error-codes.js';
 import { followAdvice, isStatus } from './advice.js';
 import type { Exchange } from './exchange.js';
-import { isStreamed, ResultStream, type StreamedFormat, type StreamTools } from './stream.js';
+import {
+  isStreamed,
+  ResultStream,
+  type StreamContent,
+  type StreamedFormat,
+  type StreamTools,
+} from './stream.js';
 import { styled, type Styles, stylesOf } from './style.js';
 
 type WholeFormat = Exclude<ResponseFormat, StreamedFormat>;
@@ -88,9 +94,9 @@ export class Answers {
     writer.release();
   }
 
-  /** Begins the response. `subscription` is given for one, with whether its client asked for cursors itself. */
-  stream(exchange: Exchange, format: StreamedFormat, subscription?: { wantsCursors: boolean }): ResultStream {
-    return new ResultStream(this.#streamTools, exchange, format, subscription);
+  /** Begins the response. Without `content` it carries whole results. */
+  stream(exchange: Exchange, format: StreamedFormat, content?: StreamContent): ResultStream {
+    return new ResultStream(this.#streamTools, exchange, format, content);
   }
 
   #encode(payload: Payload, format: WholeFormat): Uint8Array {

@@ -104,6 +104,8 @@ class BatchItem extends HttpOperation {
       throw codedError('BAD_REQUEST', 'A batch cannot hold a subscription.');
   }
 
+  override incrementalFormat(): undefined {}
+
   protected override sendResult(payload: Payload): void {
     this.settle(payload.keep());
   }

@@ -1,4 +1,5 @@
 import { OperationTypeNode } from 'graphql';
+import type { IncrementalFormat } from '../../protocol/incremental.js';
 import { Payload } from '../../protocol/payload.js';
 import type { RequestParams } from '../../protocol/request-params.js';
 import type { IHttpRequestInterceptor } from '../api/interceptors.js';
@@ -65,6 +66,20 @@ export class HttpOperation extends Operation {
     return headers['last-event-id'] || (super.resume ?? method === 'GET');
   }
 
+  override incrementalFormat(): IncrementalFormat | undefined {
+    const { parts } = this.exchange.accepted;
+    return parts && super.incrementalFormat(parts.spec);
+  }
+
+  sendPart(payload: Payload): void {
+    const { exchange, tools } = this;
+    this.#stream ??= tools.answers.stream(exchange, exchange.accepted.parts!.type, {
+      partsIn: this.request.plan.format,
+    });
+    this.#stream.post(payload);
+    this.#stream.flush();
+  }
+
   override onLive(): void {
     this.#openStream().paced = this.paced;
   }
@@ -98,7 +113,9 @@ export class HttpOperation extends Operation {
 
   protected sendFailure(failure: Failure): void {
     const { answers } = this.tools;
-    if (this.#stream) this.#stream.fail(failure.errors);
+    const lastPart = { errors: failure.errors, hasNext: false };
+    if (this.#stream && !this.#isSubscription) this.#stream.end(Payload.of(lastPart).keep());
+    else if (this.#stream) this.#stream.fail(failure.errors);
     else if (!this.#isSubscription && asksForText(this.params, failure))
       answers.failure(this.exchange, { ...failure, status: 200 });
     else if (!this.#isSubscription || failure.refused) answers.failure(this.exchange, failure);

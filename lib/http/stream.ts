@@ -1,5 +1,6 @@
 import { type ByteWriter, collectBytes } from '../../protocol/byte-writer.js';
-import { apolloMultipart, MULTIPART } from '../../protocol/multipart.js';
+import type { IncrementalFormat } from '../../protocol/incremental.js';
+import { apolloMultipart, incrementalMultipart, MULTIPART } from '../../protocol/multipart.js';
 import type { ResponseFormat } from '../../protocol/negotiation.js';
 import { Payload } from '../../protocol/payload.js';
 import type { SerializeOptions } from '../../protocol/result.js';
@@ -19,6 +20,12 @@ export function isStreamed(format: ResponseFormat): format is StreamedFormat {
 
 /** Apollo's clients expect one every five seconds, and proxies drop a response that is quiet for long. */
 const HEARTBEAT_INTERVAL = 5000;
+
+/** A subscription, with whether its client asked for cursors itself; or the parts of one result. */
+export interface StreamContent {
+  readonly wantsCursors?: boolean;
+  readonly partsIn?: IncrementalFormat;
+}
 
 export interface StreamTools {
   readonly styles: Styles;
@@ -41,10 +48,11 @@ export class ResultStream implements Wire, Framer, Sender {
     { styles, backlogs, counters }: StreamTools,
     private readonly exchange: Exchange,
     format: StreamedFormat,
-    subscription?: { wantsCursors: boolean },
+    content?: StreamContent,
   ) {
-    this.#format = chooseFormat(exchange, format, subscription);
-    this.#style = format === 'multipart/mixed' ? styles.full : styles.oneLine;
+    this.#format = chooseFormat(exchange, format, content);
+    // Leaving out a null item would shift the indexes that later parts go by.
+    if (!content?.partsIn) this.#style = format === 'multipart/mixed' ? styles.full : styles.oneLine;
     this.#counters = counters;
     this.#outbox = new Outbox(this, backlogs);
     if (!exchange.channel) {
@@ -155,13 +163,14 @@ export class ResultStream implements Wire, Framer, Sender {
 function chooseFormat(
   exchange: Exchange,
   format: StreamedFormat,
-  subscription: { wantsCursors: boolean } | undefined,
+  content: StreamContent | undefined,
 ): StreamFormat {
+  if (format === 'multipart/mixed' && content?.partsIn) return incrementalMultipart(content.partsIn.version);
   if (format === 'multipart/mixed')
-    return subscription && exchange.accepted.apolloMultipart
+    return content && exchange.accepted.apolloMultipart
       ? apolloMultipart(exchange.headers.accept!)
       : MULTIPART;
-  if (subscription?.wantsCursors) return SSE_WITH_IDS_AND_CURSORS;
+  if (content?.wantsCursors) return SSE_WITH_IDS_AND_CURSORS;
   // Only a GET can be an `EventSource`.
   return exchange.method === 'GET' || exchange.headers['last-event-id'] ? SSE_WITH_IDS : SSE;
 }

@@ -1,4 +1,6 @@
 import { OperationTypeNode } from 'graphql';
+import { incrementalFormat } from '../../protocol/incremental-formats.js';
+import type { IncrementalFormat } from '../../protocol/incremental.js';
 import type { Payload } from '../../protocol/payload.js';
 import type { RequestParams } from '../../protocol/request-params.js';
 import { expiredError } from '../auth/tokens.js';
@@ -7,10 +9,12 @@ import type { PreparedOperation } from '../document/prepared-operation.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { Deadlines, Expirable } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
+import { codedError } from '../support/error-codes.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
 import type { Listing } from '../support/roster.js';
 import type { OperationDiagnostics, Trace } from './diagnostics.js';
 import type { ErrorFormatter, Failure } from './errors.js';
+import { Parts, type PartSink } from './parts.js';
 import type { Request } from './request.js';
 import type { Runner } from './runner.js';
 import type { Caller } from './scope.js';
@@ -20,7 +24,7 @@ export interface OperationHost {
   readonly errors: ErrorFormatter;
   readonly deadlines: Deadlines;
   readonly runner: Runner;
-  linger(work: PromiseLike<unknown>): void;
+  linger(work: PromiseLike<unknown>, onLate?: () => void): void;
 }
 
 export interface RunningSubscription {
@@ -33,7 +37,7 @@ export interface RunningSubscription {
  * One query, mutation or subscription, from its arrival to its one ending. The pipeline drives it. A transport
  * supplies the abstract members, which say how its interceptors are called and how answers are sent.
  */
-export abstract class Operation implements Expirable {
+export abstract class Operation implements Expirable, PartSink {
   /** Set by the pipeline when it starts. */
   request!: Request;
   prepared: PreparedOperation | undefined;
@@ -51,6 +55,7 @@ export abstract class Operation implements Expirable {
   listing: Listing<Operation> | undefined;
   readonly cancellation = new Cancellation();
   #answering = false;
+  #parts: Parts | undefined;
 
   constructor(
     private readonly host: OperationHost,
@@ -68,6 +73,7 @@ export abstract class Operation implements Expirable {
   abstract sendEvent(payload: Payload, cursor: string | undefined): void;
   /** Says that a subscription is live, or how far it has read; null if it cannot resume from here. */
   abstract sendCursor(cursor: string | null, startsWithState?: boolean): void;
+  abstract sendPart(payload: Payload): void;
   protected abstract sendResult(payload: Payload): void;
   protected abstract sendComplete(): void;
   protected abstract sendFailure(failure: Failure): void;
@@ -97,6 +103,13 @@ export abstract class Operation implements Expirable {
     return this.params.extensions?.resume;
   }
 
+  /** The format in which the client takes later parts; undefined if it takes one whole result. */
+  incrementalFormat(byDefault?: unknown): IncrementalFormat | undefined {
+    const format = incrementalFormat(this.params.extensions?.incrementalSpec ?? byDefault);
+    if (format) return format;
+    throw codedError('BAD_REQUEST', 'The extension "incrementalSpec" must be "v0.1" or "v0.2".');
+  }
+
   /** The user whose expiry or removal ends this operation. */
   get user(): User | null {
     return this.request.hasOwnUser ? this.request.user : this.caller.user;
@@ -120,18 +133,23 @@ export abstract class Operation implements Expirable {
 
   /** Ends a query or mutation with its result, once the transport's hooks have seen it. */
   answer(payload: Payload): MaybePromise<void> {
+    const later = this.request.scope?.later;
+    if (this.ended) later?.abandon();
     if (this.ended || this.#answering) return payload.release();
     this.#answering = true;
+    if (later) return (this.#parts = new Parts(this, later)).sendAll(payload);
     const presented = this.present(payload);
     if (presented === payload) return this.#sendAnswer(payload);
     return andThen(presented, (changed) => this.#sendAnswer(changed));
   }
 
+  mayAnswer(): boolean {
+    return this.prepared?.kind === OperationTypeNode.MUTATION ? !this.ended : this.mayDeliver();
+  }
+
   #sendAnswer(payload: Payload): void {
-    if (this.prepared?.kind === OperationTypeNode.MUTATION ? !this.ended : this.mayDeliver()) {
+    if (this.mayAnswer()) {
       this.ended = true;
-      const errors = this.request.scope?.errors;
-      if (errors && this.trace) this.trace.message.errors = errors;
       this.sendResult(payload);
       this.#close('completed');
     }
@@ -152,6 +170,7 @@ export abstract class Operation implements Expirable {
     const failure = this.host.errors.toFailure(error, this.request.scope?.madeContext);
     if (this.trace) this.trace.message.errors = failure.errors;
     this.sendFailure(failure);
+    this.#stopResolvers();
     this.cancellation.cancel();
     this.#close('failed');
   }
@@ -160,9 +179,7 @@ export abstract class Operation implements Expirable {
   cancel(): void {
     if (this.ended) return;
     this.ended = true;
-    // Stopping between a mutation's fields would leave it half done.
-    if (this.mutating) this.host.linger(this.mutating);
-    else this.request.scope?.abandon();
+    this.#stopResolvers();
     this.cancellation.cancel();
     this.#close('cancelled');
   }
@@ -174,13 +191,28 @@ export abstract class Operation implements Expirable {
     this.request.scope?.abandon();
     // A listener on the signal may have ended it.
     if (this.ended) return;
-    if (!began || this.#answering) return this.fail(error);
+    const parts = this.#parts;
+    if (!began || (parts ? parts.isPresenting : this.#answering)) return this.fail(error);
     // Once more, for a hook that never settles.
     this.host.deadlines.start(this);
     void attempt(
-      () => this.answer(this.host.runner.timeoutPayload(this.request.scope!)),
+      () => (parts ? parts.interrupt(error) : this.#answerLate()),
       (thrown) => this.fail(thrown),
     );
+  }
+
+  /** Stopping between a mutation's fields would leave it half done, so that gets one more time-out to finish. */
+  #stopResolvers(): void {
+    const { scope } = this.request;
+    if (this.mutating && !scope?.abandoned) this.host.linger(this.mutating, () => scope?.abandon());
+    else scope?.abandon();
+  }
+
+  #answerLate(): MaybePromise<void> {
+    const scope = this.request.scope!;
+    // A wrapper may have held the first part back.
+    scope.later = undefined;
+    return this.answer(this.host.runner.timeoutPayload(scope));
   }
 
   #close(outcome: NonNullable<OperationDiagnostics['outcome']>): void {
@@ -191,6 +223,9 @@ export abstract class Operation implements Expirable {
       this.subscription.close();
       this.cancellation.cancel();
     }
+    const { scope } = this.request;
+    if (scope?.later?.hasNext) scope.abandon();
+    if (scope?.errors && this.trace && outcome === 'completed') this.trace.message.errors = scope.errors;
     this.trace?.end(this.prepared, outcome);
     this.onEnd();
   }

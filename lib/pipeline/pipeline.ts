@@ -20,7 +20,13 @@ import { ErrorFormatter } from './errors.js';
 import type { Operation, OperationHost } from './operation.js';
 import { Request } from './request.js';
 import { Runner } from './runner.js';
-import { OPERATION_STEPS, type Step, type StepTools, type SubscriptionOpener, WRAPPED_STEPS } from './steps.js';
+import {
+  OPERATION_STEPS,
+  type Step,
+  type StepTools,
+  type SubscriptionOpener,
+  WRAPPED_STEPS,
+} from './steps.js';
 
 export interface Counters {
   subscriptions: number;
@@ -57,15 +63,15 @@ export class Pipeline implements OperationHost, StepTools {
     readonly settings: Settings,
     makeSubscriptions: (pipeline: Pipeline) => SubscriptionOpener,
   ) {
-    const { limits, logger } = settings;
+    const { limits, logger, incremental } = settings;
     const schema = (this.schema = buildSchema(settings));
     const authorizer = (this.authorizer = new Authorizer(schema, settings.policies, logger));
-    const reader = new DocumentReader(schema, limits, settings.validationRules);
+    const reader = new DocumentReader(schema, limits, settings.validationRules, incremental);
     warnOfOpenEntities(schema, (field) => authorizer.rulesOf(field), logger);
     this.limits = limits;
     this.#steps = settings.aroundExecution ? WRAPPED_STEPS : OPERATION_STEPS;
     this.authenticator = new Authenticator(settings.authenticate, logger);
-    this.documents = new DocumentCache(reader, { schema, authorizer, costs: readCosts(schema) });
+    this.documents = new DocumentCache(reader, { schema, authorizer, costs: readCosts(schema), incremental });
     this.persisted = new PersistedDocuments(settings);
     this.errors = new ErrorFormatter(settings);
     this.deadlines = new Deadlines(limits.executionTimeout);
@@ -110,10 +116,10 @@ export class Pipeline implements OperationHost, StepTools {
   }
 
   /** Work that no client waits for any more, but that a drain should. */
-  linger(work: PromiseLike<unknown>): void {
+  linger(work: PromiseLike<unknown>, onLate = ignore): void {
     this.#lingering++;
     const done = (): number => this.#lingering--;
-    this.deadlines.race(work, ignore).then(done, done);
+    this.deadlines.race(work, onLate).then(done, done);
   }
 
   #newRequest(operation: Operation): Request {

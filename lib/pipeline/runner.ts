@@ -1,4 +1,4 @@
-import type { GraphQLError } from 'graphql';
+import type { GraphQLError, GraphQLFormattedError } from 'graphql';
 import { Payload } from '../../protocol/payload.js';
 import type { ExecutionInfo } from '../api/context.js';
 import { type Authorizer, hasRole } from '../auth/authorizer.js';
@@ -6,6 +6,7 @@ import type { Rule } from '../auth/rules.js';
 import { execute, toPayload } from '../execution/execute.js';
 import { Execution } from '../execution/execution.js';
 import type { Variables } from '../execution/graphql-version.js';
+import { executeIncrementally } from '../execution/incremental/execute-incrementally.js';
 import type { Settings } from '../settings.js';
 import type { Cancellation } from '../support/cancellation.js';
 import type { Deadlines } from '../support/deadlines.js';
@@ -15,6 +16,8 @@ import { callAround } from './around.js';
 import type { ErrorFormatter } from './errors.js';
 import type { Request } from './request.js';
 import { Scope, type ScopeOptions } from './scope.js';
+
+const MAX_KEPT_ERRORS = 100;
 
 /** Runs the application's part of an operation: its context, its policies and its resolvers. */
 export class Runner {
@@ -54,6 +57,7 @@ export class Runner {
     if (isThenable(context)) return this.#runAfter(context, request, scope, variables, rootValue);
     const x = new Execution(request.plan, variables, rootValue, context, scope.cancellation);
     scope.execution = x;
+    if (request.plan.format) return this.#runFirstPart(x, scope);
     return execute(x, () => toPayload(x, (scope.errors = x.errors && this.errors.format(x.errors, scope))));
   }
 
@@ -95,6 +99,16 @@ export class Runner {
   timeoutPayload(scope: Scope): Payload {
     scope.errors = this.errors.format([this.timeoutError()], scope);
     return Payload.of({ errors: scope.errors, data: null });
+  }
+
+  #runFirstPart(x: Execution, scope: Scope): MaybePromise<Payload> {
+    const format = (errors: readonly unknown[]): GraphQLFormattedError[] => {
+      const formatted = this.errors.format(errors, scope);
+      // Diagnostics get a sample, since a stream can fail without end.
+      scope.errors = [...(scope.errors ?? []), ...formatted].slice(0, MAX_KEPT_ERRORS);
+      return formatted;
+    };
+    return andThen(executeIncrementally(x, format), ({ payload, later }) => ((scope.later = later), payload));
   }
 
   async #runAfter(context: PromiseLike<unknown>, ...args: Parameters<Runner['run']>): Promise<Payload> {

@@ -3,6 +3,7 @@ import type { BaseContext, HttpContext, Properties, RequestHeaders, SocketSessio
 import { VIEWER, type Viewer } from '../auth/authorizer.js';
 import type { User } from '../auth/user.js';
 import type { Execution } from '../execution/execution.js';
+import type { LaterPayloads } from '../execution/incremental/later-payloads.js';
 import type { Settings } from '../settings.js';
 import type { Cancellation } from '../support/cancellation.js';
 import type { AsyncContext } from '../support/detached.js';
@@ -55,6 +56,8 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
   /** A method of the instance that `context` returned has run, and may have changed what no look can see. */
   usedInstance = false;
   execution: Execution | undefined;
+  /** Set if its first result has left parts for later. */
+  later: LaterPayloads | undefined;
   /** Those of its result, as the client is to see them. */
   errors: readonly GraphQLFormattedError[] | undefined;
   advice: HttpAdvice[] | undefined;

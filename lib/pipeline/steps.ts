@@ -91,9 +91,10 @@ function prepare(request: Request, operation: Operation, { documents, persisted 
   operation.checkKind(request.prepared.kind);
 }
 
-function readVariables(request: Request, _: Operation, { limits }: StepTools): void {
+function readVariables(request: Request, operation: Operation, { limits }: StepTools): void {
   request.variables = variablesOf(request, limits);
-  request.plan = request.prepared.planFor(request.variables);
+  const format = request.prepared.mayBeIncremental ? operation.incrementalFormat() : undefined;
+  request.plan = request.prepared.planFor(request.variables, format);
 }
 
 function checkComplexity({ prepared, variables, maxComplexity: allowedComplexity }: Request): void {
@@ -140,8 +141,16 @@ function executeWrapped(request: Request, operation: Operation, tools: StepTools
   }
   const work = (): MaybePromise<Payload | void> =>
     andThen(authorize(request, operation, tools), () => andThen(scope.context(), run));
-  const result = runner.around(kind === OperationTypeNode.SUBSCRIPTION ? 'subscribe' : kind, request, scope, work);
-  return always(andThen(result, (payload) => payload && operation.answer(payload)), () => finished());
+  const result = runner.around(
+    kind === OperationTypeNode.SUBSCRIPTION ? 'subscribe' : kind,
+    request,
+    scope,
+    work,
+  );
+  return always(
+    andThen(result, (payload) => payload && operation.answer(payload)),
+    () => finished(),
+  );
 }
 
 function mutate(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {

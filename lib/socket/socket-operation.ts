@@ -70,6 +70,12 @@ export class SocketOperation extends Operation implements Framer {
       this.connection.receipts.count(BYTES_PER_ENVELOPE + this.id.length + bytes + (cursor?.length ?? 0));
   }
 
+  sendPart(payload: Payload): void {
+    const { outbox } = this.connection;
+    outbox.post(this, payload, undefined);
+    outbox.flush();
+  }
+
   sendCursor(cursor: string | null, startsWithState?: boolean): void {
     this.connection.outbox.post(this, Payload.ofCursor(cursor, startsWithState), undefined);
   }

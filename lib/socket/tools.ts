@@ -40,6 +40,6 @@ export function socketTools(pipeline: Pipeline, settings: Settings): SocketTools
     interceptors: [...socketInterceptors],
     watchesResults: socketInterceptors.some((interceptor) => interceptor.onResult),
     start: (operation) => pipeline.start(operation),
-    linger: (work) => pipeline.linger(work),
+    linger: (work, onLate) => pipeline.linger(work, onLate),
   };
 }

@@ -1,6 +1,7 @@
-import { defaultFieldResolver, getArgumentValues, type GraphQLResolveInfo, type ResponsePath } from 'graphql';
+import { defaultFieldResolver, type GraphQLResolveInfo, type ResponsePath } from 'graphql';
 import type { Authorizer } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
+import { argumentValues } from '../execution/arguments.js';
 import { resolveInfo } from '../execution/execution.js';
 import { type FieldError, locate } from '../execution/field-error.js';
 import type { Variables } from '../execution/graphql-version.js';
@@ -61,7 +62,7 @@ export class RootField {
   call({ cancellation }: Scope, variables: Variables, rootValue: unknown): Call {
     const { field } = this;
     return {
-      args: getArgumentValues(field.definition, field.nodes[0], variables.native),
+      args: argumentValues(field.definition, field.nodes[0], variables),
       info: resolveInfo({ plan: this.request.plan, variables, rootValue, cancellation }, field, this.#path()),
     };
   }

@@ -4,6 +4,7 @@ import type { Page } from 'playwright-core';
 import { ideFile } from '../../lib/http/ide.js';
 import { start } from '../client/fixture.js';
 import { browserTest } from '../support/browser.js';
+import { gate, serve } from '../support/server.js';
 import { sign } from '../support/tokens.js';
 
 test.before(() => void execFileSync(process.execPath, ['scripts/build-ide.js']));
@@ -59,3 +60,31 @@ browserTest('GraphiQL shows the schema, and runs operations with the edited head
   t.deepEqual(socketUsers, ['ada']);
   t.deepEqual(problems, []);
 });
+
+browserTest(
+  'GraphiQL opens on a query of the schema, and merges deferred parts as they come',
+  async (t, page) => {
+    const held = gate();
+    const { url } = await serve(t, {
+      incremental: true,
+      typeDefs:
+        'type Query { byId(id: ID!): Int, shop: Shop } type Shop { name: String, stock: Int, tags: [String] }',
+      rootValue: { shop: { name: 'Cacao', stock: held.wait, tags: ['dark', 'bitter'] } },
+    });
+    const shown = async () =>
+      JSON.parse(
+        (await page.locator('.result-window .CodeMirror-line').allInnerTexts()).join('').replace(/\s/g, ''),
+      );
+    await page.goto(url);
+    const editor = page.locator('.graphiql-query-editor');
+    await editor.getByText('tags').waitFor();
+    t.regex(await editor.innerText(), /shop[\s\d{]+name[\s\d]+stock[\s\d]+tags/);
+
+    await run(page, '{ shop { name tags @stream(initialCount: 1) ... @defer { stock } } }');
+    await page.locator('.result-window').getByText('"bitter"').waitFor();
+    t.deepEqual(await shown(), { data: { shop: { name: 'Cacao', tags: ['dark', 'bitter'] } } });
+    held.release(12);
+    await page.locator('.result-window').getByText('"stock"').waitFor();
+    t.deepEqual(await shown(), { data: { shop: { name: 'Cacao', tags: ['dark', 'bitter'], stock: 12 } } });
+  },
+);

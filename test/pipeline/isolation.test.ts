@@ -1,3 +1,5 @@
+import test from 'ava';
+import { serve } from '../support/server.js';
 import { onEachTransport } from './transports.js';
 
 onEachTransport('with maskErrors off, a plain error keeps its extensions', async (t, setUp) => {
@@ -24,3 +26,18 @@ onEachTransport(
     }
   },
 );
+
+test("a `subscribe` resolver that changes an argument's default changes it for nobody else", async (t) => {
+  async function* tags(args) {
+    args.tags.push('mine');
+    yield args;
+  }
+  const { server } = await serve(t, {
+    typeDefs: 'type Query { ok: Boolean } type Subscription { tags(tags: [String] = ["default"]): [String] }',
+    rootValue: { tags },
+  });
+  for (let run = 0; run < 2; run++) {
+    const results = await server.subscribe({ query: 'subscription { tags }' });
+    t.deepEqual((await results.next()).value.data, { tags: ['default', 'mine'] });
+  }
+});
