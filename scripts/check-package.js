@@ -77,13 +77,18 @@ async function checkInstall(source, program, ...installFlags) {
   writeFileSync(join(app, 'package.json'), '{ "private": true, "type": "module" }');
   writeFileSync(join(app, 'server.ts'), program);
   writeFileSync(join(app, 'client.ts'), "export { createClient } from 'molinillo/client';");
+  // Types of its own must stand in for those of an optional package.
+  writeFileSync(
+    join(app, 'routes.ts'),
+    "import type { Server } from 'molinillo'; export const add = ({ app }: Server) => app.get('/', (res) => res.end(''));",
+  );
   const companions = ['graphql', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
   run(app, 'npm', 'install', '--no-audit', '--no-fund', ...installFlags, source, ...companions);
   assert(!existsSync(join(app, 'node_modules/ioredis')), 'ioredis is optional, but was installed.');
 
   // Without skipLibCheck, so that a declaration which needs a development dependency shows.
   const flags = '--strict --module nodenext --target es2022 --types node'.split(' ');
-  run(app, tool('tsc'), ...flags, 'server.ts', 'client.ts');
+  run(app, tool('tsc'), ...flags, 'server.ts', 'client.ts', 'routes.ts');
   run(app, process.execPath, 'client.js');
   const log = await checkServer(app);
   if (!installFlags.includes('--omit=optional')) return process.stderr.write(log);

@@ -3,6 +3,7 @@ import type { RequestHeaders } from '../../api/context.js';
 import { PiecewiseResponse } from '../piecewise.js';
 import type { BodyReceiver, HeaderList, Hosted, HttpChannel } from '../port.js';
 import { addressOf, headersOf, targetOf } from './request.js';
+import { atEndOfTurn } from './turn.js';
 
 /** Up to here a response fits the kernel's buffer for sure. A larger one is followed until it has left. */
 const SMALL_BODY = 12 * 1024;
@@ -41,7 +42,8 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
     let left = Number(this.headers['content-length']);
     this.req.on('data', (chunk: Buffer) => {
       left -= chunk.length;
-      if (!this.isOver) receive(chunk, left === 0);
+      if (left === 0) atEndOfTurn(() => this.isOver || receive(chunk, true));
+      else if (!this.isOver) receive(chunk, false);
     });
     // Where the length is known, the last chunk has said so already, which spares gathering a body of one chunk.
     if (!(left > 0)) this.req.on('end', () => this.isOver || receive(EMPTY, true));

@@ -55,7 +55,7 @@ export interface UwsBehavior<Data> {
   close(ws: UwsSocket<Data>, code: number, reason: ArrayBuffer): void;
 }
 
-type Route = (pattern: string, handler: (res: UwsResponse, req: UwsRequest) => void) => void;
+type Route = (pattern: string, handler: (res: UwsResponse, req: UwsRequest) => void) => UwsRouter;
 
 export interface UwsRouter extends Record<'get' | 'post' | 'head' | 'options' | 'any', Route> {
   ws<Data>(pattern: string, behavior: UwsBehavior<Data>): void;
