@@ -25,6 +25,29 @@ export const products = range(1000, (id) => ({
   })),
 }));
 
+export const customers = range(40, (id) => ({
+  id,
+  name: prose(id, 2),
+  email: [WORDS[id % WORDS.length], id, '@example.com'].join(''),
+  rating: (10 + ((id * 7) % 40)) / 10,
+}));
+
+export const orders = range(200, (id) => ({
+  id: ['order', id].join('-'),
+  status: ['OPEN', 'PAID', 'SHIPPED', 'DELIVERED'][id % 4],
+  note: id % 5 > 0 ? prose(id, 8) : null,
+  placedAt: new Date(1_700_000_000_000 + id * 61_000).toISOString(),
+  cents: 499 + ((id * 137) % 90_000),
+  units: 1 + (id % 12),
+  gift: id % 9 === 0,
+  address: {
+    city: prose(id, 1),
+    latitude: (194_326 + id * 173) / 1e4,
+    longitude: (-991_332 + id * 91) / 1e4,
+  },
+  customerId: id % customers.length,
+}));
+
 const ENGLISH = [...WORDS, ...WORDS, '"quoted"', 'end.\n', 'again'];
 const WORLD = [
   'cacao',

@@ -28,6 +28,15 @@ export const queries = {
   ),
   large: [catalogue(100)],
   huge: [catalogue(1000)],
+  resolved: [
+    request(
+      'Orders',
+      `($first: Int!) { orders(first: $first) {
+        id status note placedAt total units gift
+        address { city latitude longitude } customer { id name email rating } } }`,
+      { first: 200 },
+    ),
+  ],
   loader: [
     request('Makers', '($first: Int!) { products(first: $first) { id name maker { id name verified } } }', {
       first: 100,

@@ -73,6 +73,13 @@ export const scenes = [
         run: postQuery({ requests: queries.large, connections: 10 }),
       },
       {
+        name: 'post-resolvers',
+        title: '200 rows by POST, with a resolver on every field and an async relation',
+        units: [PER_REQUEST],
+        servers: COMPILERS,
+        run: postQuery({ requests: queries.resolved, connections: 10 }),
+      },
+      {
         name: 'post-660k',
         title: '660 KB result by POST',
         units: [PER_REQUEST, PER_BYTE],
