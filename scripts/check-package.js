@@ -1,33 +1,23 @@
 // Packs a copy of the working tree and installs it as a user would: from the tarball, without its optional
 // dependencies too, and from a git URL.
 import assert from 'node:assert/strict';
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import {
-  cpSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathToFileURL } from 'node:url';
+import { copyWorkingTree, pack, root, run } from './packing.js';
 
-const root = fileURLToPath(new URL('..', import.meta.url));
 const { devDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const scratch = mkdtempSync(join(tmpdir(), 'molinillo-package-'));
 
 try {
   const program = readmeProgram();
-  const repository = copyWorkingTree();
-  const tarball = pack(repository);
+  const repository = copyWorkingTree(scratch);
+  const tarball = pack(repository, scratch);
   console.log('-- publint, Are The Types Wrong');
   run(scratch, tool('publint'), 'run', tarball, '--strict');
   run(scratch, tool('attw'), tarball, '--profile', 'esm-only');
@@ -44,29 +34,6 @@ function readmeProgram() {
     /^```ts\n(\/\/ server\.ts\n.*?)^```/ms.exec(readFileSync(join(root, 'README.md'), 'utf8')) ?? [];
   assert(program, 'README.md has no `ts` block that begins with "// server.ts".');
   return program;
-}
-
-/** A repository of its own, so that uncommitted changes are checked too, and no stale dist/ is packed. */
-function copyWorkingTree() {
-  const copy = join(scratch, 'repository');
-  const files = run(root, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard').split('\0');
-  for (const file of files)
-    if (file && existsSync(join(root, file))) cpSync(join(root, file), join(copy, file));
-  run(copy, 'git', 'init');
-  run(copy, 'git', 'add', '.');
-  const settings = ['user.name=check', 'user.email=check@example.invalid', 'commit.gpgsign=false'];
-  run(copy, 'git', ...settings.flatMap((setting) => ['-c', setting]), 'commit', '-m', 'Copy');
-  return copy;
-}
-
-function pack(repository) {
-  console.log('-- npm pack');
-  symlinkSync(join(root, 'node_modules'), join(repository, 'node_modules'), 'junction');
-  run(repository, 'npm', 'pack', '--pack-destination', scratch);
-  return join(
-    scratch,
-    readdirSync(scratch).find((name) => name.endsWith('.tgz')),
-  );
 }
 
 async function checkInstall(source, program, ...installFlags) {
@@ -143,11 +110,4 @@ async function printedUrl(server) {
 
 function tool(name) {
   return join(root, 'node_modules/.bin', name);
-}
-
-/** Quiet unless it fails. */
-function run(cwd, command, ...args) {
-  const { status, error, stdout, stderr } = spawnSync(command, args, { cwd, encoding: 'utf8' });
-  if (status !== 0) throw error ?? new Error(`Failed: ${command} ${args.join(' ')}\n${stdout}${stderr}`);
-  return stdout;
 }
