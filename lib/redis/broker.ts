@@ -1,8 +1,9 @@
 import type { Broker, BrokerHost, TopicListener } from '../realtime/broker.js';
 import { detached } from '../support/detached.js';
+import type { ClusterEndpoint } from './cluster/endpoint.js';
 import { encodeEvent } from './codec.js';
 import type { Endpoint } from './endpoint.js';
-import { createNames, topicId } from './names.js';
+import { topicId } from './names.js';
 import { RedisNode } from './node.js';
 
 /**
@@ -10,36 +11,38 @@ import { RedisNode } from './node.js';
  * outside the caller's async context.
  */
 export class RedisBroker implements Broker {
-  readonly #endpoint: Endpoint;
+  readonly #endpoint: Endpoint | ClusterEndpoint;
   readonly #prefix: string;
   #node: RedisNode | undefined;
   #closed: Promise<void> | undefined;
 
-  constructor(endpoint: Endpoint, prefix: string) {
+  constructor(endpoint: Endpoint | ClusterEndpoint, prefix: string) {
     this.#endpoint = endpoint;
     this.#prefix = endpoint.keyPrefix + prefix;
   }
 
   get healthy(): boolean {
-    return this.#node?.shard.healthy ?? false;
+    return this.#node?.healthy ?? false;
   }
 
   open(host: BrokerHost): void {
     if (this.#node || this.#closed) throw new Error('A Redis broker serves one pub/sub. Make another.');
-    const names = createNames(this.#prefix, this.#endpoint.db);
-    detached(() => (this.#node = new RedisNode(this.#endpoint, names, host)));
+    detached(() => (this.#node = new RedisNode(this.#endpoint, this.#prefix, host)));
   }
 
   async publish(topic: string, event: unknown): Promise<void> {
-    await this.#openNode().outbox.publish(topicId(topic), encodeEvent(event));
+    const id = topicId(topic);
+    await this.#openNode().partitionOf(id).outbox.publish(id, encodeEvent(event));
   }
 
   subscribe(topic: string, listener: TopicListener): void {
-    detached(() => (this.#node ? this.#node.feeds.subscribe(topicId(topic), listener) : listener.lost()));
+    const id = topicId(topic);
+    detached(() => (this.#node ? this.#node.partitionOf(id).feeds.subscribe(id, listener) : listener.lost()));
   }
 
   unsubscribe(topic: string): void {
-    detached(() => this.#node?.feeds.unsubscribe(topicId(topic)));
+    const id = topicId(topic);
+    detached(() => this.#node?.partitionOf(id).feeds.unsubscribe(id));
   }
 
   async read(
@@ -49,9 +52,8 @@ export class RedisBroker implements Broker {
     until: number,
     maxBytes?: number,
   ): Promise<unknown[] | undefined> {
-    const node = this.#node;
-    await node?.shard.commands.started;
-    return node?.store.read(topicId(topic), epoch, after, until, maxBytes);
+    const id = topicId(topic);
+    return this.#node?.partitionOf(id).store.read(id, epoch, after, until, maxBytes);
   }
 
   async disconnectUser(id: string): Promise<void> {

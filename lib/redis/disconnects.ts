@@ -3,12 +3,17 @@ import { detached } from '../support/detached.js';
 import { decodeEvent, encodeEvent } from './codec.js';
 import type { Warn } from './warn.js';
 
+/** An order may come twice: live and kept, or through each primary of a cluster. */
+const REMEMBERED_ORDERS = 20_000;
+
 /** Writes and obeys the orders by which `disconnectUser` goes from node to node. */
 export class Disconnects {
   readonly born = performance.now();
   readonly #node = randomUUID();
   readonly #disconnectUser: (id: string) => void;
   readonly #warn: Warn;
+  readonly #obeyed = new Set<string>();
+  #written = 0;
 
   constructor(disconnectUser: (id: string) => void, warn: Warn) {
     this.#disconnectUser = disconnectUser;
@@ -16,21 +21,30 @@ export class Disconnects {
   }
 
   write(user: string): Buffer {
-    return encodeEvent({ from: this.#node, user });
+    return encodeEvent({ from: this.#node, user, serial: ++this.#written });
   }
 
-  /** False if it is not an order. */
-  obey(order: Buffer): boolean {
-    const { from, user } = (decodeEvent(order)?.event ?? {}) as Record<string, unknown>;
+  obey(order: Buffer): 'new' | 'known' | 'unreadable' {
+    const { from, user, serial } = (decodeEvent(order)?.event ?? {}) as Record<string, unknown>;
     if (typeof from !== 'string' || typeof user !== 'string') {
       this.#warn({}, 'Ignored an unreadable message on the Redis control channel.');
-      return false;
+      return 'unreadable';
     }
+    if (from === this.#node || (typeof serial === 'number' && !this.#remember(`${from} ${serial}`)))
+      return 'known';
     try {
-      if (from !== this.#node) detached(() => this.#disconnectUser(user));
+      detached(() => this.#disconnectUser(user));
     } catch (error) {
       this.#warn({ error }, 'Could not disconnect a user.');
     }
+    return 'new';
+  }
+
+  /** False if it was known. */
+  #remember(id: string): boolean {
+    if (this.#obeyed.has(id)) return false;
+    const [oldest] = this.#obeyed.add(id);
+    if (this.#obeyed.size > REMEMBERED_ORDERS) this.#obeyed.delete(oldest);
     return true;
   }
 }

@@ -1,18 +1,22 @@
 import { Redis, type RedisOptions } from 'ioredis';
 
-/** Where Redis is, and how to get in. */
-export interface Endpoint {
-  readonly db: number;
-  /** The `keyPrefix` of the user's client. */
-  readonly keyPrefix: string;
+/** How to connect to one Redis. */
+export interface Dialer {
   /** A new client that has not connected yet, good for one connection. `turn` picks the Sentinel to ask first. */
   createClient(turn: number): Redis;
-  /** An error as text that is safe to show. ioredis's own errors carry arguments: passwords and events. */
+  /** An error as text that is safe to show. */
   describe(error: unknown): string;
 }
 
+/** Where a single Redis is, and how to get in. */
+export interface Endpoint extends Dialer {
+  readonly db: number;
+  /** The `keyPrefix` of the user's client. */
+  readonly keyPrefix: string;
+}
+
 /** ioredis recovers from nothing by itself here: a resent publish is a repeat, and a quiet resubscribe hides a gap. */
-const OVERRIDES = {
+export const OVERRIDES = {
   lazyConnect: true,
   retryStrategy: (): null => null,
   reconnectOnError: null,
@@ -40,7 +44,7 @@ const SENTINEL_TIMEOUT = 1000;
 
 export function resolveEndpoint(urlOrClient: string | Redis): Endpoint {
   const template = typeof urlOrClient === 'string' ? parseUrl(urlOrClient) : checkClient(urlOrClient);
-  const { db = 0, keyPrefix = '', password, sentinelPassword } = template.options;
+  const { db = 0, keyPrefix = '' } = template.options;
   if (!Number.isInteger(db) || db < 0)
     throw new TypeError('redisBroker: the database must be a whole number.');
 
@@ -49,16 +53,17 @@ export function resolveEndpoint(urlOrClient: string | Redis): Endpoint {
     keyPrefix,
     createClient: (turn) =>
       template.duplicate({ ...OVERRIDES, ...sentinelOverrides(template.options, turn) }),
-    describe(error) {
-      // A host with several addresses fails with an AggregateError, whose own message is empty.
-      const cause: unknown = error instanceof AggregateError ? error.errors[0] : error;
-      const text = cause instanceof Error ? cause.message : String(cause);
-      return [password, sentinelPassword].reduce<string>(
-        (safe, secret) => (secret ? safe.replaceAll(secret, '***') : safe),
-        text,
-      );
-    },
+    describe: (error) => describeError(error, template.options),
   };
+}
+
+/** ioredis's own errors carry arguments: passwords and events. */
+export function describeError(error: unknown, { password, sentinelPassword }: RedisOptions): string {
+  // A host with several addresses fails with an AggregateError, whose own message is empty.
+  const cause: unknown = error instanceof AggregateError ? error.errors[0] : error;
+  let text = cause instanceof Error ? cause.message : String(cause);
+  for (const secret of [password, sentinelPassword]) if (secret) text = text.replaceAll(secret, '***');
+  return text;
 }
 
 function sentinelOverrides({ sentinels, sentinelCommandTimeout }: RedisOptions, turn: number): RedisOptions {
@@ -90,6 +95,5 @@ function checkClient(client: Redis): Redis {
   if (typeof client?.duplicate !== 'function' || typeof client.defineCommand !== 'function') {
     throw new TypeError('redisBroker: expected a URL or an ioredis client.');
   }
-  if (client.isCluster) throw new TypeError('redisBroker: Redis Cluster is not supported.');
   return client;
 }

@@ -10,14 +10,18 @@ const START_TIMEOUT = 5000;
 const MAX_BACKLOG_BYTES = 32 * 1024 * 1024;
 const MESSAGE_BYTES = 256;
 
-/** What the feeds of one node have in common. */
+/** What bounds all the feeds of a node while they fill gaps. */
+export interface Backlogs {
+  bytes: number;
+  /** Lets a few feeds at a time read a page of history. */
+  readonly replays: Turns;
+}
+
+/** What the feeds of one partition have in common. */
 export interface FeedOwner {
   readonly store: Store;
   readonly warn: Warn;
-  backlogBytes: number;
-  /** Lets a few feeds at a time read a page of history. */
-  readonly replays: Turns;
-  readonly hasHistory: boolean;
+  readonly backlogs: Backlogs;
   /** Called just before the listener's `start`. */
   starting(feed: Feed): void;
   /** Asks for the feed to be compared with its head soon. */
@@ -98,7 +102,7 @@ export class Feed {
     if (this.#ended) return;
     if (!this.started) {
       this.#joinedAt = head.offset;
-      this.#start(this.#owner.hasHistory ? this.floor! : this.#firstHeard(head));
+      this.#start(this.#owner.store.hasHistory ? this.floor! : this.#firstHeard(head));
       if (this.#ended) return;
     }
     if (head.epoch !== this.#epoch || head.offset < offsetThen) return this.lose('Redis lost the topic');
@@ -170,8 +174,8 @@ export class Feed {
     let events: unknown[] | undefined;
     this.#replaying = true;
     try {
-      const { replays, store } = this.#owner;
-      events = await replays.take(async () =>
+      const { backlogs, store } = this.#owner;
+      events = await backlogs.replays.take(async () =>
         this.#ended ? undefined : store.read(this.id, this.#epoch!, after, until, PAGE_BYTES),
       );
     } catch (error) {
@@ -199,8 +203,8 @@ export class Feed {
   #keep(message: Message): void {
     this.#take(message.offset);
     const bytes = MESSAGE_BYTES + message.payload.length;
-    if (this.#owner.backlogBytes + bytes > MAX_BACKLOG_BYTES) return;
-    this.#owner.backlogBytes += bytes;
+    if (this.#owner.backlogs.bytes + bytes > MAX_BACKLOG_BYTES) return;
+    this.#owner.backlogs.bytes += bytes;
     // The payload is a view of a much larger chunk from the socket.
     (this.#backlog ??= new Map()).set(message.offset, { ...message, payload: Buffer.from(message.payload) });
   }
@@ -209,7 +213,7 @@ export class Feed {
     const message = this.#backlog?.get(offset);
     if (!message) return undefined;
     this.#backlog?.delete(offset);
-    this.#owner.backlogBytes -= MESSAGE_BYTES + message.payload.length;
+    this.#owner.backlogs.bytes -= MESSAGE_BYTES + message.payload.length;
     return message;
   }
 

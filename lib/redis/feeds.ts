@@ -1,37 +1,31 @@
 import type { TopicListener } from '../realtime/broker.js';
 import { parseMessage } from './codec.js';
-import { Feed, type FeedOwner } from './feed.js';
+import { type Backlogs, Feed, type FeedOwner } from './feed.js';
 import { LinkDownError } from './link.js';
-import type { Names } from './names.js';
 import type { Outbox } from './outbox.js';
-import type { Shard } from './shard.js';
+import type { Route } from './placement.js';
 import type { Store } from './store.js';
-import { Turns } from './turns.js';
 import type { Warn } from './warn.js';
 
 /** The pause between two rounds of renewing leases and comparing heads. */
 const KEEP_ALIVE_INTERVAL = 2000;
 const BATCH_SIZE = 500;
-const REPLAYS_AT_ONCE = 4;
 
 interface FeedsParts {
-  readonly subscriber: Shard;
+  readonly route: Route;
   readonly store: Store;
   readonly outbox: Outbox;
-  readonly names: Names;
+  readonly backlogs: Backlogs;
   readonly warn: Warn;
 }
 
-/** The topics this node listens to. Keeps their channels, leases and positions in step with Redis, in batches. */
+/** The topics of one partition that this node listens to. Keeps their channels, leases and positions in step with Redis, in batches. */
 export class Feeds implements FeedOwner {
   readonly store: Store;
   readonly warn: Warn;
-  backlogBytes = 0;
-  readonly replays = new Turns(REPLAYS_AT_ONCE);
-  readonly hasHistory: boolean;
-  readonly #subscriber: Shard;
+  readonly backlogs: Backlogs;
+  readonly #route: Route;
   readonly #outbox: Outbox;
-  readonly #names: Names;
   readonly #feeds = new Map<string, Feed>();
   readonly #due = new Set<Feed>();
   /** The ids whose channel and lease are still to be given up. */
@@ -39,13 +33,12 @@ export class Feeds implements FeedOwner {
   #scheduled: NodeJS.Immediate | undefined;
   #keepAliveTimer: NodeJS.Timeout | undefined;
 
-  constructor({ subscriber, store, outbox, names, warn }: FeedsParts) {
+  constructor({ route, store, outbox, backlogs, warn }: FeedsParts) {
     this.store = store;
     this.warn = warn;
-    this.hasHistory = store.hasHistory;
-    this.#subscriber = subscriber;
+    this.backlogs = backlogs;
+    this.#route = route;
     this.#outbox = outbox;
-    this.#names = names;
   }
 
   subscribe(id: string, listener: TopicListener): void {
@@ -64,15 +57,25 @@ export class Feeds implements FeedOwner {
     if (feed) this.remove(feed);
   }
 
-  receive(channel: string, bytes: Buffer): void {
-    const id = channel.slice(this.#names.topics.length);
+  receive(id: string, bytes: Buffer): void {
     const message = parseMessage(bytes);
     if (message) this.#feeds.get(id)?.receive(message);
     else this.warn({ topic: id }, 'Ignored a message on a Redis channel that is not a numbered event.');
   }
 
-  /** The subscriber's connection is gone, and its channels with it. */
-  disconnected(): void {
+  /** Redis has ended a topic's channel. */
+  left(id: string): void {
+    const feed = this.#feeds.get(id);
+    if (!feed) return;
+    // Not at once: a confirmation that came just before has yet to be taken in.
+    setImmediate(() => {
+      feed.subscribed = false;
+      if (!feed.ended) this.check(feed);
+    });
+  }
+
+  /** None of the channels is heard any more. */
+  deafened(): void {
     for (const feed of this.#feeds.values()) feed.subscribed = false;
   }
 
@@ -114,8 +117,8 @@ export class Feeds implements FeedOwner {
     this.#scheduled = undefined;
     // If either fails, nothing is left for long: a channel ends with its connection, and a lease runs out.
     for (const ids of batches(this.#leaving)) {
-      const channels = ids.map((id) => this.#names.topics + id);
-      this.#subscriber.unlisten(channels).catch((error) => this.#report(error));
+      const channels = ids.map((id) => this.#route.names.topics + id);
+      this.#route.unlisten(channels).catch((error) => this.#report(error));
       this.store.release(ids).catch((error) => this.#report(error));
     }
     this.#leaving.clear();
@@ -162,9 +165,9 @@ export class Feeds implements FeedOwner {
 
   async #listen(feeds: Feed[]): Promise<void> {
     if (feeds.length === 0) return;
-    const channels = feeds.map((feed) => this.#names.topics + feed.id);
+    const channels = feeds.map((feed) => this.#route.names.topics + feed.id);
     try {
-      await this.#subscriber.listen(channels);
+      await this.#route.listen(channels);
       for (const feed of feeds) feed.subscribed = true;
     } catch (error) {
       // While only this link is down, the leases are still worth renewing.
@@ -178,7 +181,7 @@ export class Feeds implements FeedOwner {
     const offsets = feeds.map((feed) => feed.offset);
     const heads = await this.store.touch(feeds.map((feed) => feed.id));
     // A head can overtake its events, which come on the other connection. After a ping there, late means missed.
-    if (feeds.some((feed, i) => feed.isBehind(heads[i]))) await this.#subscriber.ping();
+    if (feeds.some((feed, i) => feed.isBehind(heads[i]))) await this.#route.ping();
     feeds.forEach((feed, i) => feed.reconcile(heads[i], offsets[i]));
   }
 

@@ -1,6 +1,7 @@
-import type { Redis } from 'ioredis';
+import type { Cluster, Redis } from 'ioredis';
 import type { Broker } from '../realtime/broker.js';
 import { RedisBroker } from './broker.js';
+import { ClusterEndpoint } from './cluster/endpoint.js';
 import { resolveEndpoint } from './endpoint.js';
 
 export interface RedisBrokerOptions {
@@ -9,12 +10,12 @@ export interface RedisBrokerOptions {
 }
 
 /**
- * A broker that joins nodes through Redis. It opens two connections of its own once a pub/sub takes it.
+ * A broker that joins nodes through Redis. Once a pub/sub takes it, it opens two connections of its own to each primary.
  *
- * @param urlOrClient A `redis://` or `rediss://` URL, the path of a Unix socket, or an ioredis client. A client
- * only lends its settings: it is never used, changed or closed.
+ * @param urlOrClient A `redis://` or `rediss://` URL, the path of a Unix socket, or an ioredis client or `Cluster`.
+ * A client only lends its settings: it is never used, changed or closed.
  */
-export function redisBroker(urlOrClient: string | Redis, options: RedisBrokerOptions = {}): Broker {
+export function redisBroker(urlOrClient: string | Redis | Cluster, options: RedisBrokerOptions = {}): Broker {
   if (typeof options !== 'object' || options === null) {
     throw new TypeError('redisBroker: the options must be an object.');
   }
@@ -24,5 +25,18 @@ export function redisBroker(urlOrClient: string | Redis, options: RedisBrokerOpt
   if (typeof prefix !== 'string' || prefix === '') {
     throw new TypeError('redisBroker: the option "prefix" must be a non-empty string.');
   }
-  return new RedisBroker(resolveEndpoint(urlOrClient), prefix);
+  if (!isCluster(urlOrClient)) return new RedisBroker(resolveEndpoint(urlOrClient), prefix);
+
+  const endpoint = new ClusterEndpoint(urlOrClient);
+  if ((endpoint.keyPrefix + prefix).includes('{')) {
+    throw new TypeError(
+      'redisBroker: on a Cluster, "prefix" and "keyPrefix" cannot hold "{", since the broker chooses the hash tags.',
+    );
+  }
+  return new RedisBroker(endpoint, prefix);
+}
+
+/** Not instanceof: the client may come from another copy of ioredis. */
+function isCluster(client: string | Redis | Cluster): client is Cluster {
+  return typeof client === 'object' && client?.isCluster;
 }

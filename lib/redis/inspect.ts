@@ -12,7 +12,7 @@ end
 return names`;
 
 /** Each command that the broker cannot do without, with arguments enough to be well formed. */
-function neededCommands({ keys, topics, control, orders }: Names): string[][] {
+function neededCommands({ isSharded, keys, topics, control, orders }: Names): string[][] {
   const [head, log, ages] = ['head:t', 'log:t', 'history:ages'].map((name) => keys + name);
   const on = (target: string, ...commands: string[]): string[][] =>
     commands.map((command) => command.split(' ').toSpliced(1, 0, target));
@@ -25,39 +25,50 @@ function neededCommands({ keys, topics, control, orders }: Names): string[][] {
     ...on(ages, 'ZADD 1 m', 'ZRANGE 0 0', 'ZREM m', 'ZCARD', 'ZSCORE m', 'ZPOPMIN'),
     ...on(orders, 'XADD * f v', 'XRANGE - +'),
     ...on(control, 'PUBLISH m', 'SUBSCRIBE'),
-    ...on(`${topics}t`, 'PUBLISH m', 'SUBSCRIBE', 'UNSUBSCRIBE'),
+    ...on(
+      `${topics}t`,
+      ...['PUBLISH m', 'SUBSCRIBE', 'UNSUBSCRIBE'].map((name) => (isSharded ? `S${name}` : name)),
+    ),
+    ...(isSharded
+      ? [
+          ['EVALSHA', 'digest', '0'],
+          ['CLUSTER', 'SLOTS'],
+          ['CLUSTER', 'INFO'],
+        ]
+      : []),
   ];
 }
 
 /**
  * Throws, saying why, unless a new connection leads to a Redis that the broker can work with.
- * Gives the id of that Redis process, or nothing if it will not tell.
+ * Gives its answer to INFO, or nothing if it will not tell.
  */
 export async function inspect(client: Redis, names: Names, warn: Warn): Promise<string> {
   const info = await client.info().catch((error: unknown) => {
-    if (!isRefusal(error)) throw error;
+    // In a cluster, failovers are routine, and nothing else would show one.
+    if (!isRefusal(error) || names.isSharded) throw error;
     warn({}, 'Redis refused INFO, so a restart from an older snapshot may go unnoticed.');
     return '';
   });
   const notAlone = new Error(
     'this is a node of a Redis Cluster, so give redisBroker an ioredis Cluster, not a URL',
   );
-  if (/^cluster_enabled:1/m.test(info)) throw notAlone;
+  if (!names.isSharded && /^cluster_enabled:1/m.test(info)) throw notAlone;
   if (/^\w+_mode:sentinel/m.test(info)) {
     throw new Error('this is a Sentinel, so give redisBroker an ioredis client with the option "sentinels"');
   }
   if (/^slave_read_only:1/m.test(info)) throw new Error('this is a read-only replica');
 
   // Without INFO, a cluster gives itself away by refusing two keys of different slots.
-  const keys = [`${names.keys}head:a`, `${names.keys}head:b`];
+  const keys = names.isSharded ? [] : [`${names.keys}head:a`, `${names.keys}head:b`];
   const forbidden = (await client
-    .eval(FORBIDDEN, 2, ...keys, JSON.stringify(neededCommands(names)))
+    .eval(FORBIDDEN, keys.length, ...keys, JSON.stringify(neededCommands(names)))
     .catch((error: Error) => {
       throw /^(CROSSSLOT|CLUSTERDOWN|MOVED)/.test(error.message) ? notAlone : error;
     })) as string[];
   if (forbidden.length > 0) {
     const commands = [...new Set(forbidden)].join(', ');
-    throw new Error(`the Redis user may not run ${commands} on the keys and channels under "${names.keys}"`);
+    throw new Error(`the Redis user may not run ${commands}, or not on the broker's keys and channels`);
   }
-  return /^run_id:(\w+)/m.exec(info)?.[1] ?? '';
+  return info;
 }

@@ -1,7 +1,7 @@
 import type { Redis } from 'ioredis';
 import { detached } from '../support/detached.js';
 import { ignore } from '../support/maybe-promise.js';
-import type { Endpoint } from './endpoint.js';
+import type { Dialer } from './endpoint.js';
 import { Traffic } from './traffic.js';
 import type { Warn } from './warn.js';
 
@@ -19,26 +19,42 @@ const STABLE_AFTER = 1000;
 const NEEDS_NEW_CONNECTION = /READONLY|NOPERM|ACL failure|user executing the script/;
 
 /** There was no connection, or it ended before the reply. In the second case the command may have run. */
-export class LinkDownError extends Error {}
+export class LinkDownError extends Error {
+  constructor(reason: string) {
+    super(`Redis is unavailable: ${reason}`);
+  }
+}
 
-interface LinkOwner {
+/** Redis answered with an error. It has no cause, since ioredis's own holds the command's arguments. */
+export class RefusalError extends Error {
+  /** The first word of the answer, such as `MOVED`. */
+  readonly code: string;
+
+  constructor(code: string, reason: string) {
+    super(`Redis refused a command: ${reason}`);
+    this.code = code;
+  }
+}
+
+interface LinkOwner<Connection> {
   /** Readies each new connection, before the link counts as up. */
-  prepare(client: Redis): Promise<void>;
+  prepare(client: Redis): Promise<Connection>;
   up(): void;
   /** The connection was lost, or the wait for the first one is over. */
-  down(): void;
+  down(error: Error): void;
 }
 
 /** One connection to Redis, watched with pings and replaced whenever it fails. It never queues or resends. */
-export class Link {
+export class Link<Connection extends { ping(): Promise<unknown> }> {
   /** Resolves when the first connection is up, or is no longer waited for. */
   readonly started: Promise<void>;
   readonly #role: string;
-  readonly #endpoint: Endpoint;
+  readonly #endpoint: Dialer;
   readonly #warn: Warn;
-  readonly #owner: LinkOwner;
+  readonly #owner: LinkOwner<Connection>;
   #state: 'starting' | 'up' | 'down' | 'closed' = 'starting';
   #client: Redis | undefined;
+  #connection!: Connection;
   #reason = 'no connection yet';
   #loggedReason: string | undefined;
   #silentTicks = 0;
@@ -52,7 +68,7 @@ export class Link {
   #retryTimer: NodeJS.Timeout | undefined;
   #watchdog: NodeJS.Timeout | undefined;
 
-  constructor(role: string, endpoint: Endpoint, warn: Warn, owner: LinkOwner) {
+  constructor(role: string, endpoint: Dialer, warn: Warn, owner: LinkOwner<Connection>) {
     this.#role = role;
     this.#endpoint = endpoint;
     this.#warn = warn;
@@ -68,44 +84,44 @@ export class Link {
     return this.#state === 'starting';
   }
 
+  /** Why nothing can be sent, once the first connection is no longer waited for. */
+  get outage(): Error | undefined {
+    return this.isUp || this.isStarting ? undefined : this.#downError();
+  }
+
   open(): void {
     this.#startTimer = setTimeout(() => {
       this.#enter('down');
-      this.#owner.down();
+      this.#owner.down(this.#downError());
     }, FIRST_CONNECTION_WAIT);
     this.#watchdog = setInterval(() => this.#tick(), TICK);
     void this.#connect();
   }
 
   /** Sends at once, so commands run in call order. It resolves only while the same connection is still up. */
-  async run<T>(command: (client: Redis) => Promise<T>): Promise<T> {
+  async run<T>(command: (connection: Connection) => Promise<T>): Promise<T> {
     const client = this.#client;
-    if (!client || !this.isUp) throw this.downError();
+    if (!client || !this.isUp) throw this.#downError();
     try {
-      const reply = await command(client);
+      const reply = await command(this.#connection);
       if (client === this.#client) {
         this.#silentTicks = 0;
         return reply;
       }
     } catch (error) {
       const reason = this.#endpoint.describe(error);
-      if (isRefusal(error) && !NEEDS_NEW_CONNECTION.test(reason)) {
+      if (isRefusal(error) && !NEEDS_NEW_CONNECTION.test((error as Error).message)) {
         if (client === this.#client) this.#silentTicks = 0;
-        // eslint-disable-next-line preserve-caught-error -- the cause holds the command's arguments
-        throw new Error(`Redis refused a command: ${reason}`);
+        throw new RefusalError((error as Error).message.split(' ', 1)[0], reason);
       }
       detached(() => this.#drop(client, reason));
     }
-    throw this.downError();
+    throw this.#downError();
   }
 
   /** Everything that Redis sent on this connection before it saw the ping has arrived when this resolves. */
   async ping(): Promise<void> {
-    await this.run((client) => client.ping());
-  }
-
-  downError(): LinkDownError {
-    return new LinkDownError(`Redis is unavailable: ${this.#reason}`);
+    await this.run((connection) => connection.ping());
   }
 
   close(): void {
@@ -114,6 +130,10 @@ export class Link {
     clearTimeout(this.#retryTimer);
     clearInterval(this.#watchdog);
     this.#disconnect();
+  }
+
+  #downError(): LinkDownError {
+    return new LinkDownError(this.#reason);
   }
 
   #enter(state: 'up' | 'down' | 'closed'): void {
@@ -132,7 +152,8 @@ export class Link {
     client.on('close', () => this.#drop(client, 'the connection closed'));
     try {
       await client.connect();
-      await this.#owner.prepare(client);
+      const connection = await this.#owner.prepare(client);
+      if (client === this.#client) this.#connection = connection;
     } catch (error) {
       this.#drop(client, this.#endpoint.describe(error));
     }
@@ -165,7 +186,7 @@ export class Link {
     this.#retryTimer = setTimeout(() => void this.#connect(), backoff * (0.5 + Math.random() / 2));
     if (wasUp) {
       this.#enter('down');
-      this.#owner.down();
+      this.#owner.down(this.#downError());
     }
     const message = `The ${this.#role} connection to Redis is down; reconnecting.`;
     if (reason !== this.#loggedReason && this.#warn({ reason }, message)) this.#loggedReason = reason;
@@ -175,7 +196,7 @@ export class Link {
     const client = this.#client;
     this.#client = undefined;
     // This also rejects the commands that are waiting for a reply.
-    client?.removeAllListeners('messageBuffer').disconnect();
+    client?.disconnect();
   }
 }
 

@@ -3,15 +3,16 @@
 
 export const COMMON = `
 local call = redis.call
-local prefix, server, node, seed = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
+local prefix, writers, node, seed = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
+local server, isSharded = writers:match('^%w*'), #KEYS > 0
 local ownSize, ownTtl, ownCap = tonumber(ARGV[5]), tonumber(ARGV[6]), tonumber(ARGV[7])
 local time = call('TIME')
 local now = time[1] * 1000000 + time[2]
 local millis = math.floor(now / 1000)
 
--- A head that another Redis process wrote came from a snapshot or a replica, and may be behind.
+-- A head that another Redis process wrote came from a snapshot or a replica and may be behind, or with a slot.
 local function isCurrent(version, writer)
-  return version == '1' and (writer == server or writer == '' or server == '')
+  return version == '1' and (writer == server or server == '' or writer and writers:find(writer, 1, true))
 end
 `;
 
@@ -23,17 +24,21 @@ end
 -- Gives a topic's head, starting a new epoch if there is none to trust.
 local function open(id)
   local name = prefix .. 'head:' .. id
-  local f = call('HMGET', name, 'version', 'server', 'epoch', 'key', 'offset', 'size', 'ttl', 'cap', node, 'last')
+  local f = call('HMGET', name, 'version', 'server', 'epoch', 'key', 'offset', 'size', 'ttl', 'cap', node, 'last', 'moved')
   if not isCurrent(f[1], f[2]) then
     f = { '1', server, redis.sha1hex(seed .. ':epoch:' .. id):sub(1, 16), redis.sha1hex(seed .. ':key:' .. id), 0 }
     -- Redis checks its memory limit only at a script's first write, and never for an UNLINK.
     call('HSET', name, 'version', '1')
     call('UNLINK', name, prefix .. 'log:' .. id)
     call('HSET', name, 'version', f[1], 'server', f[2], 'epoch', f[3], 'key', f[4], 'offset', f[5])
+  elseif isSharded and f[2] ~= server then
+    f[11] = millis
+    call('HSET', name, 'server', server, 'moved', millis)
   end
   local head = {
     name = name, epoch = f[3], key = f[4], offset = tonumber(f[5]),
     size = tonumber(f[6]) or 0, ttl = tonumber(f[7]) or 0, cap = tonumber(f[8]) or 0, lease = tonumber(f[9]),
+    moved = tonumber(f[11]) or 0,
   }
   -- The time of the last event and, of the run of events by the same node, the offset and time just before it.
   -- Not every release writes this, so it counts only if it names the current offset.
@@ -87,7 +92,7 @@ local function dropUnheard(id, cap)
   end
   if call('UNLINK', name) == 0 then return end
   call('ZADD', dropped, at, id)
-  if call('ZCARD', dropped) > 16 + cap / 512 then call('ZADD', dropped, 'GT', call('ZPOPMIN', dropped, 2)[4], ':any') end
+  if call('ZCARD', dropped) > 16 + cap / (isSharded and 131072 or 512) then call('ZADD', dropped, 'GT', call('ZPOPMIN', dropped, 2)[4], ':any') end
   call('PEXPIRE', dropped, 10000)
 end
 
@@ -104,17 +109,24 @@ local function dropOldest(id, cap)
 end
 
 -- Clearing a few expired events on each call keeps up, and keeps the script short.
-local function trim(cap, spare)
+local function trim(level, cap, spare)
   while true do
     local oldest = call('ZRANGE', ages, 0, 0, 'WITHSCORES')
     if not oldest[1] then return call('DEL', bytes) end
-    local isOver = weight() > cap
+    local isOver = weight() > level
     if not isOver then
       if spare == 0 or tonumber(oldest[2]) > micros then return end
       spare = spare - 1
     end
     dropOldest(oldest[1], isOver and cap)
   end
+end
+
+-- On a cluster the nodes add up all partitions, so a script tells them what this one weighs.
+local function usage(cap)
+  if not isSharded then return end
+  local oldest = call('ZRANGE', ages, 0, 0, 'WITHSCORES')[2]
+  return { oldest and weight() or 0, tonumber(oldest) or 0, cap }
 end
 
 local function append(id, offset, event, priorAt, size, ttl, cap)
@@ -132,11 +144,8 @@ local function append(id, offset, event, priorAt, size, ttl, cap)
   count(id, ENTRY_BYTES + #event)
   if length == 0 then call('ZADD', ages, expires, id) end
   extend(log, ttl)
-  extend(ages, ttl)
-  extend(bytes, ttl)
 
   for _ = size, length do dropOldest(id) end
-  trim(cap, 4)
 end
 `;
 

@@ -15,7 +15,14 @@ export function topicId(topic: string): string {
   return `#${createHash('sha256').update(topic, 'utf16le').digest('hex')}`;
 }
 
+export function idOfChannel(channel: string): string {
+  return channel.slice(channel.lastIndexOf(':') + 1);
+}
+
+/** The keys and channels of one partition. */
 export interface Names {
+  /** Whether it is on a cluster, where the topics' channels are sharded ones. */
+  readonly isSharded: boolean;
   /** Starts every key. */
   readonly keys: string;
   /** Followed by a topic's id, the channel of that topic. */
@@ -30,10 +37,23 @@ export interface Names {
 /** Channels are shared by all databases of a server, so their names say which one is meant. */
 export function createNames(prefix: string, db: number): Names {
   return {
+    isSharded: false,
     keys: `${prefix}:`,
     topics: `${prefix}:topic@${db}:`,
     notices: `${prefix}:history@${db}:`,
     control: `${prefix}:control@${db}:users`,
     orders: `${prefix}:control:orders`,
+  };
+}
+
+/** The hash tag keeps a partition's keys and its topics' channels in one slot. A cluster has one database. */
+export function createClusterNames(prefix: string, tag: string): Names {
+  const keys = `${prefix}:{${tag}}:`;
+  return {
+    ...createNames(prefix, 0),
+    isSharded: true,
+    keys,
+    topics: `${keys}topic:`,
+    orders: `${keys}control:orders`,
   };
 }

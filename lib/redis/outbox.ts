@@ -1,5 +1,5 @@
 import { detached } from '../support/detached.js';
-import type { Link } from './link.js';
+import type { Route } from './placement.js';
 import type { Publication, Store } from './store.js';
 
 /** Limits on the publishes that Redis has not answered yet, sent or not. */
@@ -9,6 +9,12 @@ const MAX_PENDING_BYTES = 64 * 1024 * 1024;
 const MAX_BATCH = 100;
 const MAX_BATCH_BYTES = 256 * 1024;
 
+/** The publishes of a whole node that Redis has not answered yet. */
+export interface Unanswered {
+  count: number;
+  bytes: number;
+}
+
 interface Pending extends Publication {
   resolve(): void;
   reject(error: unknown): void;
@@ -16,28 +22,32 @@ interface Pending extends Publication {
 
 /** Sends each topic's publishes in call order, those of one turn of the event loop together, and none twice. */
 export class Outbox {
-  readonly #link: Link;
+  readonly #route: Route;
+  readonly #unanswered: Unanswered;
   readonly #store: Store;
   /** By topic id, the publishes that wait for a listener on this node to start. */
   readonly #held = new Map<string, Pending[]>();
   #queue: Pending[] = [];
   #pending = 0;
-  #pendingBytes = 0;
+  #batchesInFlight = 0;
   #scheduled: NodeJS.Immediate | undefined;
   #onEmpty: (() => void) | undefined;
 
-  constructor(link: Link, store: Store) {
-    this.#link = link;
+  constructor(route: Route, store: Store, unanswered: Unanswered) {
+    this.#route = route;
+    this.#unanswered = unanswered;
     this.#store = store;
   }
 
   publish(id: string, payload: Buffer): Promise<void> {
-    if (!this.#link.isUp && !this.#link.isStarting) return Promise.reject(this.#link.downError());
-    if (this.#pending >= MAX_PENDING || this.#pendingBytes >= MAX_PENDING_BYTES) {
+    const { outage } = this.#route;
+    if (outage) return Promise.reject(outage);
+    if (this.#unanswered.count >= MAX_PENDING || this.#unanswered.bytes >= MAX_PENDING_BYTES) {
       return Promise.reject(new Error('Cannot publish: too many events are waiting for Redis.'));
     }
     this.#pending++;
-    this.#pendingBytes += payload.length;
+    this.#unanswered.count++;
+    this.#unanswered.bytes += payload.length;
     return new Promise((resolve, reject) => {
       const pending = { id, payload, resolve, reject };
       const held = this.#held.get(id);
@@ -60,7 +70,7 @@ export class Outbox {
   flush(): void {
     clearImmediate(this.#scheduled);
     this.#scheduled = undefined;
-    if (this.#link.isStarting) return;
+    if (this.#route.isStarting) return;
 
     const queue = this.#queue;
     this.#queue = [];
@@ -78,8 +88,7 @@ export class Outbox {
   }
 
   /** Rejects everything that has not been sent, because the link is down. */
-  fail(): void {
-    const error = this.#link.downError();
+  fail(error: Error): void {
     this.#settle(this.#queue.splice(0), error);
     for (const held of this.#held.values()) this.#settle(held.splice(0), error);
   }
@@ -91,20 +100,30 @@ export class Outbox {
 
   #enqueue(pending: Pending): void {
     this.#queue.push(pending);
-    if (!this.#scheduled) detached(() => (this.#scheduled = setImmediate(() => this.flush())));
+    this.#schedule();
+  }
+
+  #schedule(): void {
+    // Where a batch would only wait for the one before it, it may as well grow meanwhile.
+    if (this.#scheduled || (this.#route.isSerial && this.#batchesInFlight > 0)) return;
+    detached(() => (this.#scheduled = setImmediate(() => this.flush())));
   }
 
   #send(batch: Pending[]): void {
-    this.#store.publish(batch).then(
-      () => this.#settle(batch),
-      (error: unknown) => this.#settle(batch, error),
-    );
+    const answered = (error?: unknown): void => {
+      this.#batchesInFlight--;
+      this.#settle(batch, error);
+      if (this.#queue.length > 0) this.#schedule();
+    };
+    this.#batchesInFlight++;
+    this.#store.publish(batch).then(() => answered(), answered);
   }
 
   #settle(batch: Pending[], error?: unknown): void {
     for (const pending of batch) {
       this.#pending--;
-      this.#pendingBytes -= pending.payload.length;
+      this.#unanswered.count--;
+      this.#unanswered.bytes -= pending.payload.length;
       if (error) pending.reject(error);
       else pending.resolve();
     }

@@ -15,7 +15,7 @@ local noticed
 local function noticedLimits()
   if noticed then return noticed end
   noticed = { size = 0, ttl = 0, cap = 0 }
-  for _, name in ipairs(redis.pcall('PUBSUB', 'SHARDCHANNELS', ARGV[9]:gsub('%p', '\\\\%0') .. '*')) do
+  for _, name in ipairs(redis.pcall('PUBSUB', isSharded and 'CHANNELS' or 'SHARDCHANNELS', ARGV[9]:gsub('%p', '\\\\%0') .. '*')) do
     local size, ttl, cap = name:match('^(%d+)-(%d+)-(%d+)$', #ARGV[9] + 1)
     if size and tonumber(cap) > noticed.cap then
       noticed = { size = tonumber(size), ttl = math.min(tonumber(ttl), 10000), cap = tonumber(cap) }
@@ -24,6 +24,10 @@ local function noticedLimits()
   return noticed
 end
 
+-- After a slot has moved, listeners need a moment to follow it. Its events are kept for them even with history off.
+local GRACE = { size = 10000, ttl = 10000, cap = 67108864 }
+
+local kept, keptFor, keptUnder = 0, 0, 0
 for i = 10, #ARGV, 2 do
   local id, event = ARGV[i], ARGV[i + 1]
   local head = open(id)
@@ -33,11 +37,33 @@ for i = 10, #ARGV, 2 do
   call('HSET', head.name, 'offset', offset, 'last', last)
   -- Listeners leave their limits in the head, so history is kept for them whoever publishes.
   local wanted = ownSize + head.size > 0 and head or noticedLimits()
+  if ownSize + wanted.size == 0 and millis - head.moved < GRACE.ttl then wanted = GRACE end
   local size, ttl = math.max(ownSize, wanted.size), math.max(ownTtl, wanted.ttl)
   extend(head.name, ttl > 0 and ttl or 1000)
-  if size > 0 then append(id, offset, event, head.at or 0, size, ttl, math.max(ownCap, wanted.cap)) end
-  call('PUBLISH', ARGV[8] .. id, head.epoch .. ':' .. offset .. ':' .. event)
+  if size > 0 then
+    local cap = math.max(ownCap, wanted.cap)
+    append(id, offset, event, head.at or 0, size, ttl, cap)
+    kept, keptFor, keptUnder = kept + 1, math.max(keptFor, ttl), math.max(keptUnder, cap)
+  end
+  call(isSharded and 'SPUBLISH' or 'PUBLISH', ARGV[8] .. id, head.epoch .. ':' .. offset .. ':' .. event)
 end
+if kept == 0 then return end
+extend(ages, keptFor)
+extend(bytes, keptFor)
+trim(keptUnder, keptUnder, 4 * kept)
+return usage(keptUnder)
+`,
+);
+
+/** Takes a number of bytes and an expiry. Frees that much, up to half of all, if the oldest event expires no later. */
+export const TRIM = script(
+  NUMBERING,
+  HISTORY,
+  `
+local held, oldest = unpack(usage(0))
+local freed = oldest <= tonumber(ARGV[9]) and math.min(tonumber(ARGV[8]), held / 2) or 0
+trim(held - freed, ownCap, 64)
+return usage(0)
 `,
 );
 

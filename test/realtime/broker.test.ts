@@ -5,13 +5,16 @@ import { memoryBroker } from '../../lib/realtime/broker-memory.js';
 import type { Broker, HistoryLimits } from '../../lib/realtime/broker.js';
 import { redisBroker } from '../../lib/redis/index.js';
 import { openBroker, range, Recorder, until } from '../support/broker.js';
+import { startCluster } from '../support/redis-cluster.js';
 import { hasRedis, redisTest, startRedis } from '../support/redis.js';
 
 const redis = hasRedis ? await startRedis() : undefined;
-test.after.always(() => redis?.stop());
+const cluster = hasRedis ? await startCluster() : undefined;
+test.after.always(() => Promise.all([redis?.stop(), cluster?.stop()]));
 
 contract('memory', test, memoryBroker);
 contract('redis', redisTest, () => redisBroker(redis!.url, { prefix: randomUUID() }));
+contract('cluster', redisTest, () => redisBroker(cluster!.client(), { prefix: randomUUID() }));
 
 function contract(name: string, test: TestFn, create: () => Broker) {
   const open = (t: ExecutionContext, history?: Partial<HistoryLimits>) => openBroker(t, create(), history);
@@ -159,16 +162,19 @@ function contract(name: string, test: TestFn, create: () => Broker) {
     t.is(head.offset, 0);
   });
 
-  test(`${name}: past maxBytes, the oldest events of all topics go first`, async (t) => {
-    const { broker, listen, publish } = open(t, { maxBytes: 35_000 });
-    const [a, b] = [(await listen('a')).head.epoch, (await listen('b')).head.epoch];
-    const event = 'x'.repeat(10_000);
-    await Promise.all(['b', 'a', 'b', 'a', 'a'].map((topic) => publish(topic, event)));
-    t.is(await broker.read('b', b, 0, 2), undefined);
-    t.is(await broker.read('a', a, 0, 3), undefined);
-    t.deepEqual(await broker.read('b', b, 1, 2), [event]);
-    t.deepEqual(await broker.read('a', a, 1, 3), [event, event]);
-  });
+  // On a cluster the cap is approximate, and has tests of its own.
+  if (name !== 'cluster') {
+    test(`${name}: past maxBytes, the oldest events of all topics go first`, async (t) => {
+      const { broker, listen, publish } = open(t, { maxBytes: 35_000 });
+      const [a, b] = [(await listen('a')).head.epoch, (await listen('b')).head.epoch];
+      const event = 'x'.repeat(10_000);
+      await Promise.all(['b', 'a', 'b', 'a', 'a'].map((topic) => publish(topic, event)));
+      t.is(await broker.read('b', b, 0, 2), undefined);
+      t.is(await broker.read('a', a, 0, 3), undefined);
+      t.deepEqual(await broker.read('b', b, 1, 2), [event]);
+      t.deepEqual(await broker.read('a', a, 1, 3), [event, event]);
+    });
+  }
 
   test(`${name}: an event over maxBytes is delivered, and costs other topics nothing`, async (t) => {
     const { broker, listen, publish } = open(t, { maxBytes: 5000 });

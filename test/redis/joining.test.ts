@@ -1,76 +1,93 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { Clock } from '../../lib/redis/clock.js';
-import { redisBroker } from '../../lib/redis/index.js';
 import { openBroker, range, until } from '../support/broker.js';
+import { KINDS, startKind } from '../support/redis-kinds.js';
 import { redisTest } from '../support/redis.js';
-import { rig } from './rig.js';
 
 /** Longer than any trip from Redis that a loaded machine makes its quickest. */
 const A_WHILE = 200;
 
-for (const publisherHistory of [{}, undefined]) {
-  const publisher = `a publisher with history ${publisherHistory ? 'on' : 'off'}`;
-  redisTest(`a subscription that is slow to reach Redis starts at its call, with ${publisher}`, async (t) => {
-    const { redis, far, proxy } = await rig(t, {});
-    const other = openBroker(t, redisBroker(redis.url), publisherHistory);
-    await other.publish('a', ...range(1, 20));
-    await sleep(A_WHILE);
-    proxy.hold();
-    const listener = far.subscribe('a');
-    await other.publish('a', ...range(21, 57));
-    await sleep(2 * A_WHILE);
-    proxy.release();
-    await far.publish('a', 58);
-    t.deepEqual(await listener.heard(38), range(21, 58));
-    t.deepEqual([listener.head.offset, far.logs], [20, []]);
-  });
+async function crowdOut(node, count) {
+  await node.publish('a', 1);
+  await Promise.all(range(1, count).map((topic) => node.publish(`${topic}`, 'x'.repeat(2000))));
 }
-
-redisTest('a subscription made before the first connection starts at its call', async (t) => {
-  const { near, proxy } = await rig(t, {});
-  await near.publish('a', 'before');
-  await sleep(A_WHILE);
-  proxy.hold();
-  const listener = openBroker(t, redisBroker(`redis://127.0.0.1:${proxy.port}`), {}).subscribe('a');
-  await near.publish('a', 'after');
-  proxy.release();
-  t.deepEqual(await listener.heard(1), ['after']);
-});
-
-redisTest(
-  "a node's own earlier publishes are left out, unless they follow another's later one",
-  async (t) => {
-    const { near, far, proxy } = await rig(t, { size: 10 });
-    proxy.hold();
-    const earlier = [far.publish('a', ...range(1, 50)), far.publish('b', 'own')];
-    const [a, b] = [far.subscribe('a'), far.subscribe('b')];
-    await near.publish('b', 'other');
-    proxy.release();
-    await Promise.all([...earlier, far.publish('a', 51)]);
-    t.deepEqual(await a.heard(1), [51]);
-    t.deepEqual(await b.heard(2), ['other', 'own']);
-  },
-);
 
 const LOSSES = {
   'more than the history holds': (near) => near.publish('a', 1, 2, 3),
   'an event too large to keep': (near) => near.publish('a', 'x'.repeat(30_000)),
-  'an event that other topics pushed out': (near) =>
-    Promise.all(['a', ...range(1, 20)].map((topic) => near.publish(`${topic}`, 1))),
-  'an event that very many topics pushed out': (near) =>
-    Promise.all(['a', ...range(1, 500)].map((topic) => near.publish(`${topic}`, 1))),
+  'an event that other topics pushed out': (near) => crowdOut(near, 20),
+  'an event that very many topics pushed out': (near) => crowdOut(near, 500),
 };
-for (const [name, publish] of Object.entries(LOSSES)) {
-  redisTest(`a listener is told if it missed ${name} while it joined`, async (t) => {
-    const { near, far, proxy } = await rig(t, { size: 2, maxBytes: 20_000 });
+
+for (const kind of KINDS) {
+  async function connect(t, history) {
+    const redis = await startKind(t, kind);
+    const [near, far] = [redis.direct(), redis.proxied()].map((broker) => openBroker(t, broker, history));
+    await until(() => near.broker.healthy && far.broker.healthy);
+    return { redis, proxy: redis.proxy, near, far };
+  }
+
+  for (const publisherHistory of [{}, undefined]) {
+    const publisher = `a publisher with history ${publisherHistory ? 'on' : 'off'}`;
+    redisTest(
+      `on ${kind}, a subscription that is slow to reach Redis starts at its call, with ${publisher}`,
+      async (t) => {
+        const { redis, far, proxy } = await connect(t, {});
+        const other = openBroker(t, redis.direct(), publisherHistory);
+        await other.publish('a', ...range(1, 20));
+        await sleep(A_WHILE);
+        proxy.hold();
+        const listener = far.subscribe('a');
+        await other.publish('a', ...range(21, 57));
+        await sleep(2 * A_WHILE);
+        proxy.release();
+        await far.publish('a', 58);
+        t.deepEqual(await listener.heard(38), range(21, 58));
+        t.deepEqual([listener.head.offset, far.logs], [20, []]);
+      },
+    );
+  }
+
+  redisTest(`on ${kind}, a subscription made before the first connection starts at its call`, async (t) => {
+    const { redis, near, proxy } = await connect(t, {});
+    await near.publish('a', 'before');
+    await sleep(A_WHILE);
     proxy.hold();
-    const listener = far.subscribe('a');
-    await publish(near);
+    const listener = openBroker(t, redis.proxied(), {}).subscribe('a');
+    await near.publish('a', 'after');
     proxy.release();
-    await until(() => listener.isLost);
-    t.deepEqual(listener.events, []);
+    t.deepEqual(await listener.heard(1), ['after']);
   });
+
+  redisTest(
+    `on ${kind}, a node's own earlier publishes are left out, unless they follow another's later one`,
+    async (t) => {
+      const { near, far, proxy } = await connect(t, { size: 10 });
+      proxy.hold();
+      const earlier = [far.publish('a', ...range(1, 50)), far.publish('b', 'own')];
+      const [a, b] = [far.subscribe('a'), far.subscribe('b')];
+      await near.publish('b', 'other');
+      proxy.release();
+      await Promise.all([...earlier, far.publish('a', 51)]);
+      t.deepEqual(await a.heard(1), [51]);
+      t.deepEqual(await b.heard(2), ['other', 'own']);
+    },
+  );
+
+  for (const [name, publish] of Object.entries(LOSSES)) {
+    redisTest(`on ${kind}, a listener is told if it missed ${name} while it joined`, async (t) => {
+      const { near, far, proxy } = await connect(t, { size: 2, maxBytes: 20_000 });
+      proxy.hold();
+      const listener = far.subscribe('a');
+      await publish(near);
+      // A cluster is trimmed a moment after the publish.
+      await sleep(A_WHILE);
+      proxy.release();
+      await until(() => listener.isLost);
+      t.deepEqual(listener.events, []);
+    });
+  }
 }
 
 test("the clock never runs ahead of Redis's, keeps its quickest reading, and follows a jump", (t) => {

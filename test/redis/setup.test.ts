@@ -14,7 +14,8 @@ test('wrong arguments throw, naming what is wrong', (t) => {
   t.throws(() => redisBroker(url, 'a' as never), { message: /options/ });
   t.throws(() => redisBroker(undefined as never), { message: /URL or an ioredis client/ });
   t.throws(() => redisBroker(`${url}/first`), { message: /database/ });
-  t.throws(() => redisBroker(new Cluster([], { lazyConnect: true }) as never), { message: /Cluster/ });
+  const tagged = new Cluster([], { lazyConnect: true, keyPrefix: '{app}:' });
+  t.throws(() => redisBroker(tagged), { message: /"keyPrefix" cannot hold/ });
 });
 
 test('the error for a bad URL does not quote it', (t) => {

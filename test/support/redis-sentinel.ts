@@ -1,6 +1,6 @@
 import { Redis, type RedisOptions } from 'ioredis';
 import { until } from './broker.js';
-import { type RedisServer, startRedis } from './redis.js';
+import { type RedisServer, startRedis } from './redis-server.js';
 
 const NAME = 'main';
 
