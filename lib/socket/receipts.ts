@@ -1,11 +1,14 @@
 import { type Deferred, deferred } from '../support/maybe-promise.js';
 
-const MIN_WINDOW = 1024;
+const MIN_WINDOW = 512;
 const MAX_WINDOW = 1024 * 1024;
 /** How long bytes may queue on their way, in milliseconds. Under half of it the window grows, and over it, it shrinks. */
 const TARGET_DELAY = 250;
 /** A longer round trip is taken to include a queue, which a reader that is slow from the start never empties. */
 const MAX_ROUND_TRIP = 400;
+/** A window with room to spare shrinks to a round trip's traffic and this many milliseconds', in case the link slows. */
+const SPARE_TIME = 40;
+const PINGS_PER_WINDOW = 3;
 const ID_BYTES = 4;
 
 interface Asked {
@@ -13,6 +16,8 @@ interface Asked {
   /** Those that were sent since the ping before. */
   readonly bytes: number;
   readonly at: number;
+  /** The time since the ping before. */
+  readonly period: number;
 }
 
 /**
@@ -25,6 +30,7 @@ export class Receipts {
   #unconfirmed = 0;
   #unasked = 0;
   #lastId = 0;
+  #lastAskedAt = -Infinity;
   #roundTrip = MAX_ROUND_TRIP;
   #room: Deferred | undefined;
 
@@ -34,7 +40,8 @@ export class Receipts {
   count(bytes: number): void {
     this.#unconfirmed += bytes;
     this.#unasked += bytes;
-    if (this.#unasked * 2 >= this.#window) this.#ask();
+    // The first ping has no queue ahead of it, so it finds the true round trip.
+    if (this.#lastId === 0 || this.#unasked * PINGS_PER_WINDOW >= this.#window) this.#ask();
   }
 
   /** Undefined while the window has room. */
@@ -51,20 +58,29 @@ export class Receipts {
     const confirmed = this.#asked.splice(0, this.#asked.findIndex((asked) => asked.id === id) + 1);
     if (confirmed.length === 0) return;
     const bytes = confirmed.reduce((sum, asked) => sum + asked.bytes, 0);
-    const took = performance.now() - confirmed.at(-1)!.at;
+    const last = confirmed.at(-1)!;
+    const took = performance.now() - last.at;
     this.#roundTrip = Math.min(this.#roundTrip, took);
     const delay = took - this.#roundTrip;
     if (delay > TARGET_DELAY) this.#window -= bytes * (1 - TARGET_DELAY / delay);
-    else if (this.#room && delay < TARGET_DELAY / 2) this.#window += bytes;
+    else if (!this.#room) this.#trim(last, took);
+    else if (delay < TARGET_DELAY / 2) this.#window += bytes;
     this.#window = Math.min(Math.max(this.#window, MIN_WINDOW), MAX_WINDOW);
     this.#unconfirmed -= bytes;
     this.#room?.resolve();
     this.#room = undefined;
   }
 
+  #trim({ bytes, period }: Asked, took: number): void {
+    const needed = (bytes / period) * (took + SPARE_TIME);
+    if (needed < this.#window) this.#window = Math.max(needed, this.#window - bytes);
+  }
+
   #ask(): void {
     const id = (this.#lastId = (this.#lastId + 1) >>> 0);
-    this.#asked.push({ id, bytes: this.#unasked, at: performance.now() });
+    const at = performance.now();
+    this.#asked.push({ id, bytes: this.#unasked, at, period: at - this.#lastAskedAt });
+    this.#lastAskedAt = at;
     this.#unasked = 0;
     const payload = Buffer.alloc(ID_BYTES);
     payload.writeUInt32BE(id);

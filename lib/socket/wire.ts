@@ -21,10 +21,12 @@ export class SocketWire implements Wire {
 
   /** Made for the first operation that is paced. */
   get receipts(): Receipts {
-    return (this.#receipts ??= new Receipts((payload) => {
-      this.outbox.flush();
-      this.socket?.ping(payload);
-    }));
+    return (this.#receipts ??= new Receipts((payload) =>
+      this.socket?.cork(() => {
+        this.outbox.flush();
+        this.socket?.ping(payload);
+      }),
+    ));
   }
 
   confirm(pong: Uint8Array): void {
