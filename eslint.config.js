@@ -19,7 +19,7 @@ const LAYERS = [
   'transport',
 ];
 /** These take from the layers, and never from each other. */
-const ENDS = ['socket', 'http', 'redis'];
+const ENDS = ['socket', 'http', 'redis', 'otel'];
 
 /** Each engine's library, which only its own folder may name. */
 const LIBRARIES = {

@@ -59,6 +59,7 @@ class GraphQLServer implements Server {
   readonly #http: HttpTransport;
   readonly #hub: Hub | undefined;
   readonly #attachment: Attachment;
+  readonly #stopMetrics: (() => void) | undefined;
   #closed: Promise<void> | undefined;
   #closeBy = Infinity;
 
@@ -86,6 +87,7 @@ class GraphQLServer implements Server {
       disconnectUser: (id) => this.#disconnectHere(id),
     };
     this.#hub?.attach(this.#attachment);
+    this.#stopMetrics = settings.tracing?.watch(() => this.stats());
   }
 
   get app(): UwsApp {
@@ -168,6 +170,7 @@ class GraphQLServer implements Server {
     this.#hosts.close();
     this.#pipeline.deadlines.close();
     this.#sockets.close();
+    this.#stopMetrics?.();
     await this.#hub?.detach(this.#attachment);
   }
 

@@ -139,6 +139,10 @@ const checkOptions = fields({
   validationRules: listOf(aFunction),
   formatError: aFunction,
   maskErrors: aBoolean,
+  tracing: must(
+    'what openTelemetry() of molinillo/otel returned',
+    (value) => isRecord(value) && typeof value.start === 'function',
+  ),
   logger: must(
     'an object with "warn" and "error" methods',
     (value) => isRecord(value) && typeof value.warn === 'function' && typeof value.error === 'function',

@@ -64,4 +64,6 @@ export interface ExecutionInfo<Services = unknown, Viewer extends User = User> {
   readonly operationName: string | undefined;
   /** What the `context` option is about to get. Reading the viewer from it ends `@shared` execution, as it does there. */
   readonly base: BaseContext<Services, Viewer>;
+  /** This is an event's one execution for a `@shared` group, so it belongs to no user. */
+  readonly shared: boolean;
 }

@@ -16,6 +16,7 @@ import type { Logger } from '../support/logger.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { BaseContext, ExecutionInfo } from './context.js';
 import type { IHttpRequestInterceptor, ISocketSessionInterceptor } from './interceptors.js';
+import type { Tracing } from './tracing.js';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- SDL gives parents and arguments no types */
 type FieldResolver<Context> = (parent: any, args: any, context: Context, info: GraphQLResolveInfo) => unknown;
@@ -202,6 +203,8 @@ export interface ServerOptions<
   ) => GraphQLFormattedError | void;
   /** `false` shows clients the messages of unexpected errors. */
   readonly maskErrors?: boolean;
+  /** Spans and metrics, from `openTelemetry()` of `molinillo/otel`. */
+  readonly tracing?: Tracing;
   /** Default: `console`. */
   readonly logger?: Logger;
   readonly limits?: Partial<Limits>;

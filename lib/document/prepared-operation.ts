@@ -19,6 +19,8 @@ export interface ServedSchema {
   readonly costs: Costs;
   /** The `incremental` option. */
   readonly incremental?: boolean | undefined;
+  /** Those that run in a span, with their authorization inside. */
+  readonly tracedResolvers?: ReadonlyMap<Field, Resolver>;
 }
 
 export interface DocumentOwner {
@@ -91,7 +93,7 @@ export class PreparedOperation implements PlanSource {
   }
 
   resolverOf(field: Field): Resolver | undefined {
-    return this.served.authorizer.resolverOf(field);
+    return this.served.tracedResolvers?.get(field) ?? this.served.authorizer.resolverOf(field);
   }
 
   grew(bytes: number): void {

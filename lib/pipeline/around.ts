@@ -2,12 +2,13 @@ import { andThen, ignore, isThenable, type MaybePromise } from '../support/maybe
 
 /**
  * Has `wrapper` call `action` once, and gives what the action did, after the wrapper is done too. So a wrapper can
- * wait for a result or fail it, but neither replace it nor hide its failure.
+ * wait for a result or fail it, but neither replace it nor hide its failure. `onFailure` is called inside it.
  */
 export function callAround<T>(
   wrapper: (run: () => MaybePromise<T>) => unknown,
   action: () => MaybePromise<T>,
   inTime: (work: unknown) => unknown,
+  onFailure: () => void,
 ): MaybePromise<T> {
   let outcome: { value: MaybePromise<T> } | { error: unknown } | undefined;
   let mayRun = true;
@@ -17,11 +18,12 @@ export function callAround<T>(
     mayRun = false;
     try {
       const value = action();
-      if (isThenable(value)) value.then(undefined, ignore);
+      if (isThenable(value)) value.then(undefined, onFailure);
       outcome = { value };
       return value;
     } catch (error) {
       outcome = { error };
+      onFailure();
       throw error;
     }
   }

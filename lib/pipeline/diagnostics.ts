@@ -1,6 +1,7 @@
 import { channel } from 'node:diagnostics_channel';
 import type { GraphQLFormattedError } from 'graphql';
 import type { RequestParams } from '../../protocol/request-params.js';
+import type { OperationSpan, Tracing } from '../api/tracing.js';
 import type { PreparedOperation } from '../document/prepared-operation.js';
 import type { Caller } from './scope.js';
 
@@ -28,15 +29,19 @@ const ends = channel('molinillo:operation:end');
 export class Trace {
   readonly #began = performance.now();
 
-  private constructor(readonly message: OperationDiagnostics) {}
+  private constructor(
+    readonly message: OperationDiagnostics,
+    readonly span: OperationSpan | undefined,
+  ) {}
 
   /** Undefined, at no cost, when nobody listens. */
-  static start(caller: Caller, params: RequestParams): Trace | undefined {
-    if (!starts.hasSubscribers && !ends.hasSubscribers) return undefined;
-    const trace = new Trace({
-      transport: caller.session ? 'socket' : 'http',
-      operationName: params.operationName,
-    });
+  static start(caller: Caller, params: RequestParams, tracing: Tracing | undefined): Trace | undefined {
+    if (!tracing && !starts.hasSubscribers && !ends.hasSubscribers) return undefined;
+    const trace = new Trace(
+      { transport: caller.session ? 'socket' : 'http', operationName: params.operationName },
+      // The upgrade's trace is no parent for all that its socket will ever carry.
+      tracing?.start(params, caller.session ? undefined : caller.headers),
+    );
     starts.publish(trace.message);
     return trace;
   }
@@ -49,6 +54,7 @@ export class Trace {
     }
     message.outcome = outcome;
     message.duration = performance.now() - this.#began;
+    this.span?.end(message.errors, outcome === 'cancelled');
     ends.publish(message);
   }
 }

@@ -167,7 +167,9 @@ export abstract class Operation implements Expirable, PartSink {
   fail(error: unknown): void {
     if (this.ended) return;
     this.ended = true;
-    const failure = this.host.errors.toFailure(error, this.request.scope?.madeContext);
+    const { scope, failedIn } = this.request;
+    const describe = (): Failure => this.host.errors.toFailure(error, scope?.madeContext);
+    const failure = failedIn ? detached(describe, failedIn) : describe();
     if (this.trace) this.trace.message.errors = failure.errors;
     this.sendFailure(failure);
     this.#stopResolvers();

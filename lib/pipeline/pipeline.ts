@@ -27,6 +27,7 @@ import {
   type SubscriptionOpener,
   WRAPPED_STEPS,
 } from './steps.js';
+import { tracedResolvers } from './traced-resolvers.js';
 
 export interface Counters {
   subscriptions: number;
@@ -71,7 +72,13 @@ export class Pipeline implements OperationHost, StepTools {
     this.limits = limits;
     this.#steps = settings.aroundExecution ? WRAPPED_STEPS : OPERATION_STEPS;
     this.authenticator = new Authenticator(settings.authenticate, logger);
-    this.documents = new DocumentCache(reader, { schema, authorizer, costs: readCosts(schema), incremental });
+    this.documents = new DocumentCache(reader, {
+      schema,
+      authorizer,
+      costs: readCosts(schema),
+      incremental,
+      tracedResolvers: tracedResolvers(schema, authorizer, settings),
+    });
     this.persisted = new PersistedDocuments(settings);
     this.errors = new ErrorFormatter(settings);
     this.deadlines = new Deadlines(limits.executionTimeout);
@@ -94,8 +101,10 @@ export class Pipeline implements OperationHost, StepTools {
     this.counters.operationsStarted++;
     const request = this.#newRequest(operation);
     detached(() => {
-      operation.trace = Trace.start(operation.caller, operation.params);
-      this.#advance(request, operation, steps, 0);
+      // A request for a page has steps of its own, and is no GraphQL operation.
+      const tracing = steps === this.#steps ? this.settings.tracing : undefined;
+      operation.trace = Trace.start(operation.caller, operation.params, tracing);
+      this.#begin(request, operation, steps);
     }, operation.caller.asyncContext);
   }
 
@@ -112,7 +121,7 @@ export class Pipeline implements OperationHost, StepTools {
     request.round = round;
     if (round > INTERCEPTED_ROUNDS && differInClaimsOnly(earlier.callerUser, caller.user))
       request.inherit(earlier);
-    detached(() => this.#advance(request, operation, this.#steps, 0));
+    detached(() => this.#begin(request, operation, this.#steps));
   }
 
   /** Work that no client waits for any more, but that a drain should. */
@@ -126,6 +135,12 @@ export class Pipeline implements OperationHost, StepTools {
     const request = (operation.request = new Request(operation, this.settings));
     request.since = this.authenticator.now;
     return request;
+  }
+
+  #begin(request: Request, operation: Operation, steps: readonly Step[]): void {
+    const span = operation.trace?.span;
+    if (span) span.run(this.#advance.bind(this, request, operation, steps, 0));
+    else this.#advance(request, operation, steps, 0);
   }
 
   #advance(request: Request, operation: Operation, steps: readonly Step[], start: number): void {

@@ -39,6 +39,8 @@ export class Request {
   since: Moment | undefined;
   /** As the interceptors left it, until the steps have gone on in it. */
   asyncContext: AsyncContext | undefined;
+  /** The scope that `aroundExecution` had opened when what it wraps threw. The failure is reported in it. */
+  failedIn: AsyncContext | undefined;
 
   // Each of these is set by a step of the pipeline.
   text!: string;

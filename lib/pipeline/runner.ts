@@ -10,6 +10,7 @@ import { executeIncrementally } from '../execution/incremental/execute-increment
 import type { Settings } from '../settings.js';
 import type { Cancellation } from '../support/cancellation.js';
 import type { Deadlines } from '../support/deadlines.js';
+import { currentContext } from '../support/detached.js';
 import { codedError } from '../support/error-codes.js';
 import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { callAround } from './around.js';
@@ -75,11 +76,17 @@ export class Runner {
   ): MaybePromise<T> {
     if (!this.wraps(scope)) return action();
     scope.wrapped = true;
-    const info = { kind, operationName: request.prepared.operation.name?.value, base: scope.base() };
+    const info = {
+      kind,
+      operationName: request.prepared.operation.name?.value,
+      base: scope.base(),
+      shared: scope.isShared,
+    };
     return callAround(
       (run) => this.settings.aroundExecution!(info, run),
       action,
       (work) => this.inTime(work),
+      () => (request.failedIn = currentContext()),
     );
   }
 

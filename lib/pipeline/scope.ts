@@ -83,6 +83,10 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
     return this.settings.context === undefined && this.settings.aroundExecution === undefined;
   }
 
+  get isShared(): boolean {
+    return this.onRead !== undefined;
+  }
+
   get madeContext(): BaseContext | undefined {
     return this.#context === this.#base ? this.#base : undefined;
   }

@@ -81,6 +81,7 @@ function prepare(request: Request, operation: Operation, { documents, persisted 
   } catch (error) {
     throw error instanceof RequestErrors && !request.allowsIntrospection ? error.withoutSuggestions() : error;
   }
+  operation.trace?.span?.identify(request.prepared.kind, request.prepared.operation.name?.value);
   const { introspection } = request.prepared.survey;
   if (introspection && !request.allowsIntrospection) {
     const error = new GraphQLError('Introspection is not allowed ("introspection" is off).', {

@@ -3,6 +3,7 @@ import { haveSameRights } from '../auth/user.js';
 import type { Operation, RunningSubscription } from '../pipeline/operation.js';
 import type { Counters } from '../pipeline/pipeline.js';
 import type { Request } from '../pipeline/request.js';
+import type { Scope } from '../pipeline/scope.js';
 import type { Occasion } from '../realtime/occasion.js';
 import type { Reading } from '../realtime/source.js';
 import { Alarm } from '../support/deadlines.js';
@@ -23,7 +24,10 @@ export interface SubscriptionTools extends ExecutorTools {
 type Delivery = Parameters<Subscriber['deliver']>;
 
 /** A running subscription. It follows its user's rights, and sends nothing that was made under earlier ones. */
-export class Subscription extends EventExecutor<SubscriptionTools> implements RunningSubscription, Subscriber {
+export class Subscription
+  extends EventExecutor<SubscriptionTools>
+  implements RunningSubscription, Subscriber
+{
   readonly feed: Feed;
   #expiry: Alarm | undefined;
   /** Settles when a new request has been admitted, for the events that have to wait for that. */
@@ -86,7 +90,13 @@ export class Subscription extends EventExecutor<SubscriptionTools> implements Ru
     if (this.#live) return;
     this.#live = true;
     this.tools.counters.subscriptions++;
+    this.operation.trace?.span?.goLive();
     this.operation.onLive();
+  }
+
+  override run(event: unknown, scope: Scope): MaybePromise<Payload> {
+    const span = this.operation.trace?.span;
+    return span ? span.runEvent(super.run.bind(this, event, scope), scope) : super.run(event, scope);
   }
 
   close(): void {
@@ -120,14 +130,20 @@ export class Subscription extends EventExecutor<SubscriptionTools> implements Ru
     return known ? this.#send(known, cursor) : this.#workApart(occasion, cursor, manner);
   }
 
-  #workApart(occasion: Occasion, cursor: string | undefined, manner: Manner | undefined): MaybePromise<boolean> {
+  #workApart(
+    occasion: Occasion,
+    cursor: string | undefined,
+    manner: Manner | undefined,
+  ): MaybePromise<boolean> {
     return detached(() => this.#work(occasion, cursor, manner));
   }
 
   #work(occasion: Occasion, cursor: string | undefined, manner: Manner | undefined): MaybePromise<boolean> {
     const { request, reading } = this;
     const result = this.resultFor(occasion, manner ? manner.filter(reading) : reading.filter);
-    const shown = isThenable(result) ? this.#presentLater(result, request, manner) : this.#present(result, manner);
+    const shown = isThenable(result)
+      ? this.#presentLater(result, request, manner)
+      : this.#present(result, manner);
     if (isThenable(shown)) return this.#sendLater(shown, request, occasion, cursor, manner);
     // A filter or a policy may itself have changed the user, and its answer then counts for nothing.
     if (shown === undefined && this.#hasMovedOn(request)) return this.deliver(occasion, cursor, manner);
@@ -139,7 +155,8 @@ export class Subscription extends EventExecutor<SubscriptionTools> implements Ru
   }
 
   async #onceAdmitted(proceed: () => MaybePromise<boolean>): Promise<boolean> {
-    if (!this.ended && this.operation.request !== this.request) await (this.#admission ??= deferred()).promise;
+    if (!this.ended && this.operation.request !== this.request)
+      await (this.#admission ??= deferred()).promise;
     return !this.ended && proceed();
   }
 
@@ -160,7 +177,11 @@ export class Subscription extends EventExecutor<SubscriptionTools> implements Ru
     return result.then((payload) => (request.isCurrent ? this.#present(payload, manner) : undefined));
   }
 
-  #sendLater(shown: PromiseLike<Payload | undefined>, request: Request, ...delivery: Delivery): PromiseLike<boolean> {
+  #sendLater(
+    shown: PromiseLike<Payload | undefined>,
+    request: Request,
+    ...delivery: Delivery
+  ): PromiseLike<boolean> {
     // What was made under rights that have changed since is made again.
     return shown.then((payload) =>
       this.#hasMovedOn(request) ? this.deliver(...delivery) : this.#send(payload, delivery[1]),

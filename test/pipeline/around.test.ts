@@ -82,3 +82,25 @@ for (const filter of [undefined, () => store.getStore() !== undefined]) {
     t.like(rig.logs, [{ read: 'context.user' }]);
   });
 }
+
+test("only a group's execution is `shared`, so a wrapper can read the user of all others", async (t) => {
+  const rig = await start(t, {
+    aroundExecution: ({ shared, base }, run) => store.run(shared ? 'nobody' : base.user.id, run),
+    probe: () => store.getStore(),
+  });
+  const together = [await rig.join('ann', 'shared { probe }'), await rig.join('bob', 'shared { probe }')];
+  await rig.publish(1);
+  for (const socket of together) t.deepEqual(await socket.notes(1), [{ probe: 'nobody' }]);
+  t.deepEqual(rig.logs, []);
+});
+
+onEachTransport('what the context function throws is formatted inside the wrapper', async (t, setUp) => {
+  const failures = [() => JSON.parse('{'), () => nextTurn().then(() => JSON.parse('{'))];
+  const { send } = await setUp({
+    aroundExecution: ({ operationName }, run) => store.run(operationName, run),
+    context: () => failures.shift()(),
+    formatError: () => ({ message: `In ${store.getStore()}` }),
+  });
+  for (const name of ['Now', 'Later'])
+    t.like(await send(`query ${name} { run }`), { errors: [{ message: `In ${name}` }] });
+});

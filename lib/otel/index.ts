@@ -1,0 +1,25 @@
+import { trace } from '@opentelemetry/api';
+import type { Tracing } from '../api/tracing.js';
+import { aBoolean, fields } from '../support/option-checks.js';
+import { watchStats } from './metrics.js';
+import { TracedOperation } from './operation.js';
+import { traceResolver } from './resolvers.js';
+import { LIBRARY } from './spans.js';
+
+export interface OpenTelemetryOptions {
+  /** Adds a span for each call of a resolver that you wrote. Default: `false`. */
+  readonly resolvers?: boolean | undefined;
+}
+
+const checkOptions = fields({ resolvers: aBoolean });
+
+/** For the `tracing` option: spans and metrics, given to the OpenTelemetry SDK that the application has registered. */
+export function openTelemetry(options: OpenTelemetryOptions = {}): Tracing {
+  checkOptions(options, '');
+  const tracer = trace.getTracer(LIBRARY);
+  return {
+    start: (params, headers) => new TracedOperation(tracer, params, headers),
+    wrapResolver: options.resolvers ? (resolve) => traceResolver(tracer, resolve) : undefined,
+    watch: watchStats,
+  };
+}
