@@ -17,6 +17,7 @@ const LAYERS = [
   'subscription',
   'engine',
   'transport',
+  'upload',
 ];
 /** These take from the layers, and never from each other. */
 const ENDS = ['socket', 'http', 'redis', 'otel'];

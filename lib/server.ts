@@ -171,6 +171,7 @@ class GraphQLServer implements Server {
     this.#pipeline.deadlines.close();
     this.#sockets.close();
     this.#stopMetrics?.();
+    this.#http.uploads?.close();
     await this.#hub?.detach(this.#attachment);
   }
 

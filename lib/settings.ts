@@ -122,6 +122,16 @@ const checkOptions = fields({
   requireAuthorization: either([true, false], fields({ roles: listOf(aString), policy: aString })),
   pubsub: must('what createPubSub returned', (value) => hubOf(value) !== undefined),
   incremental: aBoolean,
+  uploads: either(
+    [true, false],
+    fields({
+      maxFileBytes: aLimit,
+      maxFiles: aLimit,
+      maxMemoryBytes: aLimit,
+      maxDiskBytes: aLimit,
+      directory: aString,
+    }),
+  ),
   batching: aBoolean,
   responseFormatter: fields({
     legacy: aBoolean,

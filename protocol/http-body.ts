@@ -21,6 +21,7 @@ export function readContentType(header: string | undefined): BodyFormat {
 
   const { type, parameters } = parseMediaType(header ?? '');
   if (type === 'application/msgpack') return MSGPACK_BODY;
+  if (type === 'multipart/form-data') throw new WireError('Files are not taken ("uploads" is off).', 415);
   if (type !== 'application/json')
     throw new WireError('The Content-Type must be application/json or application/msgpack.', 415);
   const label = parameters.get('charset');

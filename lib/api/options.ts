@@ -114,6 +114,19 @@ export interface TlsOptions {
   readonly passphrase?: string | undefined;
 }
 
+export interface UploadOptions {
+  /** Default: 100 MiB. */
+  readonly maxFileBytes?: number;
+  /** In one request. Default: 10. */
+  readonly maxFiles?: number;
+  /** What all uploads together hold in memory. Default: 128 MiB. */
+  readonly maxMemoryBytes?: number;
+  /** What all uploads together hold on disk. Default: 4 GiB, or `maxFileBytes` if that is more. */
+  readonly maxDiskBytes?: number;
+  /** Where large files wait. Default: `os.tmpdir()`. */
+  readonly directory?: string;
+}
+
 export type Fallback = (request: Request) => MaybePromise<Response>;
 
 type DocumentStore =
@@ -175,6 +188,8 @@ export interface ServerOptions<
 
   /** Adds `@defer` and `@stream`, and lets a list be an async iterable. Default: off. */
   readonly incremental?: boolean;
+  /** Takes files in multipart requests. With `scalar Upload`, a resolver gets a `File`. Default: off. */
+  readonly uploads?: boolean | UploadOptions;
   /** Allows request batches and `?batchOperations`. Default: off. */
   readonly batching?: boolean;
   readonly responseFormatter?: ResponseFormatter;

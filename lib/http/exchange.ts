@@ -11,6 +11,7 @@ import { type AsyncContext, currentContext } from '../support/detached.js';
 import type { Listing, Roster } from '../support/roster.js';
 import type { Origins } from '../transport/origins.js';
 import { urlOf } from '../transport/paths.js';
+import type { Upload } from '../upload/uploads.js';
 import { AddedHeaders } from './added-headers.js';
 
 const MIN_GZIP_BYTES = 1024;
@@ -48,6 +49,7 @@ export class Exchange implements Caller, HttpListener {
   /** Set when its user is disconnected, so that the rest of a batch fails too. */
   eviction: Error | undefined;
   sender: Sender | undefined;
+  upload: Upload | undefined;
   readonly #host: ExchangeHost;
   readonly #head: HttpChannel;
   readonly #listing: Listing<Exchange>;
@@ -137,6 +139,7 @@ export class Exchange implements Caller, HttpListener {
     this.channel = undefined;
     this.#listing.remove();
     this.sender?.stop();
+    this.upload?.end(this.operation?.mutating);
   }
 
   onAbort(): void {

@@ -1,5 +1,6 @@
 import { readParams, type RequestParams } from '../../protocol/request-params.js';
 import { END_ID } from '../../protocol/sse.js';
+import { isForm } from '../../protocol/upload-form.js';
 import { paramsFromUrl, readQueryString } from '../../protocol/url-params.js';
 import { WireError } from '../../protocol/wire-error.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
@@ -7,6 +8,7 @@ import type { Settings } from '../settings.js';
 import { currentContext, detached } from '../support/detached.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
 import type { Origins } from '../transport/origins.js';
+import type { Uploads } from '../upload/uploads.js';
 import { Answers, closingError, NO_STORE } from './answers.js';
 import { readBatch, runBatch } from './batch.js';
 import { type BodyConsumer, readBody } from './body.js';
@@ -27,6 +29,7 @@ export class Routes implements BodyConsumer {
     private readonly pipeline: Pipeline,
     private readonly settings: Settings,
     private readonly origins: Origins,
+    private readonly uploads: Uploads | undefined,
   ) {
     const { errors, schema } = pipeline;
     this.#answers = new Answers(settings, errors, pipeline);
@@ -71,7 +74,16 @@ export class Routes implements BodyConsumer {
 
   #post(exchange: Exchange): void {
     checkAccept(exchange);
-    readBody(exchange, this.settings.limits, this);
+    if (this.uploads && isForm(exchange.headers['content-type'])) this.#readForm(exchange, this.uploads);
+    else readBody(exchange, this.settings.limits, this);
+  }
+
+  #readForm(exchange: Exchange, uploads: Uploads): void {
+    exchange.upload = uploads.begin(exchange.channel!);
+    exchange.upload
+      .readOperations()
+      .then((body) => exchange.channel && this.useBody(exchange, body))
+      .catch((error: unknown) => exchange.channel && this.refuse(exchange, error));
   }
 
   #get(exchange: Exchange): void {

@@ -6,6 +6,7 @@ import type { Settings } from '../settings.js';
 import { Roster } from '../support/roster.js';
 import type { Origins } from '../transport/origins.js';
 import { spellingsOf } from '../transport/paths.js';
+import { Uploads } from '../upload/uploads.js';
 import { NO_STORE } from './answers.js';
 import { Exchange, type ExchangeHost } from './exchange.js';
 import { Routes } from './routes.js';
@@ -23,6 +24,7 @@ export class HttpTransport implements HttpEndpoint, ExchangeHost {
   readonly counters: Pipeline['counters'];
   readonly compresses: boolean;
   readonly legacyAccept: boolean;
+  readonly uploads: Uploads | undefined;
   draining = false;
   readonly #routes: Routes;
 
@@ -38,7 +40,8 @@ export class HttpTransport implements HttpEndpoint, ExchangeHost {
     this.counters = pipeline.counters;
     this.compresses = settings.compression ?? false;
     this.legacyAccept = settings.responseFormatter?.legacy ?? false;
-    this.#routes = new Routes(pipeline, settings, origins);
+    this.uploads = settings.uploads ? new Uploads(settings, pipeline) : undefined;
+    this.#routes = new Routes(pipeline, settings, origins, this.uploads);
   }
 
   /** Whether a request that is no subscription still waits for its answer. */

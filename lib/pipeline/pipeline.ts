@@ -25,6 +25,7 @@ import {
   type Step,
   type StepTools,
   type SubscriptionOpener,
+  withFiles,
   WRAPPED_STEPS,
 } from './steps.js';
 import { tracedResolvers } from './traced-resolvers.js';
@@ -70,7 +71,8 @@ export class Pipeline implements OperationHost, StepTools {
     const reader = new DocumentReader(schema, limits, settings.validationRules, incremental);
     warnOfOpenEntities(schema, (field) => authorizer.rulesOf(field), logger);
     this.limits = limits;
-    this.#steps = settings.aroundExecution ? WRAPPED_STEPS : OPERATION_STEPS;
+    const steps = settings.aroundExecution ? WRAPPED_STEPS : OPERATION_STEPS;
+    this.#steps = settings.uploads ? withFiles(steps) : steps;
     this.authenticator = new Authenticator(settings.authenticate, logger);
     this.documents = new DocumentCache(reader, {
       schema,

@@ -28,6 +28,8 @@ export interface Caller {
   /** Undefined on a socket. */
   readonly context?: HttpContext;
   readonly inheritedProperties: Properties | undefined;
+  /** Set if it is a form, whose files are not stored until they are asked for. */
+  readonly upload?: { receiveFiles(): Promise<void> } | undefined;
   /** Its user has passed `requireAuthorization` already. */
   readonly vetted?: boolean;
   /** What its operations start in. Without one they start clean. */

@@ -8,6 +8,7 @@ import type { DocumentCache } from '../document/document-cache.js';
 import type { PersistedDocuments } from '../document/persisted.js';
 import { RequestErrors } from '../document/request-errors.js';
 import type { Settings } from '../settings.js';
+import type { Deadlines } from '../support/deadlines.js';
 import { codedError } from '../support/error-codes.js';
 import { andThen, deferred, ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import type { Operation } from './operation.js';
@@ -27,6 +28,7 @@ export interface StepTools {
   readonly persisted: PersistedDocuments;
   readonly documents: DocumentCache;
   readonly runner: Runner;
+  readonly deadlines: Deadlines;
   readonly subscriptions: SubscriptionOpener;
 }
 
@@ -43,6 +45,11 @@ export const OPERATION_STEPS: readonly Step[] = [...PREPARING_STEPS, authorize, 
 
 /** The same road on a server with `aroundExecution`. */
 export const WRAPPED_STEPS: readonly Step[] = [...PREPARING_STEPS, executeWrapped];
+
+/** The same road on a server with `uploads`: no file is stored for a stranger, or for a document that cannot run. */
+export function withFiles(steps: readonly Step[]): readonly Step[] {
+  return steps.toSpliced(steps.indexOf(readVariables), 0, receiveFiles);
+}
 
 function measureInput({ params }: Request, _: Operation, { limits }: StepTools): void {
   checkInput(params, limits);
@@ -90,6 +97,17 @@ function prepare(request: Request, operation: Operation, { documents, persisted 
     throw RequestErrors.of('GRAPHQL_VALIDATION_FAILED', [error]);
   }
   operation.checkKind(request.prepared.kind);
+}
+
+function receiveFiles(
+  { caller }: Request,
+  operation: Operation,
+  { deadlines }: StepTools,
+): MaybePromise<void> {
+  if (!caller.upload) return;
+  // A step that waits has `executionTimeout` started for it. That begins anew once the client has sent its files.
+  queueMicrotask(() => deadlines.stop(operation));
+  return caller.upload.receiveFiles();
 }
 
 function readVariables(request: Request, operation: Operation, { limits }: StepTools): void {

@@ -4,11 +4,13 @@ import { optionError } from '../support/option-checks.js';
 import { checkPlacement } from './directives.js';
 import { withIncrementalDirectives } from './incremental.js';
 import { withDeclarations } from './type-defs.js';
+import { withUploadScalar } from './upload.js';
 
 interface SchemaOptions {
   readonly schema?: GraphQLSchema | undefined;
   readonly typeDefs?: IExecutableSchemaDefinition['typeDefs'] | undefined;
   readonly resolvers?: unknown;
+  readonly uploads?: boolean | object | undefined;
   readonly incremental?: boolean | undefined;
 }
 
@@ -16,9 +18,10 @@ export function buildSchema(options: SchemaOptions): GraphQLSchema {
   if (options.schema && (options.typeDefs !== undefined || options.resolvers !== undefined)) {
     throw optionError('schema', 'cannot be given with "typeDefs" or "resolvers"');
   }
-  const schema = options.schema ?? fromTypeDefs(options);
-  assertValidSchema(schema);
-  checkPlacement(schema);
+  const given = options.schema ?? fromTypeDefs(options);
+  assertValidSchema(given);
+  checkPlacement(given);
+  const schema = options.uploads ? withUploadScalar(given) : given;
   return options.incremental ? withIncrementalDirectives(schema) : schema;
 }
 

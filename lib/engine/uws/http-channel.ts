@@ -20,6 +20,7 @@ export class UwsHttpChannel extends UwsHead implements HttpChannel {
   readonly hosted = undefined;
   listener: HttpListener | undefined;
   #invited = false;
+  #isPaused = false;
   /** What is left of a whole response. */
   #restLength = 0;
   /** What a stream has written since the socket became full. Undefined while it is not. */
@@ -49,15 +50,19 @@ export class UwsHttpChannel extends UwsHead implements HttpChannel {
   }
 
   pauseBody(): void {
+    this.#isPaused = true;
     this.res!.pause();
   }
 
   resumeBody(): void {
-    this.res!.resume();
+    if (this.#isPaused) this.res!.resume();
+    this.#isPaused = false;
   }
 
   respond(status: number, headers: HeaderList, body: Uint8Array | undefined, isLast: boolean): void {
     const res = this.res!;
+    // A connection that stayed paused would never be heard from again.
+    if (this.#isPaused) this.resumeBody();
     res.cork(() => {
       this.#writeHead(res, status, headers);
       if (body && body.length > SMALL_BODY) return this.#sendLarge(res, body);
@@ -95,6 +100,7 @@ export class UwsHttpChannel extends UwsHead implements HttpChannel {
 
   end(): void {
     const res = this.res!;
+    if (this.#isPaused) this.resumeBody();
     this.#ending = true;
     if (this.#backlog) return;
     this.#finished();
