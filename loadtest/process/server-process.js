@@ -23,6 +23,10 @@ export class ServerProcess {
     });
   }
 
+  get hasExited() {
+    return this.#child.exitCode !== null || this.#child.signalCode !== null;
+  }
+
   /** Calls `start(options)` of the module at a URL. */
   async start(module, options = {}) {
     this.port = await this.call('start', String(module), options);

@@ -66,6 +66,8 @@ export async function startRedis(options: RedisOptions = {}): Promise<RedisServe
     url: `redis://${password ? `:${encodeURIComponent(password)}@` : ''}127.0.0.1:${port}`,
     async call(command, ...rest) {
       const client = new Redis(server.url, { retryStrategy: () => null, disconnectTimeout: 0 });
+      // The call rejects too.
+      client.on('error', () => {});
       try {
         return await client.call(command, ...rest);
       } finally {
