@@ -1,9 +1,10 @@
 import { Redis, type RedisOptions } from 'ioredis';
+import { PrimaryConnector } from './sentinel-connector.js';
 
 /** How to connect to one Redis. */
 export interface Dialer {
-  /** A new client that has not connected yet, good for one connection. `turn` picks the Sentinel to ask first. */
-  createClient(turn: number): Redis;
+  /** A new client that has not connected yet, good for one connection. */
+  createClient(): Redis;
   /** An error as text that is safe to show. */
   describe(error: unknown): string;
 }
@@ -39,20 +40,21 @@ export const OVERRIDES = {
   maintNotifications: 'disabled',
 } as const;
 
-/** How long one Sentinel may take to answer, unless the client says otherwise. */
-const SENTINEL_TIMEOUT = 1000;
-
 export function resolveEndpoint(urlOrClient: string | Redis): Endpoint {
   const template = typeof urlOrClient === 'string' ? parseUrl(urlOrClient) : checkClient(urlOrClient);
-  const { db = 0, keyPrefix = '' } = template.options;
+  const {
+    db = 0,
+    keyPrefix = '',
+    sentinels,
+    Connector = sentinels ? PrimaryConnector : undefined,
+  } = template.options;
   if (!Number.isInteger(db) || db < 0)
     throw new TypeError('redisBroker: the database must be a whole number.');
 
   return {
     db,
     keyPrefix,
-    createClient: (turn) =>
-      template.duplicate({ ...OVERRIDES, ...sentinelOverrides(template.options, turn) }),
+    createClient: () => template.duplicate({ ...OVERRIDES, Connector }),
     describe: (error) => describeError(error, template.options),
   };
 }
@@ -64,19 +66,6 @@ export function describeError(error: unknown, { password, sentinelPassword }: Re
   let text = cause instanceof Error ? cause.message : String(cause);
   for (const secret of [password, sentinelPassword]) if (secret) text = text.replaceAll(secret, '***');
   return text;
-}
-
-function sentinelOverrides({ sentinels, sentinelCommandTimeout }: RedisOptions, turn: number): RedisOptions {
-  if (!sentinels) return {};
-  const first = turn % sentinels.length;
-  return {
-    sentinels: [...sentinels.slice(first), ...sentinels.slice(0, first)],
-    sentinelCommandTimeout: sentinelCommandTimeout ?? SENTINEL_TIMEOUT,
-    sentinelRetryStrategy: (): null => null,
-    role: 'master',
-    // Otherwise a node stays with a replaced primary for as long as that one answers.
-    failoverDetector: true,
-  };
 }
 
 function parseUrl(url: string): Redis {

@@ -60,8 +60,6 @@ export class Link<Connection extends { ping(): Promise<unknown> }> {
   #silentTicks = 0;
   #traffic = new Traffic();
   #failures = 0;
-  /** Connections that never came up. Each makes the next one ask another Sentinel first. */
-  #misses = 0;
   #upSince = 0;
   #resolveStarted!: () => void;
   #startTimer: NodeJS.Timeout | undefined;
@@ -143,7 +141,7 @@ export class Link<Connection extends { ping(): Promise<unknown> }> {
   }
 
   async #connect(): Promise<void> {
-    const client = this.#endpoint.createClient(this.#misses);
+    const client = this.#endpoint.createClient();
     this.#client = client;
     this.#traffic = new Traffic();
     this.#silentTicks = 0;
@@ -180,7 +178,6 @@ export class Link<Connection extends { ping(): Promise<unknown> }> {
     if (wasUp) this.#loggedReason = undefined;
     this.#reason = reason;
 
-    if (!wasUp) this.#misses++;
     if (wasUp && performance.now() - this.#upSince > STABLE_AFTER) this.#failures = 0;
     const backoff = Math.min(MIN_BACKOFF * 2 ** this.#failures++, MAX_BACKOFF);
     this.#retryTimer = setTimeout(() => void this.#connect(), backoff * (0.5 + Math.random() / 2));
