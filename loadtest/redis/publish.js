@@ -1,5 +1,6 @@
-// Measures publishes a second for each shard, on Redis servers of its own. Needs redis-server and a build.
+// Measures publishes a second for each shard, and what quiet topics cost, on Redis servers of its own. Needs a build.
 //   node --import tsx loadtest/redis/publish.js [--seconds 3] [--topics 1000] [--bytes 200] [--in-flight 2000]
+//     [--listeners 1] [--quiet 20000]
 import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
@@ -8,7 +9,8 @@ import { redisBroker } from '../../dist/lib/redis/index.js';
 import { startCluster } from '../../test/support/redis-cluster.js';
 import { startRedis } from '../../test/support/redis-server.js';
 
-const DEFAULTS = { seconds: 3, topics: 1000, bytes: 200, 'in-flight': 2000 };
+const QUIET_SECONDS = 9;
+const DEFAULTS = { seconds: 3, topics: 1000, bytes: 200, 'in-flight': 2000, listeners: 1, quiet: 20_000 };
 const options = Object.fromEntries(
   Object.entries(DEFAULTS).map(([name, value]) => [name, { type: 'string', default: `${value}` }]),
 );
@@ -16,7 +18,7 @@ const flags = Object.entries(parseArgs({ options }).values).map(([name, text]) =
   if (!/^[1-9]\d*$/.test(text)) throw new TypeError(`--${name} must be a positive whole number.`);
   return [name, Number(text)];
 });
-const { seconds, topics, bytes, 'in-flight': inFlight } = Object.fromEntries(flags);
+const { seconds, topics, bytes, 'in-flight': inFlight, listeners, quiet } = Object.fromEntries(flags);
 
 /** Events published, and seconds of CPU used, by one Redis so far. */
 async function counters(server) {
@@ -28,22 +30,48 @@ async function counters(server) {
   };
 }
 
+/** Has `pubsub` hear `count` topics until it is closed. Gives the loops that read them. */
+async function listen(pubsub, count, onEvent) {
+  const readers = [];
+  for (let first = 0; first < count; first += 1000) {
+    const names = Array.from({ length: Math.min(1000, count - first) }, (_, i) => `topic:${first + i}`);
+    const read = async (name) => {
+      for await (const event of pubsub.subscribe(name)) onEvent(event);
+    };
+    readers.push(...names.map(read));
+    // A node's own publish waits until it hears the topic.
+    await Promise.all(names.map((name) => pubsub.publish(name, {})));
+  }
+  return readers;
+}
+
+async function measureQuiet(kind, servers, connect) {
+  const pubsub = createPubSub({ broker: redisBroker(connect()), history: true });
+  const readers = await listen(pubsub, quiet, () => {});
+  const cpu = async () => (await Promise.all(servers.map(counters))).reduce((sum, each) => sum + each.cpu, 0);
+  const [before, ownBefore] = [await cpu(), process.cpuUsage()];
+  await sleep(QUIET_SECONDS * 1000);
+  const [used, { user, system }] = [(await cpu()) - before, process.cpuUsage(ownBefore)];
+  await Promise.all([pubsub.close(), ...readers]);
+  await Promise.all(servers.map((server) => server.call('FLUSHALL')));
+  const each = (micros) => Number((micros / QUIET_SECONDS / quiet).toFixed(1));
+  return { Redis: kind, 'in Redis': each(used * 1e6), 'in the node': each(user + system) };
+}
+
 async function measure(kind, servers, connect, history) {
-  const [publisher, subscriber] = [1, 2].map(() => createPubSub({ broker: redisBroker(connect()), history }));
+  const open = () => createPubSub({ broker: redisBroker(connect()), history });
+  const [publisher, subscribers] = [open(), Array.from({ length: listeners }, open)];
   const text = 'x'.repeat(bytes);
   let [sent, heard] = [0, 0];
-  const readers = Array.from({ length: topics }, async (_, topic) => {
-    for await (const event of subscriber.subscribe(`topic:${topic}`)) if (event.text === text) heard++;
-  });
-  // A node's own publish waits until it hears the topic.
-  await Promise.all(readers.map((_, topic) => subscriber.publish(`topic:${topic}`, {})));
+  const count = (event) => event.text === text && heard++;
+  const readers = (await Promise.all(subscribers.map((each) => listen(each, topics, count)))).flat();
 
   async function publishFor(duration) {
     const end = performance.now() + duration * 1000;
     const loop = async () => {
       while (performance.now() < end) {
         // Redis would cut off a subscriber that fell far behind.
-        if (sent - heard > 4 * inFlight) await sleep(1);
+        if (sent - heard / listeners > 4 * inFlight) await sleep(1);
         else await publisher.publish(`topic:${Math.floor(Math.random() * topics)}`, { n: ++sent, text });
       }
     };
@@ -54,9 +82,10 @@ async function measure(kind, servers, connect, history) {
   await publishFor(seconds);
   const [after, elapsed] = [await Promise.all(servers.map(counters)), (performance.now() - began) / 1000];
 
-  for (let waited = 0; heard < sent && waited < 10_000; waited += 10) await sleep(10);
-  await Promise.all([publisher.close(), subscriber.close(), ...readers]);
-  if (heard !== sent) throw new Error(`${sent} events were published, but ${heard} were heard.`);
+  for (let waited = 0; heard < sent * listeners && waited < 10_000; waited += 10) await sleep(10);
+  await Promise.all([publisher.close(), ...subscribers.map((each) => each.close()), ...readers]);
+  if (heard !== sent * listeners)
+    throw new Error(`${sent * listeners} events were due, but ${heard} were heard.`);
   await Promise.all(servers.map((server) => server.call('FLUSHALL')));
 
   return after.map(({ events, cpu }, i) => ({
@@ -77,9 +106,14 @@ try {
   const [, version] = /redis_version:(\S+)/.exec(await single.call('INFO', 'server'));
   console.log(`Redis ${version}, Node.js ${process.version}, ${cpus().length} × ${cpus()[0].model}`);
   console.log(
-    `Publishes of ${bytes} bytes to ${topics} topics, ${inFlight} in flight, all heard by one node:`,
+    `Publishes of ${bytes} bytes to ${topics} topics, ${inFlight} in flight, each heard by ${listeners} node(s):`,
   );
   console.table(rows);
+  console.log(`Microseconds of CPU a second for each of ${quiet} quiet topics that one node hears:`);
+  console.table([
+    await measureQuiet('single', [single], () => single.url),
+    await measureQuiet('all shards', cluster.servers, () => cluster.client()),
+  ]);
 } finally {
   await Promise.all([single.stop(), cluster.stop()]);
 }
