@@ -3,7 +3,7 @@ import test from 'ava';
 import { Ledger, Stretch } from '../../loadtest/chaos/ledger.js';
 
 /** What is found in the records, of events 1 to 4 that are published one after another. */
-function judge(records: number[][], { rejected = [] as number[], ...rules } = {} as any) {
+function judge(records: number[][], { rejected = [], ...rules }: { rejected?: number[] }) {
   const ledger = new Ledger('room');
   for (const to of ['ana', 'bo', 'ana', 'ana']) {
     const [{ n }] = ledger.send({ to });
