@@ -7,8 +7,8 @@ import { toChart } from './report/chart.js';
 import { describeEnvironment } from './report/environment.js';
 import { toMarkdown } from './report/markdown.js';
 import { summarizeProfile } from './report/profile.js';
+import { toRatios } from './report/ratios.js';
 import { formatFigure, toRows } from './report/results.js';
-import { evaluateTargets } from './report/targets.js';
 import { scenes, workloads } from './workloads/index.js';
 import { planVisits, runVisit } from './workloads/run.js';
 
@@ -81,11 +81,8 @@ async function main({ only, servers, runs, windowMs, maxWarmUpMs, complete, prof
   const rows = toRows(workloads, outcomes);
   const method = { runs, windowMs, pinned: core !== undefined };
   // A trial must not overwrite the figures of a complete run.
-  writeReport(
-    { environment, method, rows, targets: evaluateTargets(rows) },
-    complete ? NODE : `${NODE}-partial`,
-  );
-  // A missed target is a finding. Only a wrong or missing answer is a failure.
+  writeReport({ environment, method, rows, ratios: toRatios(rows) }, complete ? NODE : `${NODE}-partial`);
+  // Only a wrong or missing answer is a failure.
   if (outcomes.some(({ error }) => error)) process.exitCode = 1;
 }
 

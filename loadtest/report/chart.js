@@ -1,7 +1,16 @@
 import { SERVER_TITLES } from '../servers/index.js';
 import { describeRuns } from './environment.js';
 import { formatFigure } from './results.js';
-import { MAIN_TARGETS } from './targets.js';
+
+const CHARTED = [
+  'fanout',
+  'fanout-burst',
+  'fanout-unshared',
+  'query-socket',
+  'query-post',
+  'post-66k',
+  'memory',
+];
 
 const WIDTH = 880;
 const MARGIN = 24;
@@ -70,7 +79,7 @@ function notesPanel({ node, hardware }, method) {
 }
 
 export function toChart({ environment, method, rows }) {
-  const charted = MAIN_TARGETS.flatMap(({ workload }) => rows.find((row) => row.workload === workload) ?? []);
+  const charted = CHARTED.flatMap((workload) => rows.find((row) => row.workload === workload) ?? []);
   const panels = [...charted.map(barsPanel), notesPanel(environment, method)];
   const placed = [];
   let y = HEADER;

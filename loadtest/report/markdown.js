@@ -28,19 +28,12 @@ function figuresTable(rows) {
   return table([head, ...body], 2);
 }
 
-function targetsTable(targets) {
-  const body = targets.map(({ title, goal, met, against, ratio, limit }) => [
-    quoteDirectives(title),
-    goal,
-    met ? 'met' : '**missed**',
-    against,
-    ratio.toFixed(2),
-    limit.toFixed(2),
-  ]);
-  return table([['Workload', 'Target', 'Verdict', 'Against', 'Cost ratio', 'At most'], ...body], 4);
+function ratiosTable(ratios) {
+  const body = ratios.map(({ title, against, ratio }) => [quoteDirectives(title), against, ratio.toFixed(2)]);
+  return table([['Workload', 'Against', 'Cost ratio'], ...body], 2);
 }
 
-export function toMarkdown({ environment, method, rows, targets }) {
+export function toMarkdown({ environment, method, rows, ratios }) {
   const { node, hardware, system, date, versions } = environment;
   const packages = Object.entries(versions).filter(([, version]) => version);
   const sections = [
@@ -51,7 +44,7 @@ export function toMarkdown({ environment, method, rows, targets }) {
         ? 'The server had one core and the load another.'
         : 'Processes were not pinned to cores.'),
     figuresTable(rows),
-    ...(targets.length > 0 ? ['## Targets', targetsTable(targets)] : []),
+    ...(ratios.length > 0 ? ['## Ratios', ratiosTable(ratios)] : []),
     '## Environment',
     `${hardware}; ${system}; ${date}.`,
     `${packages.map((entry) => entry.join(' ')).join(', ')}.`,

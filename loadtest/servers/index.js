@@ -1,5 +1,5 @@
 /**
- * Each name is a file here that exports `start({ secret?, loaders?, redisUrl? })`, which resolves to
+ * Each name is a file here that exports `start({ secret?, loaders?, live?, redisUrl? })`, which resolves to
  * `{ port, publish?(room, events) }`.
  */
 export const SERVER_TITLES = {

@@ -1,6 +1,14 @@
 import { queries } from '../app/operations.js';
+import { bystanderWait } from './bystander.js';
 import { postQuery, socketQuery, unseenQuery } from './queries.js';
-import { fanOut, guardedFanOut, idleMemory, latency } from './subscriptions.js';
+import {
+  connectAndSubscribe,
+  fanOut,
+  guardedFanOut,
+  idleMemory,
+  latency,
+  liveQuery,
+} from './subscriptions.js';
 
 const ON_SOCKETS = ['molinillo', 'molinillo-node', 'ceiling', 'tuned', 'graphql-ws', 'mercurius'];
 const ON_HTTP = ['molinillo', 'molinillo-node', 'ceiling', 'tuned', 'mercurius', 'yoga', 'apollo'];
@@ -10,6 +18,7 @@ const WITH_CEILING = ['molinillo', 'ceiling'];
 const PER_DELIVERY = 'µs per delivery';
 const PER_REQUEST = 'µs per request';
 const PER_BYTE = 'ns per byte';
+const WAIT = ['ms', 'share of the fan-out'];
 
 /**
  * The workloads of a scene share a server process, started with its `setup`. A workload's `run(stage)`
@@ -46,6 +55,13 @@ export const scenes = [
         units: ['ms, p50', 'ms, p99'],
         servers: ON_SOCKETS,
         run: latency({ subscribers: 50, eventsPerSecond: 100 }),
+      },
+      {
+        name: 'connect',
+        title: 'Connect, subscribe and leave',
+        units: ['µs per socket'],
+        servers: ON_SOCKETS,
+        run: connectAndSubscribe({ concurrency: 50 }),
       },
     ],
   },
@@ -121,6 +137,20 @@ export const scenes = [
         run: fanOut({ subscribers: 10_000 }),
       },
       {
+        name: 'bystander',
+        title: "Another client's longest wait during one @shared event to 10,000",
+        units: WAIT,
+        servers: ['molinillo', 'tuned'],
+        run: bystanderWait({ subscribers: 10_000, shared: true }),
+      },
+      {
+        name: 'bystander-own',
+        title: 'The same without @shared',
+        units: WAIT,
+        servers: ['molinillo'],
+        run: bystanderWait({ subscribers: 10_000, shared: false }),
+      },
+      {
         name: 'fanout-1k',
         title: '@shared fan-out to 1,000 subscribers',
         units: [PER_DELIVERY],
@@ -138,6 +168,18 @@ export const scenes = [
         units: [PER_DELIVERY],
         servers: ['molinillo', 'tuned'],
         run: guardedFanOut({ subscribers: 2000 }),
+      },
+    ],
+  },
+  {
+    setup: { live: true },
+    workloads: [
+      {
+        name: 'live',
+        title: 'A @shared live query with 2,000 subscribers',
+        units: [PER_DELIVERY],
+        servers: ['molinillo'],
+        run: liveQuery({ subscribers: 2000 }),
       },
     ],
   },

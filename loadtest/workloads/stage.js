@@ -35,10 +35,10 @@ export class Stage {
     return this.nodes[0].port;
   }
 
-  async start({ tokens, loaders, redis }) {
+  async start({ tokens, loaders, live, redis }) {
     if (tokens) this.secret = randomBytes(32).toString('hex');
     if (redis) this.#redis = await startRedis();
-    const options = { secret: this.secret, loaders, redisUrl: this.#redis?.url };
+    const options = { secret: this.secret, loaders, live, redisUrl: this.#redis?.url };
     this.nodes = Array.from({ length: redis ? 2 : 1 }, () => new ServerProcess(this.settings));
     await Promise.all(this.nodes.map((node) => node.start(serverModule(this.server), options)));
   }

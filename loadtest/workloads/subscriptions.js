@@ -2,13 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SignJWT } from 'jose';
 import { operationId, subscriptionTo } from '../app/operations.js';
 import { ROLE } from '../app/schema.js';
+import { Subscriber } from '../clients/subscriber.js';
 import { SocketClient } from '../clients/websocket.js';
 import { quantile } from '../statistics.js';
 
 const BASELINE_SOCKETS = 100;
 
 // One tick at a time: a server that fell behind would join ticks, and look cheaper for it.
-const deliverTicks = (audience, eventsPerTick) => async (deadline) => {
+export const deliverTicks = (audience, eventsPerTick) => async (deadline) => {
   let deliveries = 0;
   do {
     audience.publish(eventsPerTick);
@@ -18,13 +19,43 @@ const deliverTicks = (audience, eventsPerTick) => async (deadline) => {
   return deliveries;
 };
 
+/** Only Molinillo knows @shared. For the others the two fields are the same work. */
+export const audienceOf = (stage, subscribers, shared) =>
+  stage.audience(shared || !stage.server.startsWith('molinillo') ? 'shared' : 'unshared', subscribers);
+
 export const fanOut =
   ({ subscribers, eventsPerTick = 1, shared = true }) =>
   async (stage) => {
-    // Only Molinillo knows @shared. For the others the two fields are the same work.
-    const field = shared || !stage.server.startsWith('molinillo') ? 'shared' : 'unshared';
-    const audience = await stage.audience(field, subscribers);
+    const audience = await audienceOf(stage, subscribers, shared);
     return [await stage.cpuPerUnit(deliverTicks(audience, eventsPerTick))];
+  };
+
+/** Each change gives a new result, and the readers answer the pings that pace it. */
+export const liveQuery =
+  ({ subscribers }) =>
+  async (stage) => [await stage.cpuPerUnit(deliverTicks(await stage.audience('live', subscribers), 1))];
+
+/** A socket opens, is acknowledged, subscribes, sees by a pong that it was read, and is reset. */
+export const connectAndSubscribe =
+  ({ concurrency }) =>
+  async (stage) => {
+    let visits = 0;
+    async function visitUntil(deadline) {
+      do {
+        const subscriber = new Subscriber(stage.port);
+        await subscriber.open();
+        await subscriber.subscribe(operationId(visits++), subscriptionTo('shared'));
+        subscriber.close();
+      } while (performance.now() < deadline);
+    }
+    // One who stays keeps the topic open, as in a busy room, and shows that such a subscription gets events.
+    await stage.audience('shared', 1);
+    const cost = await stage.cpuPerUnit(async (deadline) => {
+      const before = visits;
+      await Promise.all(Array.from({ length: concurrency }, () => visitUntil(deadline)));
+      return visits - before;
+    });
+    return [cost];
   };
 
 async function credentials(secret, index, roles) {
