@@ -13,7 +13,7 @@ import type { Field } from '../schema/fields.js';
 import { isBuiltInScalar } from './built-in-scalars.js';
 import { copyDefaults, reachesSharedDefault } from './default-values.js';
 import type { Execution } from './execution.js';
-import { type Variables, withScalarErrorRestored } from './graphql-version.js';
+import { ARGS_ARE_BARE, type Variables, withScalarErrorRestored } from './graphql-version.js';
 import { anyInside } from './input-types.js';
 import type { FieldPlan } from './plan.js';
 
@@ -79,6 +79,22 @@ export function argumentSources({ definition, nodes }: FieldPlan): ArgumentSourc
     if (Object.hasOwn(values, name)) sources.push({ name, constant: values[name] });
   }
   return sources;
+}
+
+const knownSources = new WeakMap<FieldPlan, ArgumentSource[] | undefined>();
+
+/** As compiled code makes them, for a call outside it. Undefined where they must be coerced. */
+export function quickArguments(field: FieldPlan, { values }: Variables): Record<string, unknown> | undefined {
+  if (!knownSources.has(field)) knownSources.set(field, argumentSources(field));
+  const sources = knownSources.get(field);
+  if (sources === undefined) return undefined;
+  const args = (ARGS_ARE_BARE ? Object.create(null) : {}) as Record<string, unknown>;
+  for (const source of sources) {
+    if ('constant' in source) args[source.name] = source.constant;
+    else if (!Object.hasOwn(values, source.variable) || values[source.variable] == null) return undefined;
+    else args[source.name] = values[source.variable];
+  }
+  return args;
 }
 
 function constantValue(argument: GraphQLArgument, node: FieldNode): Record<string, unknown> | undefined {

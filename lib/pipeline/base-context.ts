@@ -41,10 +41,12 @@ export function watchedBase(source: ContextSource): Base {
 
 type Blank = Record<Exclude<BuiltInKey, 'signal' | 'http'> | typeof VIEWER, unknown>;
 const BLANKS_PER_BATCH = 128;
-const blanks: Blank[] = [];
+const socketBlanks: Blank[] = [];
+const httpBlanks: Blank[] = [];
 
 /** Defining an accessor enters V8's runtime, which is cheaper in a loop than once between system calls. */
-export function blankBase(): Blank {
+export function blankBase(hasHttp: boolean): Blank {
+  const blanks = hasHttp ? httpBlanks : socketBlanks;
   if (blanks.length === 0) {
     for (let i = 0; i < BLANKS_PER_BATCH; i++) {
       const blank = {
@@ -55,7 +57,8 @@ export function blankBase(): Blank {
         session: null,
         [VIEWER]: null,
       };
-      blanks.push(Object.defineProperty(Object.defineProperty(blank, 'signal', SIGNAL), 'http', HTTP));
+      Object.defineProperty(blank, 'signal', SIGNAL);
+      blanks.push(hasHttp ? Object.defineProperty(blank, 'http', HTTP) : blank);
     }
   }
   return blanks.pop()!;

@@ -50,6 +50,8 @@ export interface ScopeOptions extends Pick<Settings, 'context' | 'aroundExecutio
   readonly userIsFree?: boolean;
 }
 
+const USES_WORTH_A_SIGNAL = 8;
+
 /** One context and what it was made from: for a query, a mutation, a subscribe step or one event. */
 export class Scope implements Viewer, ContextSource, ErrorSetting {
   readonly user: User | null;
@@ -132,13 +134,20 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
   }
 
   #plainBase(): Base {
-    const { subject, caller } = this;
-    const base = blankBase();
-    base.user = this.user;
-    base.properties = subject.properties;
-    base.services = subject.services;
-    base.headers = caller.headers;
-    base.session = caller.session;
+    const { user, cancellation } = this;
+    const { properties, services } = this.subject;
+    const { headers, session } = this.caller;
+    // One signal for all of a subscription's events costs less than an accessor for each.
+    if (session && ++cancellation.uses > USES_WORTH_A_SIGNAL) {
+      const { signal } = cancellation;
+      return { user, properties, services, headers, session, [VIEWER]: this, signal } as unknown as Base;
+    }
+    const base = blankBase(!session);
+    base.user = user;
+    base.properties = properties;
+    base.services = services;
+    base.headers = headers;
+    base.session = session;
     base[VIEWER] = this;
     return base as unknown as Base;
   }
@@ -153,6 +162,8 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
         adoptInstance(base, extra, replaceable, () => (this.usedInstance = true));
       } else if (extra !== base) Object.assign(base, extra);
       if (base[VIEWER] !== this) throw builtInKeyError(VIEWER);
+      if (this.cancellation.uses > USES_WORTH_A_SIGNAL && base.signal !== this.cancellation.signal)
+        throw builtInKeyError('signal');
       if (!userIsFree) this.#checkUser(base);
       return (this.#context = base);
     });

@@ -16,12 +16,16 @@ export interface PubSubOptions {
 
 interface LiveOptions<Event, Context, Name> {
   /** Awaited for each event, in order, with the subscriber's context. Only `true` passes; throwing ends the subscription. */
-  readonly filter?: ((event: Event, context: Context, topic: Name) => boolean | PromiseLike<boolean>) | undefined;
+  readonly filter?:
+    ((event: Event, context: Context, topic: Name) => boolean | PromiseLike<boolean>) | undefined;
   /** The least time between two executions, in milliseconds. Default: 0. */
   readonly throttle?: number | undefined;
 }
 
-interface SubscribeOptions<Event, Context, Name, State> extends Pick<LiveOptions<Event, Context, Name>, 'filter'> {
+interface SubscribeOptions<Event, Context, Name, State> extends Pick<
+  LiveOptions<Event, Context, Name>,
+  'filter'
+> {
   /** Gives the first event, once the topics are joined, and another whenever events have been missed. */
   readonly snapshot?: ((context: Context) => State | PromiseLike<State>) | undefined;
   /** While the client is behind, a newer event replaces a waiting one of the same topic and key. */
@@ -68,7 +72,11 @@ const checkOptions = fields({
   ),
   history: either([true, false], fields({ size: aBound, ttl: aBound, maxBytes: aBound })),
 });
-const checkSubscribeOptions = fields({ filter: aFunction, snapshot: aFunction, latest: either([true, false], aFunction) });
+const checkSubscribeOptions = fields({
+  filter: aFunction,
+  snapshot: aFunction,
+  latest: either([true, false], aFunction),
+});
 const checkLiveOptions = fields({
   filter: aFunction,
   throttle: must('a number of milliseconds, 0 or more', (ms) => Number.isFinite(ms) && (ms as number) >= 0),
@@ -86,7 +94,7 @@ export function createPubSub<Topics extends object = AnyTopics>(options: PubSubO
   const pubsub: PubSub<Topics> = {
     publish: (topic, event) => hub.publish(topic, event),
     subscribe(topics, given = NO_OPTIONS) {
-      checkSubscribeOptions(given, '');
+      if (given !== NO_OPTIONS) checkSubscribeOptions(given, '');
       const { filter, snapshot, latest } = given as Reading;
       const reading = filter || snapshot || latest ? { filter, snapshot, latest } : NO_OPTIONS;
       return new Source(hub, topicList(topics), reading) as TopicSource<never>;

@@ -56,9 +56,8 @@ export class SocketWire implements Wire {
     this.outbox.overflow('maxBufferedBytes');
   }
 
-  cork(write: () => void, messages: 'one' | 'several'): void {
-    if (messages === 'one') write();
-    else this.socket?.cork(write);
+  cork(write: () => void): void {
+    this.socket?.cork(write);
   }
 
   write(bytes: Uint8Array): boolean {

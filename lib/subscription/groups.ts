@@ -67,25 +67,20 @@ function keyOf(request: Request, topics: readonly string[]): string | undefined 
   );
   const roles = roleOutcomes(request);
   try {
-    return (
-      JSON.stringify([topics, prepared.operation.name?.value, variables, user !== null, roles], onlyJson) +
-      text
-    );
+    if (!isPlainJson(variables)) return undefined;
+    return JSON.stringify([topics, prepared.operation.name?.value, variables, user !== null, roles]) + text;
   } catch {
+    // A cycle, or a getter that throws.
     return undefined;
   }
 }
 
 /** Server code may have put values among the variables that JSON cannot tell apart. Those are never shared. */
-function onlyJson(this: Record<string, unknown>, key: string, value: unknown): unknown {
-  const original = this[key];
-  const faithful =
-    typeof original === 'object' && original !== null
-      ? [Object.prototype, Array.prototype, null].includes(Object.getPrototypeOf(original)) &&
-        value === original
-      : typeof original === 'number'
-        ? Number.isFinite(original)
-        : typeof original !== 'function' && typeof original !== 'symbol';
-  if (!faithful) throw new TypeError('Not plain JSON.');
-  return value;
+function isPlainJson(value: unknown): boolean {
+  if (typeof value === 'number') return Number.isFinite(value);
+  if (value == null || typeof value === 'string' || typeof value === 'boolean') return true;
+  if (typeof value !== 'object' || ('toJSON' in value && typeof value.toJSON === 'function')) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  if (prototype === Array.prototype) return (value as unknown[]).every(isPlainJson);
+  return (prototype === Object.prototype || prototype === null) && Object.values(value).every(isPlainJson);
 }

@@ -1,7 +1,7 @@
 import { defaultFieldResolver, type GraphQLResolveInfo, type ResponsePath } from 'graphql';
 import type { Authorizer } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
-import { argumentValues } from '../execution/arguments.js';
+import { argumentValues, quickArguments } from '../execution/arguments.js';
 import { resolveInfo } from '../execution/execution.js';
 import { type FieldError, locate } from '../execution/field-error.js';
 import type { Variables } from '../execution/graphql-version.js';
@@ -32,21 +32,21 @@ export class RootField {
   }
 
   get hasPolicy(): boolean {
-    return this.#rules.some((rule) => rule.policy);
+    return this.#rules().some((rule) => rule.policy);
   }
 
   /** Whether the subscription may open. */
   admits(scope: Scope, rootValue: unknown): MaybePromise<boolean> {
-    if (this.#rules.length === 0) return true;
+    if (this.#rules().length === 0) return true;
     return this.allows(scope, rootValue, this.call(scope, this.request.variables, rootValue));
   }
 
   /** The scope's context is ready by now, here and in `subscribe`. */
   allows(scope: Scope, parent: unknown, call: Call): MaybePromise<boolean> {
-    return this.authorizer.allows(this.#rules, scope.user, { parent, context: scope.context(), ...call });
+    return this.authorizer.allows(this.#rules(), scope.user, { parent, context: scope.context(), ...call });
   }
 
-  get #rules(): Rule[] {
+  #rules(): Rule[] {
     return this.authorizer.rulesOf(this.field.definition).filter((rule) => rule.apply === 'BEFORE_RESOLVER');
   }
 
@@ -62,7 +62,7 @@ export class RootField {
   call({ cancellation }: Scope, variables: Variables, rootValue: unknown): Call {
     const { field } = this;
     return {
-      args: argumentValues(field.definition, field.nodes[0], variables),
+      args: quickArguments(field, variables) ?? argumentValues(field.definition, field.nodes[0], variables),
       info: resolveInfo({ plan: this.request.plan, variables, rootValue, cancellation }, field, this.#path()),
     };
   }

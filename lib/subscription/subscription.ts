@@ -33,6 +33,8 @@ export class Subscription
   /** Settles when a new request has been admitted, for the events that have to wait for that. */
   #admission: Deferred | undefined;
   #live = false;
+  /** None of the application's code stands between its group's result and its client. */
+  #isPlain = false;
 
   constructor(
     tools: SubscriptionTools,
@@ -60,6 +62,7 @@ export class Subscription
     request.scope = undefined;
     this.reading = reading;
     this.goOnUnder(request, root, tools.groups.join(request, root.field.definition, this.feed.place?.topics));
+    this.#isPlain = !reading.filter && !this.asksPolicies && !operation.presents;
 
     this.#expiry?.cancel();
     // A socket watches over its own user.
@@ -125,8 +128,7 @@ export class Subscription
     const { operation } = this;
     if (operation.request !== this.request) return this.#deliverOnceAdmitted(occasion, cursor, manner);
     // The usual way through a fan-out runs none of the application's code, so it needs no async context of its own.
-    const isPlain = !manner && !this.reading.filter && !this.asksPolicies && !operation.presents;
-    const known = isPlain ? this.group?.known(this, occasion) : undefined;
+    const known = this.#isPlain && !manner ? this.group?.known(this, occasion) : undefined;
     return known ? this.#send(known, cursor) : this.#workApart(occasion, cursor, manner);
   }
 

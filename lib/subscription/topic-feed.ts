@@ -2,7 +2,7 @@ import type { GraphQLError } from 'graphql';
 import { describeRights, type User } from '../auth/user.js';
 import { Occasion } from '../realtime/occasion.js';
 import type { Place } from '../realtime/place.js';
-import { type Consumer, eventsLost } from '../realtime/topic.js';
+import { type Consumer, eventsLost, type Reader } from '../realtime/topic.js';
 import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { Bookmark } from './bookmark.js';
 import { Conflater } from './conflater.js';
@@ -17,6 +17,8 @@ export class TopicFeed implements Feed, Consumer {
   readonly #conflater: Conflater | undefined;
   #stage: 'joining' | 'rejoining' | 'reading' | 'snapshot due' = 'joining';
   #busy = false;
+  /** Set once it reads one topic, and does nothing with an event but deliver it. */
+  #sole: Reader | undefined;
 
   constructor(
     private readonly subscriber: Subscriber,
@@ -48,12 +50,25 @@ export class TopicFeed implements Feed, Consumer {
 
   wake(): void {
     try {
-      if (!this.#busy) this.#read();
+      if (!this.#busy && this.#sole) this.#readSole(this.#sole);
+      else if (!this.#busy) this.#read();
       const overflow = this.#busy && this.place.overflow;
       if (overflow) this.#lose(overflow);
     } catch (error) {
       this.subscriber.fail(error);
     }
+  }
+
+  /** What `#read` does, by way of fewer objects: in a fan-out, each of them is a miss in the processor's cache. */
+  #readSole(reader: Reader): void {
+    this.#busy = true;
+    for (let slot = reader.slot; slot?.next; slot = reader.slot) {
+      reader.slot = slot.next;
+      const pending = this.subscriber.deliver(slot, undefined);
+      if (isThenable(pending)) return this.#waitFor(pending);
+    }
+    this.#busy = false;
+    if (!reader.slot || reader.topic.ending !== undefined) this.#read();
   }
 
   #read(): void {
@@ -136,6 +151,7 @@ export class TopicFeed implements Feed, Consumer {
     if (resume !== false) this.#bookmark = Bookmark.open(operation, place, user);
     subscriber.goLive();
     if (reading.snapshot) this.#stage = 'snapshot due';
+    else if (place.readers.length === 1 && !this.#bookmark && !this.#conflater) this.#sole = place.readers[0];
     // A cursor ahead of the snapshot would let a client resume that never got it.
     if (isFirst && resume !== false) {
       if (reading.snapshot) operation.sendCursor(null, true);

@@ -2,6 +2,8 @@ import { detached } from './detached.js';
 
 /** An `AbortController` that costs nothing until somebody asks for its signal. */
 export class Cancellation {
+  /** How many contexts have been made with it. */
+  uses = 0;
   #controller: AbortController | undefined;
   #cancelled = false;
   #reason: unknown;

@@ -1,7 +1,9 @@
 export type MaybePromise<T> = T | PromiseLike<T>;
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as { then?: unknown } | null | undefined)?.then === 'function';
+  // Asking a primitive for `then` would go the long way, through its wrapper's prototypes.
+  if (typeof value !== 'object' && typeof value !== 'function') return false;
+  return typeof (value as { then?: unknown } | null)?.then === 'function';
 }
 
 /** `then`, but synchronous until a promise really appears. */

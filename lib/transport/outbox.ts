@@ -8,7 +8,7 @@ import { ticks } from './ticks.js';
 /** The socket or HTTP response under an outbox. */
 export interface Wire {
   /** Makes one system call of all that `writeAll` writes. */
-  cork(writeAll: () => void, messages: 'one' | 'several'): void;
+  cork(writeAll: () => void): void;
   /** Copies the bytes. Returns false if they had to be buffered; the wire then calls `resume` when it can take more. */
   write(bytes: Uint8Array): boolean;
   /** The client has left too much unread, and the outbox has closed. */
@@ -61,6 +61,7 @@ export class Outbox implements Backlog {
   #largest = 0;
   /** The size of the message that the wire had to buffer; 0 while the client keeps up. */
   #inWire = 0;
+  readonly #limit: number;
   #closed = false;
   #isDue = false;
   /** The backlog when it was last found over the limit. */
@@ -70,7 +71,9 @@ export class Outbox implements Backlog {
   constructor(
     private readonly wire: Wire,
     private readonly backlogs: Backlogs,
-  ) {}
+  ) {
+    this.#limit = backlogs.limits.maxBufferedBytes;
+  }
 
   get bytes(): number {
     return this.#bytes + this.#inWire;
@@ -82,16 +85,8 @@ export class Outbox implements Backlog {
     return this.#writable?.pressing ?? false;
   }
 
-  get #congested(): boolean {
-    return this.#inWire > 0;
-  }
-
-  get #limit(): number {
-    return this.backlogs.limits.maxBufferedBytes;
-  }
-
   get isIdle(): boolean {
-    return this.#head === undefined && !this.#congested;
+    return this.#head === undefined && this.#inWire === 0;
   }
 
   /** Sends a subscription's result with the others of this tick. */
@@ -111,14 +106,14 @@ export class Outbox implements Backlog {
 
   /** Sends an operation's last result, if it has one, and its completion. The payload is copied only if it must wait. */
   finish(framer: Framer, payload?: Payload): void {
-    if (payload) this.#add(framer, this.#head || this.#congested ? payload.keep() : payload, undefined);
+    if (payload) this.#add(framer, this.#head || this.#inWire > 0 ? payload.keep() : payload, undefined);
     this.#add(framer, undefined, undefined);
     this.#sendAdded();
   }
 
   /** Undefined if the client is keeping up. Also settles when the outbox closes. */
   whenWritable(paced = false): Promise<void> | undefined {
-    if (!this.#congested) return undefined;
+    if (this.#inWire === 0) return undefined;
     this.#writable ??= { ...deferred(), pressing: false };
     this.#writable.pressing ||= !paced;
     return this.#writable.promise;
@@ -133,13 +128,14 @@ export class Outbox implements Backlog {
   resume(): void {
     this.#decongest();
     this.flush();
-    if (!this.#congested) this.#wakeWriters();
+    if (this.#inWire === 0) this.#wakeWriters();
   }
 
   flush(): void {
-    if (this.#head === undefined || this.#congested) return;
-    this.wire.cork(() => this.#write(false), this.#head === this.#tail ? 'one' : 'several');
-    if (!this.#congested) return;
+    if (this.#head === undefined || this.#inWire > 0) return;
+    if (this.#head === this.#tail) this.#write(false);
+    else this.#writeCorked(false);
+    if (this.#inWire === 0) return;
     if (this.#tail?.charged === false)
       for (let at: Entry | undefined = this.#head; at; at = at.next) this.#charge(at);
     this.backlogs.enforce();
@@ -153,7 +149,7 @@ export class Outbox implements Backlog {
 
   /** Hands the wire all that is left, congested or not, ahead of a close frame. */
   flushAll(): void {
-    if (this.#head) this.wire.cork(() => this.#write(true), 'several');
+    if (this.#head) this.#writeCorked(true);
   }
 
   overflow(limit: BacklogLimit): void {
@@ -180,7 +176,7 @@ export class Outbox implements Backlog {
     this.#tail = entry;
     this.#bytes += size;
     if (size > this.#largest) this.#largest = size;
-    if (!this.#congested) return;
+    if (this.#inWire === 0) return;
     this.#charge(entry);
     if (this.#bytes - this.#largest > this.#limit * BURST_FACTOR) this.overflow('maxBufferedBytes');
     else this.backlogs.enforce();
@@ -211,7 +207,7 @@ export class Outbox implements Backlog {
   }
 
   #decongest(): void {
-    if (!this.#congested) return;
+    if (this.#inWire === 0) return;
     this.backlogs.charge(-this.#inWire);
     this.backlogs.forget(this);
     this.#inWire = this.idleTicks = 0;
@@ -222,9 +218,13 @@ export class Outbox implements Backlog {
     if (this.#head) this.#schedule();
   }
 
+  #writeCorked(all: boolean): void {
+    this.wire.cork(() => this.#write(all));
+  }
+
   #write(all: boolean): void {
     const writer = ByteWriter.acquire();
-    for (let entry = this.#head; entry && (all || !this.#congested); entry = this.#head) {
+    for (let entry = this.#head; entry && (all || this.#inWire === 0); entry = this.#head) {
       const { framer, body } = entry;
       this.#head = entry.next;
       this.#bytes -= entry.size;

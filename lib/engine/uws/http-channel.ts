@@ -115,10 +115,10 @@ export class UwsHttpChannel extends UwsHead implements HttpChannel {
   }
 
   #writeHead(res: UwsResponse, status: number, headers: HeaderList): void {
+    const text = headerText(headers);
     // `writeStatus` works once, so after an interim status the final one goes in front of a header.
-    if (this.#invited) res.writeHeader(`HTTP/1.1 ${statusLine(status)}\r\nKeep-Alive`, KEEP_ALIVE);
-    else (status === 200 ? res : res.writeStatus(statusLine(status))).writeHeader('Keep-Alive', KEEP_ALIVE);
-    for (let i = 0; i < headers.length; i++) res.writeHeader(headers[i][0], headers[i][1]);
+    if (this.#invited) res.writeHeader(`HTTP/1.1 ${statusLine(status)}\r\nKeep-Alive`, text);
+    else (status === 200 ? res : res.writeStatus(statusLine(status))).writeHeader('Keep-Alive', text);
   }
 
   #sendLarge(res: UwsResponse, body: Uint8Array): void {
@@ -175,6 +175,16 @@ export class UwsHttpChannel extends UwsHead implements HttpChannel {
 
 export function statusLine(status: number): string {
   return `${status} ${STATUS_CODES[status] ?? 'Unknown'}`;
+}
+
+let lastHeaders: { list: HeaderList; text: string } | undefined;
+
+/** The value of Keep-Alive with all other headers behind it, since each call into the binary is dear. */
+function headerText(list: HeaderList): string {
+  if (lastHeaders?.list === list) return lastHeaders.text;
+  const text = [KEEP_ALIVE, ...list.map(([name, value]) => `${name}: ${value}`)].join('\r\n');
+  lastHeaders = { list, text };
+  return text;
 }
 
 function writeCorked(res: UwsResponse, piece: Uint8Array): boolean {

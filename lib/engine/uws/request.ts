@@ -46,8 +46,13 @@ function joinValues(earlier: unknown, value: string, separator = ', '): string {
 
 /** As Node.js would print it, but with an IPv4 address that came over IPv6 in its plain form. */
 function readRemoteAddress(res: UwsResponse): string {
-  const bytes = Buffer.from(res.getRemoteAddress());
-  const mapped = bytes.length === 16 && bytes.readBigUInt64BE(0) === 0n && bytes.readUInt32BE(8) === 0xffff;
-  if (bytes.length !== 16 || mapped) return bytes.subarray(-4).join('.');
-  return new URL(`http://[${bytes.toString('hex').replace(/.{4}(?!$)/g, '$&:')}]`).hostname.slice(1, -1);
+  const bytes = new Uint8Array(res.getRemoteAddress());
+  const at = bytes.length - 4;
+  if (at < 0) return '';
+  const isV4 = at === 0 || bytes.every((byte, i) => i >= at || byte === (i < 10 ? 0 : 0xff));
+  if (isV4) return `${bytes[at]}.${bytes[at + 1]}.${bytes[at + 2]}.${bytes[at + 3]}`;
+  const groups = Buffer.from(bytes)
+    .toString('hex')
+    .replace(/.{4}(?!$)/g, '$&:');
+  return new URL(`http://[${groups}]`).hostname.slice(1, -1);
 }
