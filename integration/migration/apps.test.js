@@ -165,14 +165,15 @@ function describeApp(file, transports) {
 
       test(`by ${transport}, a subscriber with a forged cookie is refused`, async (t) => {
         const cookie = `session=${btoa('{"name":"ana"}')}; session.sig=forged`;
-        // A refusal is a result or an error message, as the server and the transport have it.
-        const errors = await subscribe(t, { cookie })
+        const refusal = await subscribe(t, { cookie })
           .next()
           .then(
             ({ value }) => value.errors,
             (thrown) => thrown,
           );
-        assert.equal(errors[0]?.message, 'Log in first.', errors);
+        // Yoga applies extensions.http to a stream that has not begun, and its client then reads no body.
+        if (file === 'yoga/before.js') assert.equal(refusal.response.status, 401);
+        else assert.equal(refusal[0].message, 'Log in first.');
       });
     }
   });

@@ -6,8 +6,13 @@ const { TypeFlags, SymbolFlags, SignatureKind } = ts;
 const OPPOSITE = { read: 'pass', pass: 'read' };
 
 const under = (step, lines) => lines.map((line) => step + line);
+const nameOf = (type) => (type.aliasSymbol ?? type.symbol)?.name;
 const isOptional = (symbol) => Boolean(symbol.flags & SymbolFlags.Optional);
 const isStructured = (type) => Boolean(type.flags & (TypeFlags.Object | TypeFlags.Intersection));
+/** A class or an interface of the language or of a dependency. */
+const isForeign = ({ symbol }) =>
+  Boolean(symbol?.flags & (SymbolFlags.Class | SymbolFlags.Interface)) &&
+  symbol.declarations.every((node) => node.getSourceFile().fileName.includes('/node_modules/'));
 
 export class Comparison {
   #known = new Map();
@@ -39,7 +44,8 @@ export class Comparison {
         way === 'pass' ? this.#compareOne(one, other, way) : this.#compareOne(other, one, way),
       );
       if (tries.some((lines) => lines?.length === 0)) return [];
-      const [nearest] = tries.filter(Boolean).sort((a, b) => a.length - b.length);
+      const namesake = taken.findIndex((other) => nameOf(other) === nameOf(one));
+      const nearest = tries[taken.length === 1 ? 0 : namesake];
       const text = this.checker.typeToString(one);
       return nearest ?? [way === 'pass' ? `: no longer takes ${text}` : `: may now be ${text}`];
     });
@@ -60,13 +66,14 @@ export class Comparison {
     const { checker } = this;
     if (old.flags & TypeFlags.Any) return way === 'pass' && now.flags & TypeFlags.Unknown ? [] : undefined;
     if (now.flags & TypeFlags.Any) return way === 'pass' ? [] : undefined;
-    if (!isStructured(old) || !isStructured(now)) {
+    const isSameGeneric = old.objectFlags & ts.ObjectFlags.Reference && old.target === now.target;
+    if (!isStructured(old) || !isStructured(now) || (isForeign(old) && isForeign(now) && !isSameGeneric)) {
       const [from, to] = way === 'pass' ? [old, now] : [now, old];
       return checker.isTypeAssignableTo(from, to) ? [] : undefined;
     }
     const name = old.symbol?.name;
     if (way === 'pass' && this.madeByUs.includes(name) && now.symbol?.name === name) return [];
-    if (old.objectFlags & ts.ObjectFlags.Reference && old.target === now.target) {
+    if (isSameGeneric) {
       const [olds, nows] = [old, now].map((type) => checker.getTypeArguments(type));
       return (old.target.typeParameters ?? []).flatMap((_, i) =>
         under(`<${i}>`, this.compare(olds[i], nows[i], way)),

@@ -40,6 +40,12 @@ const BREAKS = [
     'const X: { (a: 1): 1 }',
     '(): may now be 1',
   ],
+  [
+    'a list must be mutable',
+    'function X(a: readonly 1[]): void',
+    'function X(a: 1[]): void',
+    'no longer takes readonly 1[]',
+  ],
   ['any is narrowed', 'function X(a: any): void', 'function X(a: string): void', '(a): no longer takes any'],
   ['a result becomes any', 'function X(): string', 'function X(): any', '(): may now be any'],
   [
