@@ -52,7 +52,7 @@ function forbid(files, ...patterns) {
 
 function above(folder) {
   const later = LAYERS.includes(folder) ? LAYERS.slice(LAYERS.indexOf(folder) + 1) : [];
-  const names = [...later, ...ENDS, 'client'].filter((name) => name !== folder);
+  const names = [...later, ...ENDS, 'client', 'nestjs'].filter((name) => name !== folder);
   return {
     regex: `^(\\.\\./)+((${names.join('|')})/|(index|server|settings|drain)\\.js$)`,
     allowTypeImports: true,
@@ -128,4 +128,6 @@ export default defineConfig(
     message: 'The client runs in browsers, apart from the server.',
   }),
   { files: ['examples/**/page.js', 'test/browser/**'], languageOptions: { globals: globals.browser } },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
+  { files: ['integration/tools/runners/**'], languageOptions: { globals: globals.jest } },
 );

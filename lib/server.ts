@@ -29,7 +29,12 @@ import { Origins } from './transport/origins.js';
 export function createServer<Extra extends object = object, Services = unknown, Viewer extends User = User>(
   options: ServerOptions<Extra, Services, Viewer>,
 ): Server {
-  return new GraphQLServer(toSettings(options as unknown as ServerOptions));
+  return serverFor(toSettings(options as unknown as ServerOptions));
+}
+
+/** @internal */
+export function serverFor(settings: Settings): Server {
+  return new GraphQLServer(settings);
 }
 
 const NODE_REUSE_HINT = ' Outside node:cluster, "reusePort" on the node engine needs Linux and Node.js 22.';

@@ -36,6 +36,8 @@ export interface Settings extends ServerOptions {
   readonly policies: Policies;
   /** What `requireAuthorization` asks for; empty if the endpoint is open. */
   readonly endpointRules: readonly Rule[];
+  /** Turns a host framework's errors that are meant for clients into `GraphQLError`s, and returns others as they are. */
+  readonly translateError?: (thrown: unknown) => unknown;
 }
 
 const MIB = 1024 * 1024;

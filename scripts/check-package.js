@@ -11,7 +11,9 @@ import { text } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
 import { copyWorkingTree, pack, root, run } from './packing.js';
 
-const { devDependencies } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+const { devDependencies, peerDependenciesMeta } = JSON.parse(
+  readFileSync(join(root, 'package.json'), 'utf8'),
+);
 const scratch = mkdtempSync(join(tmpdir(), 'molinillo-package-'));
 
 try {
@@ -20,7 +22,7 @@ try {
   const tarball = pack(repository, scratch);
   console.log('-- publint, Are The Types Wrong');
   run(scratch, tool('publint'), 'run', tarball, '--strict');
-  run(scratch, tool('attw'), tarball, '--profile', 'esm-only');
+  run(scratch, tool('attw'), tarball);
   await checkInstall(tarball, program);
   await checkInstall(tarball, program, '--omit=optional');
   await checkInstall(`git+${pathToFileURL(repository)}`, program);
@@ -51,7 +53,8 @@ async function checkInstall(source, program, ...installFlags) {
   );
   const companions = ['graphql', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
   run(app, 'npm', 'install', '--no-audit', '--no-fund', ...installFlags, source, ...companions);
-  assert(!existsSync(join(app, 'node_modules/ioredis')), 'ioredis is optional, but was installed.');
+  for (const name of Object.keys(peerDependenciesMeta))
+    assert(!existsSync(join(app, 'node_modules', name)), `${name} is optional, but was installed.`);
 
   // Without skipLibCheck, so that a declaration which needs a development dependency shows.
   const flags = '--strict --module nodenext --target es2022 --types node'.split(' ');

@@ -62,7 +62,11 @@ async function readAsset(name: string, type: string): Promise<StaticFile> {
   const url = builtFile(`ide/${name}`);
   const body = await readFile(url).catch((cause: unknown) => {
     assets.delete(name);
-    throw new Error(`GraphiQL's ${name} could not be read. In a checkout, run "npm run build".`, { cause });
+    throw new Error(
+      `GraphiQL's ${name} could not be read. Beside a bundle, put a copy of molinillo's dist/ide. ` +
+        'In a checkout, run "npm run build".',
+      { cause },
+    );
   });
   return { headers: headersFor(type), body };
 }

@@ -50,7 +50,9 @@ const STATUS_BY_CODE = new Map<unknown, number>([
 
 /** The one place where what was thrown becomes what a client sees: masked, logged, and plain JSON. */
 export class ErrorFormatter {
-  constructor(private readonly settings: Pick<Settings, 'logger' | 'maskErrors' | 'formatError'>) {}
+  constructor(
+    private readonly settings: Pick<Settings, 'logger' | 'maskErrors' | 'formatError' | 'translateError'>,
+  ) {}
 
   /** The errors of a result that has data. */
   readonly format = (errors: readonly unknown[], setting: ErrorSetting = {}): GraphQLFormattedError[] => {
@@ -94,7 +96,7 @@ export class ErrorFormatter {
       const limited = error instanceof InputLimitError;
       return { message: error.message, extensions: { code: limited ? 'LIMIT_EXCEEDED' : 'BAD_REQUEST' } };
     }
-    const cause = causeOf(error);
+    const cause = this.settings.translateError?.(causeOf(error)) ?? causeOf(error);
     const place = placeOf(error);
     // An error that graphql-js has located is only as harmless as the one inside it.
     const inner = cause instanceof GraphQLError && cause.path ? (cause.originalError ?? cause) : cause;

@@ -43,6 +43,9 @@ interface Subject {
   readonly user: User | null;
   readonly properties: Properties;
   readonly services: unknown;
+  /** One object for all of an operation's scopes. A socket's own scope has neither this nor `isCurrent`. */
+  readonly params?: object;
+  readonly isCurrent?: boolean;
 }
 
 export interface ScopeOptions extends Pick<Settings, 'context' | 'aroundExecution'> {

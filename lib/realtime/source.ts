@@ -86,8 +86,9 @@ export class Source implements AsyncIterableIterator<unknown>, Pulled {
     readonly hub: Hub,
     readonly topics: readonly string[],
     readonly reading: Reading,
+    place = new Place(hub, topics),
   ) {
-    this.#place = new Place(hub, topics);
+    this.#place = place;
     this.#joined = this.#place.readers;
     dropped.register(this, this.#place, this);
     opened?.push(this);
@@ -107,6 +108,11 @@ export class Source implements AsyncIterableIterator<unknown>, Pulled {
     const place = this.#place ?? new Place(this.hub, this.topics);
     this.#letGo();
     return place;
+  }
+
+  /** A source that takes this one's place, and has another filter. */
+  withFilter(filter: Filter): Source {
+    return new Source(this.hub, this.topics, { ...this.reading, filter }, this.takePlace());
   }
 
   /** Frees the topics if nobody has begun to read. One who comes later is told so. */
@@ -165,7 +171,8 @@ export class Source implements AsyncIterableIterator<unknown>, Pulled {
       const index = place.next();
       if (index >= 0) {
         const { event, topic } = place.take(index);
-        if (filter && (await this.#withContext((context) => filter(event, context, topic))) !== true) continue;
+        if (filter && (await this.#withContext((context) => filter(event, context, topic))) !== true)
+          continue;
         return this.#isLive ? this.#state() : { done: false, value: event };
       }
       const { ending } = place;

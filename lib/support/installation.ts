@@ -1,13 +1,21 @@
 // The only file that asks where the package is, which a CommonJS build or a bundle answers in its own way.
 import { createRequire } from 'node:module';
+import { pathToFileURL } from 'node:url';
+
+/** This file's path in the source, and in each build. */
+const IN_PACKAGE = /(dist\/(cjs\/)?)?lib\/support\/installation\.[jt]s$/;
+
+/** This file's, or that of the bundle that holds it. CommonJS has an empty `import.meta`. */
+function ownUrl(): string {
+  return (import.meta.url as string | undefined) ?? pathToFileURL(__filename).href;
+}
 
 /** Loads a package that may not be installed, out of a bundler's sight. */
 export function requireOptional(name: string): unknown {
-  return createRequire(import.meta.url)(name);
+  return createRequire(ownUrl())(name);
 }
 
-/** A file that the build puts into dist/. The source finds it there too. */
+/** A file that the build puts into dist/. The source finds it there too, and a bundle beside itself. */
 export function builtFile(path: string): URL {
-  const { url } = import.meta;
-  return new URL((url.endsWith('.ts') ? '../../dist/' : '../../') + path, url);
+  return new URL(path, ownUrl().replace(IN_PACKAGE, 'dist/'));
 }

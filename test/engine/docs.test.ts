@@ -8,7 +8,7 @@ import { readPage } from '../docs/pages.js';
 
 test('the tests that the manual shows pass, and their process ends by itself', async (t) => {
   const file = join(makeApp(), 'server.test.js');
-  writeFileSync(file, readPage('docs/engines.md').blocks.find(({ code }) => code.includes('node:test')).code);
+  writeFileSync(file, readPage('docs/testing.md').blocks.find(({ code }) => code.includes('node:test')).code);
   const { stdout } = await promisify(execFile)(process.execPath, ['--test-reporter=tap', file]);
   t.regex(stdout, /^# pass 2$/m);
 });

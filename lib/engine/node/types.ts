@@ -1,5 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 
+export type { IncomingMessage, ServerResponse };
+
 export type NodeHandler = (req: IncomingMessage, res: ServerResponse) => void;
 
 /** A server of `node:http` or `node:https`. */

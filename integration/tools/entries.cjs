@@ -1,0 +1,66 @@
+// Uses each entry point but the main one, given the modules as a runner or a bundler has loaded them.
+const { once } = require('node:events');
+const net = require('node:net');
+
+exports.tracesAnOperation = async ({ molinillo, otel, otelApi: api, otelSdk: sdk }) => {
+  const exporter = new sdk.InMemorySpanExporter();
+  api.trace.setGlobalTracerProvider(
+    new sdk.BasicTracerProvider({ spanProcessors: [new sdk.SimpleSpanProcessor(exporter)] }),
+  );
+  const server = molinillo.createServer({ typeDefs: 'type Query { a: Int }', tracing: otel.openTelemetry() });
+  await server.execute({ query: 'query Traced { a }' });
+  await server.close();
+  return exporter.getFinishedSpans().map(({ name }) => name);
+};
+
+/** In JavaScript, so the decorators are called by hand. */
+exports.runsNest = async ({ nestjs, nestCommon: common, nestCore, nestExpress, nestGraphql }) => {
+  class App {}
+  const graphql = nestGraphql.GraphQLModule.forRoot({
+    driver: nestjs.MolinilloDriver,
+    typeDefs: 'type Query { url: String, secret: Int }',
+    resolvers: {
+      Query: {
+        url: (_, __, { req }) => req.originalUrl,
+        secret: () => Promise.reject(new common.ForbiddenException()),
+      },
+    },
+  });
+  common.Module({ imports: [graphql] })(App);
+  const app = await nestCore.NestFactory.create(App, new nestExpress.ExpressAdapter(), {
+    logger: false,
+    abortOnError: false,
+  });
+  await app.listen(0, '127.0.0.1');
+  try {
+    const { data, errors } = await (await fetch(`${await app.getUrl()}/graphql?query={url,secret}`)).json();
+    return [data.url, errors[0].extensions.code];
+  } finally {
+    await app.close();
+  }
+};
+
+/** The client talks to the server. The broker has no Redis, which the server's health shows. */
+exports.joinsClientAndBroker = async ({
+  molinillo,
+  client: { createClient },
+  redis,
+  WebSocket: webSocketImpl,
+}) => {
+  const { createPubSub, createServer } = molinillo;
+  const noRedis = net.createServer((socket) => socket.destroy()).listen(0, '127.0.0.1');
+  await once(noRedis, 'listening');
+  const pubsub = createPubSub({ broker: redis.redisBroker(`redis://127.0.0.1:${noRedis.address().port}`) });
+  const logger = { warn() {}, error() {} };
+  const server = createServer({ typeDefs: 'type Query { a: Int }', rootValue: { a: 1 }, pubsub, logger });
+  const { url } = await server.listen({ port: 0 });
+  const client = createClient({ url: url.replace('http', 'ws'), webSocketImpl });
+  try {
+    const { value } = await client.iterate({ query: '{ a }' }).next();
+    return [value.data.a, (await fetch(new URL('/health', url))).status];
+  } finally {
+    await client.dispose();
+    await server.close();
+    noRedis.close();
+  }
+};

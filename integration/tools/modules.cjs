@@ -1,0 +1,15 @@
+module.exports = {
+  graphql: require('graphql'),
+  molinillo: require('molinillo'),
+  client: require('molinillo/client'),
+  redis: require('molinillo/redis'),
+  otel: require('molinillo/otel'),
+  nestjs: require('molinillo/nestjs'),
+  otelApi: require('@opentelemetry/api'),
+  otelSdk: require('@opentelemetry/sdk-trace-base'),
+  nestCommon: require('@nestjs/common'),
+  nestCore: require('@nestjs/core'),
+  nestExpress: require('@nestjs/platform-express'),
+  nestGraphql: require('@nestjs/graphql'),
+  WebSocket: require('ws'),
+};

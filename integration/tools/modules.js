@@ -1,0 +1,13 @@
+export * as graphql from 'graphql';
+export * as molinillo from 'molinillo';
+export * as client from 'molinillo/client';
+export * as redis from 'molinillo/redis';
+export * as otel from 'molinillo/otel';
+export * as nestjs from 'molinillo/nestjs';
+export * as otelApi from '@opentelemetry/api';
+export * as otelSdk from '@opentelemetry/sdk-trace-base';
+export * as nestCommon from '@nestjs/common';
+export * as nestCore from '@nestjs/core';
+export * as nestExpress from '@nestjs/platform-express';
+export * as nestGraphql from '@nestjs/graphql';
+export { WebSocket } from 'ws';

@@ -1,0 +1,1 @@
+require('./suite.cjs')({ test, expect }, require('../modules.cjs'));

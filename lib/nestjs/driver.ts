@@ -1,0 +1,77 @@
+import { AbstractGraphQLDriver } from '@nestjs/graphql';
+import { printSchema } from 'graphql';
+import type { Server } from '../api/server.js';
+import { serverFor } from '../server.js';
+import { type Settings, toSettings } from '../settings.js';
+import { andThen, attempt } from '../support/maybe-promise.js';
+import { translateException } from './exceptions.js';
+import { MOUNTS } from './mounts.js';
+import { type MolinilloDriverConfig, serverOptionsOf } from './options.js';
+import { rememberSockets, withNestFields } from './requests.js';
+import { filtered, keepSubscribeContexts, type Resolver } from './subscriptions.js';
+import { declaredTypeDefs } from './type-defs.js';
+
+/** The `driver` of `GraphQLModule`. It serves HTTP and sockets on Nest's own port, on Express or Fastify. */
+export class MolinilloDriver extends AbstractGraphQLDriver<MolinilloDriverConfig> {
+  #server: Server | undefined;
+  #settings: Settings | undefined;
+
+  /** For `execute`, `disconnectUser` and `stats`. Throws until the app has been initialized. */
+  get instance(): Server {
+    if (this.#server) return this.#server;
+    throw new Error('The server is made by "app.init()" or "app.listen()", in an app with an HTTP adapter.');
+  }
+
+  override async mergeDefaultOptions(options: MolinilloDriverConfig): Promise<MolinilloDriverConfig> {
+    return super.mergeDefaultOptions({ ...options, ...(await declaredTypeDefs(options)) });
+  }
+
+  async start(config: MolinilloDriverConfig): Promise<void> {
+    const adapter = this.httpAdapterHost.httpAdapter;
+    const mount = MOUNTS.get(adapter.getType());
+    if (!mount)
+      throw new Error(`MolinilloDriver runs on Express and Fastify, not on "${adapter.getType()}".`);
+    const settings = (this.#settings = toSettings(serverOptionsOf(config)));
+    if (!settings.schema)
+      throw new Error('GraphQLModule needs "autoSchemaFile", "typePaths", "typeDefs" or "schema".');
+    if (config.definitions?.path)
+      await this.graphQlFactory.generateDefinitions(printSchema(settings.schema), config);
+
+    keepSubscribeContexts(settings.schema);
+    const server = (this.#server = serverFor({
+      ...settings,
+      context: (base) => settings.context!(withNestFields(base)),
+      socketInterceptors: [rememberSockets, ...(settings.socketInterceptors ?? [])],
+      translateError: translateException,
+    }));
+    server.attach(adapter.getHttpServer());
+    mount(adapter.getInstance(), settings.path, server.handler);
+  }
+
+  async stop(): Promise<void> {
+    await this.#server?.close();
+  }
+
+  /** @internal */
+  override subscriptionWithFilter(
+    instance: unknown,
+    filter: (event: unknown, args: unknown, context: object) => unknown,
+    makeSubscribe: () => Resolver,
+  ): Resolver {
+    const subscribe = makeSubscribe();
+    // Under Nest's other drivers too, a filter that throws skips the event.
+    const skip = (err: unknown): false => {
+      this.#settings!.logger.error({ err }, "A subscription's filter threw, so the event is skipped.");
+      return false;
+    };
+    return (root, args, context, info) =>
+      andThen(subscribe(root, args, context, info), (source) =>
+        filtered(source, (event) =>
+          attempt(
+            () => andThen(filter.call(instance, event, args, context), (verdict) => verdict === true),
+            skip,
+          ),
+        ),
+      );
+  }
+}

@@ -1,0 +1,2 @@
+export { MolinilloDriver } from './driver.js';
+export type { MolinilloDriverConfig, NestContext } from './options.js';
