@@ -21,23 +21,23 @@ const fileByFile = {
   },
 };
 
-async function builtFiles(extension) {
+async function builtFiles(pattern) {
   const folders = ['lib', 'protocol'].map(async (folder) =>
     (await readdir(join(dist, folder), { recursive: true })).map((file) => join(folder, file)),
   );
-  return (await Promise.all(folders)).flat().filter((file) => file.endsWith(extension));
+  return (await Promise.all(folders)).flat().filter((file) => pattern.test(file));
 }
 
 await build({
   ...common,
-  entryPoints: (await builtFiles('.js')).map((file) => join(dist, file)),
+  entryPoints: (await builtFiles(/\.js$/)).map((file) => join(dist, file)),
   outbase: dist,
   outdir,
   plugins: [fileByFile],
   define: { 'import.meta.url': 'undefined' },
   supported: { 'dynamic-import': false },
 });
-for (const file of await builtFiles('.d.ts')) await copyFile(join(dist, file), join(outdir, file));
+for (const file of await builtFiles(/\.(cjs|d\.c?ts)$/)) await copyFile(join(dist, file), join(outdir, file));
 await writeFile(join(outdir, 'package.json'), '{ "type": "commonjs" }\n');
 
 // The one dependency that has no CommonJS build of its own.

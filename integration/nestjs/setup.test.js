@@ -24,6 +24,19 @@ for (const adapter of Object.keys(ADAPTERS)) {
     for (const to of ['ana', 'bo']) await state.pubsub.publish('notes', { to, text: `for ${to}` });
     assert.deepEqual((await next()).data, { said: 'for bo' });
   });
+
+  test(`a body that the host has no parser for is read by the server, on ${adapter}`, async (t) => {
+    const { url } = await start(t, adapter, schemaFirst({ uploads: true }));
+    const body = new FormData();
+    body.set(
+      'operations',
+      '{"query":"query ($file: Upload!) { read(file: $file) }","variables":{"file":null}}',
+    );
+    body.set('map', '{"0":["variables.file"]}');
+    body.set('0', new Blob(['cacao']));
+    const answer = await fetch(url, { method: 'POST', headers: { 'graphql-preflight': '1' }, body });
+    assert.deepEqual(await answer.json(), { data: { read: 'cacao' } });
+  });
 }
 
 test('each @authorize holds, in SDL and in code', async (t) => {

@@ -1,4 +1,4 @@
-// Uses each entry point but the main one, given the modules as a runner or a bundler has loaded them.
+// Uses each part that needs an optional package or has an entry point, given the modules as a runner or a bundler has loaded them.
 const { once } = require('node:events');
 const net = require('node:net');
 
@@ -62,5 +62,26 @@ exports.joinsClientAndBroker = async ({
     await client.dispose();
     await server.close();
     noRedis.close();
+  }
+};
+
+exports.takesAnUpload = async ({ molinillo }) => {
+  const server = molinillo.createServer({
+    typeDefs: 'scalar Upload type Query { read(file: Upload!): String }',
+    rootValue: { read: ({ file }) => file.text() },
+    uploads: true,
+  });
+  const body = new FormData();
+  body.set(
+    'operations',
+    '{"query":"query ($file: Upload!) { read(file: $file) }","variables":{"file":null}}',
+  );
+  body.set('map', '{"0":["variables.file"]}');
+  body.set('0', new Blob(['cacao']));
+  const { url } = await server.listen({ port: 0 });
+  try {
+    return await (await fetch(url, { method: 'POST', headers: { 'graphql-preflight': '1' }, body })).json();
+  } finally {
+    await server.close();
   }
 };

@@ -4,7 +4,7 @@ import { copyFromManual } from './manual.js';
 import { node } from './run.js';
 
 const JEST = 'node_modules/jest/bin/jest.js';
-const SUITE_SIZE = 9;
+const SUITE_SIZE = 10;
 
 copyFromManual('testing.md', 'salary.spec.cjs', 'runners');
 copyFromManual('testing.md', 'vitest.config.js');

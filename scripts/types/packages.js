@@ -74,8 +74,10 @@ export function comparePackages(released, current, { madeByUs, readByUs }, optio
 
 function entriesOf(folder) {
   const { name, exports } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-  const typed = Object.entries(exports).filter(([, target]) => target.types);
-  return new Map(typed.map(([path, { types }]) => [name + path.slice(1), join(folder, types)]));
+  // Without "types", TypeScript takes the declarations beside the code.
+  const typesOf = (target) => target.types ?? target.default?.replace(/\.js$/, '.d.ts');
+  const typed = Object.entries(exports).filter(([, target]) => typesOf(target));
+  return new Map(typed.map(([path, target]) => [name + path.slice(1), join(folder, typesOf(target))]));
 }
 
 /** How a program can write each export's type: a generic one with its defaults, and with arguments of its own. */

@@ -1,5 +1,5 @@
 import { UseGuards } from '@nestjs/common';
-import { Context, Query, Resolver, Subscription } from '@nestjs/graphql';
+import { Args, Context, Query, Resolver, Subscription } from '@nestjs/graphql';
 import { JwtGuard } from './auth.js';
 import { State } from './code-first.js';
 
@@ -16,6 +16,11 @@ export class SdlResolver {
   @Query()
   salary() {
     return '100';
+  }
+
+  @Query()
+  read(@Args('file') file: File) {
+    return file.text();
   }
 
   @Subscription('said', { filter: (note, { to }) => note.to === to, resolve: (note) => note.text })

@@ -77,6 +77,10 @@ module.exports = function suite({ test, expect }, modules) {
     }
   });
 
+  test('takes an upload', async () => {
+    expect(await entries.takesAnUpload(modules)).toEqual({ data: { read: 'cacao' } });
+  });
+
   test('traces', async () => {
     expect(await entries.tracesAnOperation(modules)).toEqual(['query Traced']);
   });
