@@ -58,18 +58,14 @@ export class ByteWriter {
     this.length = at + count;
   }
 
-  /** Appends part of what another writer holds. */
+  /** Appends part of the UTF-8 that another writer holds. */
   range(source: ByteWriter, start: number, end: number): void {
     const count = end - start;
-    let at = this.reserve(count + 3);
+    const at = this.reserve(count);
     this.length = at + count;
-    if (count > SHORT_RANGE || end + 3 > source.capacity) {
-      this.bytes.set(new Uint8Array(source.view.buffer, start, count), at);
-      return;
-    }
-    const from = source.view;
-    const to = this.view;
-    for (let i = start; i < end; i += 4, at += 4) to.setInt32(at, from.getInt32(i, true), true);
+    if (count > SHORT_RANGE) this.bytes.set(new Uint8Array(source.view.buffer, start, count), at);
+    else if (count >= 8) copyText(source.view, start, this.view, at, count);
+    else for (let i = 0; i < count; i++) this.bytes[at + i] = source.bytes[start + i];
   }
 
   /** Appends text that is known to be ASCII, as it is. */
@@ -100,6 +96,13 @@ export class ByteWriter {
     this.capacity = capacity;
     this.#views.fill(undefined);
   }
+}
+
+/** Copies eight or more bytes of UTF-8, as doubles. UTF-8 never spells a NaN, so no bit is lost. */
+export function copyText(source: DataView, from: number, target: DataView, to: number, count: number): void {
+  const last = count - 8;
+  for (let i = 0; i < last; i += 8) target.setFloat64(to + i, source.getFloat64(from + i, true), true);
+  target.setFloat64(to + last, source.getFloat64(from + last, true), true);
 }
 
 /** Runs `write` on a pooled writer, and returns the bytes as the caller's own. */

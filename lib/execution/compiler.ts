@@ -1,23 +1,27 @@
 import { type ResponsePath, TypeNameMetaFieldDef } from 'graphql';
 import { argumentSources, coerceArguments } from './arguments.js';
-import { type Execution, frozenInfo, resolveInfo } from './execution.js';
+import { markHandled } from './dropped.js';
+import { type Execution, getAsyncHelpers, getSignal, resolveInfo } from './execution.js';
 import { FieldError } from './field-error.js';
-import { ARGS_ARE_BARE } from './graphql-version.js';
-import type { Compiled, FieldPlan, Plan, Selection, Shape } from './plan.js';
+import { ARGS_ARE_BARE, IS_V17 } from './graphql-version.js';
+import type { Compiled, FieldPlan, Plan, Resolver, Selection, Shape } from './plan.js';
 import { freezeTree } from './tree-copy.js';
+
+/** Something threw inside a value that began at byte `from` and open part `first`. */
+type Fail = (
+  x: Execution,
+  shape: Shape,
+  error: unknown,
+  path: ResponsePath,
+  from: number,
+  first: number,
+) => void;
 
 /** What generated code leaves to the interpreter. */
 interface Fallback {
   complete(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void;
-  /** The fields threw, of an object that began at byte `from` and open part `first`. */
-  failObject(
-    x: Execution,
-    shape: Shape,
-    error: unknown,
-    path: ResponsePath,
-    from: number,
-    first: number,
-  ): void;
+  readonly failObject: Fail;
+  readonly failPosition: Fail;
 }
 
 // V8 does not optimize a huge function, and compiling one would hold the event loop.
@@ -28,6 +32,8 @@ const BYTES_PER_FIELD = 4000;
 const NO_PROPERTIES: unknown = Object.freeze(Object.create(null));
 
 let generationForbidden = false;
+/** Makes each source differ. V8 would share one compilation among equal ones, and fit it to none of them. */
+let generated = 0;
 
 /**
  * Turns a selection into a function that resolves its fields and writes them. Returns null where the
@@ -67,15 +73,18 @@ class Generator {
     this.#flushText();
     const none = this.#reference(NO_PROPERTIES);
     const position = this.#position();
-    const code = `'use strict';
+    const list = this.#list();
+    const code = `'use strict'; // ${++generated}
       const [${this.#references.map((_, index) => `r${index}`).join()}] = references;
       function fields(x, source, parent) {
         const writer = x.writer;
         const object = (typeof source === 'object' && source !== null) || typeof source === 'function' ? source : ${none};
-        let value, path, args, at, view;
+        let value, args, nodes, at, view;
         ${this.#lines.join('\n')}
       }
-      return { fields, position: ${position} };`;
+      ${position}
+      ${list}
+      return { fields, position, list };`;
     return new Function('references', code)(this.#references) as Compiled;
   }
 
@@ -96,6 +105,28 @@ class Generator {
     }`;
   }
 
+  /** The same for a list of such positions. */
+  #list(): string {
+    return `function list(x, shape, items, path) {
+      let usual = false;
+      try { usual = Array.isArray(items) && typeof items.then !== 'function' && !(items instanceof Error); } catch {}
+      if (!usual) return ${this.#reference(this.fallback.complete)}(x, shape, items, path);
+      const { writer } = x, from = writer.length, first = x.open.length, { item } = shape;
+      writer.byte(0x5b);
+      try {
+        for (let i = 0; i < items.length; i++) {
+          if (i > 0) writer.byte(0x2c);
+          position(x, item, items[i], { prev: path, key: i, typename: undefined });
+        }
+      } catch (error) {
+        try { ${this.#reference(markHandled)}(items); } catch {}
+        return ${this.#reference(this.fallback.failPosition)}(x, shape, error, path, from, first);
+      }
+      writer.byte(0x5d);
+      if (x.open.length !== first && shape.catches) x.enclose(first, from, path, true);
+    }`;
+  }
+
   #reference(value: unknown): string {
     const known = this.#references.indexOf(value);
     return `r${known >= 0 ? known : this.#references.push(value) - 1}`;
@@ -110,26 +141,37 @@ class Generator {
     this.#flushText();
     const newPath = `{ prev: parent, key: ${this.#reference(field.key)}, typename: ${quote(field.parentType.name)} }`;
     const failure = `new ${this.#reference(FieldError)}(error, ${this.#reference(field.nodes)}, ${newPath})`;
-    const { tryWrite, kind } = field.shape;
+    const { tryWrite, kind, nonNull } = field.shape;
     const shape = this.#reference(field.shape);
     const general = this.#reference(this.fallback.complete);
-    const complete = kind === 'object' ? `(${shape}.compiled ?? ${general})` : general;
+    const complete = kind === 'object' || kind === 'list' ? `(${shape}.compiled ?? ${general})` : general;
     this.#lines.push(
       `try { ${this.#resolve(field, newPath)} } catch (error) { value = ${failure}; }`,
-      tryWrite ? `if (!${this.#reference(tryWrite)}(writer, value))` : '',
-      `${complete}(x, ${shape}, value, ${field.resolve ? 'path' : newPath});`,
+      tryWrite
+        ? `if (!${this.#reference(tryWrite)}(x, value))${nonNull ? '' : ` if (value === null) { ${this.#store('null')} } else`}`
+        : '',
+      `${complete}(x, ${shape}, value, ${newPath});`,
     );
   }
 
   #resolve(field: FieldPlan, newPath: string): string {
-    const makeInfo = this.#reference(this.#infoFor(field));
-    const info = (path: string): string => `${makeInfo}(x, ${this.#reference(field)}, ${path})`;
+    const info = `${this.#reference(resolveInfo)}(x, ${this.#reference(field)}, ${newPath})`;
     const setArgs = this.#arguments(field);
     if (field.resolve) {
-      return `path = ${newPath}; ${setArgs} value = ${this.#reference(field.resolve)}(source, args, x.context, ${info('path')});`;
+      const call = (last: string): string =>
+        `${this.#reference(field.resolve)}(source, args, x.context, ${last})`;
+      if (this.#freezesTree(field.resolve)) {
+        const nodes =
+          field.nodes.length === 1
+            ? `[${this.#reference(field.nodes[0])}]`
+            : `[...${this.#reference(field.nodes)}]`;
+        return `${setArgs} value = ${call(this.#info(field, newPath, nodes, this.#reference(this.plan.source)))};`;
+      }
+      return `${setArgs} nodes = x.tree.nodesOf(${this.#reference(field)});
+        value = nodes === undefined ? ${call(info)} : ${call(this.#info(field, newPath, 'nodes', 'x.tree'))};`;
     }
     const read = `value = object[${quote(field.definition.name)}];`;
-    const call = `value = Reflect.apply(value, source, [args, x.context, ${info(newPath)}]);`;
+    const call = `value = Reflect.apply(value, source, [args, x.context, ${info}]);`;
     // Arguments can be at fault, so they are coerced even for a property that takes none.
     if (field.definition.args.length > 0)
       return `${setArgs} ${read} if (typeof value === 'function') ${call}`;
@@ -137,11 +179,21 @@ class Generator {
   }
 
   /** A resolver of one to three parameters can still get `info` through a rest parameter, so it must be safe. */
-  #infoFor({ resolve }: FieldPlan): unknown {
-    if (!resolve || resolve.length === 0 || resolve.length > 3 || this.plan.treeWasRead) return resolveInfo;
+  #freezesTree({ length }: Resolver): boolean {
+    if (length === 0 || length > 3 || this.plan.treeWasRead) return false;
     freezeTree(this.plan.source.operation);
     freezeTree(this.plan.source.fragments);
-    return frozenInfo;
+    return true;
+  }
+
+  /** What `resolveInfo` makes, as a literal: V8 leaves that out where it sees that a resolver has no use for it. */
+  #info({ definition, parentType }: FieldPlan, path: string, nodes: string, tree: string): string {
+    const helpers = (): string =>
+      `getAbortSignal: ${this.#reference(getSignal)}.bind(x), getAsyncHelpers: ${this.#reference(getAsyncHelpers)}`;
+    return `{ fieldName: ${quote(definition.name)}, fieldNodes: ${nodes}, returnType: ${this.#reference(definition.type)},
+      parentType: ${this.#reference(parentType)}, path: ${path}, schema: ${this.#reference(this.plan.source.schema)},
+      fragments: ${tree}.fragments, rootValue: x.rootValue, operation: ${tree}.operation,
+      variableValues: x.variables.native, ${IS_V17 ? helpers() : ''} }`;
   }
 
   /** Code that sets `args` to a new object, since a resolver may change the one it gets. */
@@ -169,21 +221,21 @@ class Generator {
     return `r${this.#references.push(value) - 1}`;
   }
 
-  /** Stores constant text eight bytes at a time, as doubles. Printable ASCII never spells a NaN, so no bit is lost. */
   #flushText(): void {
-    const text = this.#text;
+    this.#lines.push(this.#store(this.#text));
     this.#text = '';
-    if (text.length > MAX_INLINE_TEXT) {
-      this.#lines.push(`writer.ascii(${this.#reference(text)});`);
-      return;
-    }
+  }
+
+  /** Stores constant text eight bytes at a time, as doubles. Printable ASCII never spells a NaN, so no bit is lost. */
+  #store(text: string): string {
+    if (text.length > MAX_INLINE_TEXT) return `writer.ascii(${this.#reference(text)});`;
     const padded = Buffer.alloc(Math.ceil(text.length / 8) * 8);
     padded.write(text, 'latin1');
-    this.#lines.push(`at = writer.reserve(${padded.length}); view = writer.view;`);
-    for (let i = 0; i < padded.length; i += 8) {
-      this.#lines.push(`view.setFloat64(at + ${i}, ${padded.readDoubleLE(i)}, true);`);
-    }
-    this.#lines.push(`writer.length = at + ${text.length};`);
+    // V8 inlines only so many calls in one function, and those are better spent on resolvers and values.
+    let code = `at = writer.length; if (at + ${padded.length} > writer.capacity) writer.reserve(${padded.length}); view = writer.view;`;
+    for (let i = 0; i < padded.length; i += 8)
+      code += `view.setFloat64(at + ${i}, ${padded.readDoubleLE(i)}, true);`;
+    return `${code} writer.length = at + ${text.length};`;
   }
 }
 

@@ -1,8 +1,10 @@
 import type { FieldNode } from 'graphql';
 import { ByteWriter } from '../../protocol/byte-writer.js';
+import { writeString } from '../../protocol/json-string.js';
 import { type FieldError, locate, type Path } from './field-error.js';
 import { ERROR_PACE } from './graphql-version.js';
 import { Part } from './part.js';
+import { BATCH_FROM_BYTES, StringBatch } from './string-batch.js';
 
 /** What a gap is for: a field's value, or an item of one of its lists. */
 interface Position {
@@ -21,6 +23,7 @@ export abstract class Draft {
   errors: FieldError[] | undefined;
   abandoned = false;
   #root: Part | undefined;
+  #strings: StringBatch | undefined;
   #anyNulled = false;
   #anyList = false;
 
@@ -30,8 +33,15 @@ export abstract class Draft {
   /** Hears of a position that an error has made null. */
   protected abstract onNull(path: Path): void;
 
-  get inOnePiece(): boolean {
-    return this.#root === undefined;
+  /** Finishes the writer's bytes. Returns whether they are the data as they stand, with no need of `writeTo`. */
+  seal(): boolean {
+    return (this.#strings?.fill() ?? true) && this.#root === undefined;
+  }
+
+  writeString(text: string): void {
+    if (this.#strings !== undefined) return this.#strings.write(text);
+    writeString(this.writer, text);
+    if (this.writer.length > BATCH_FROM_BYTES) this.#strings = new StringBatch(this.writer);
   }
 
   /** Leaves a gap, for `write` to fill once the promise has its value. */
@@ -96,6 +106,7 @@ export abstract class Draft {
   nullify(first: number, from: number, error: FieldError, path: Path): void {
     this.discard(first);
     this.onNull(path);
+    this.#strings?.truncate(from);
     this.writer.length = from;
     this.writer.ascii('null');
     (this.errors ??= []).push(error);
@@ -128,19 +139,25 @@ export abstract class Draft {
 
   /** Writes the finished data, which began at byte `from`. */
   writeTo(output: ByteWriter, from: number): void {
+    this.seal();
     if (this.#root) this.#stitch(output, this.#root);
-    else output.range(this.writer, from, this.writer.length);
+    else this.#copy(output, from, this.writer.length);
   }
 
   #stitch(output: ByteWriter, part: Part): void {
     if (part.nulled) return output.ascii('null');
     let at = part.start;
     for (const child of part.children) {
-      output.range(this.writer, at, child.from);
+      this.#copy(output, at, child.from);
       this.#stitch(output, child);
       at = child.to;
     }
-    output.range(this.writer, at, part.end);
+    this.#copy(output, at, part.end);
+  }
+
+  #copy(output: ByteWriter, start: number, end: number): void {
+    if (this.#strings) this.#strings.copy(output, start, end);
+    else output.range(this.writer, start, end);
   }
 
   #fill(part: Part, shape: Position | undefined, write: (value: unknown) => void, value: unknown): void {

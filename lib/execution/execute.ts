@@ -44,7 +44,7 @@ export function toPayload(x: Execution, errors: readonly unknown[] | undefined):
 
 /** All of a result but its closing brace, in a writer that is now the caller's. */
 export function writeErrorsAndData(x: Execution, errors: readonly unknown[] | undefined): ByteWriter {
-  if (x.inOnePiece && errors === undefined) return x.writer;
+  if (x.seal() && errors === undefined) return x.writer;
   const output = ByteWriter.acquire();
   if (errors === undefined) output.raw(DATA);
   else {

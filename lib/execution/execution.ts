@@ -73,42 +73,29 @@ export class Execution extends Draft implements ExecutionInput {
 
 /** An `info` whose syntax tree is the execution's own, so that a change to it reaches no other. */
 export function resolveInfo(input: ExecutionInput, field: FieldPlan, path: ResponsePath): GraphQLResolveInfo {
-  const info = infoWith(field.nodes, input, field, path);
-  return new Proxy<object>(info, input.tree ?? new TreeCopy(input.plan)) as GraphQLResolveInfo;
-}
-
-/** For a resolver that seems to take no `info`. V8 can leave this one out. The tree in it must be frozen. */
-export function frozenInfo(input: ExecutionInput, field: FieldPlan, path: ResponsePath): object {
-  const { nodes } = field;
-  return infoWith(nodes.length === 1 ? [nodes[0]] : [...nodes], input, field, path);
-}
-
-function infoWith(
-  fieldNodes: readonly FieldNode[],
-  input: ExecutionInput,
-  field: FieldPlan,
-  path: ResponsePath,
-): object {
-  const { schema, fragments, operation } = input.plan.source;
-  const info = {
+  const { source } = input.plan;
+  const tree = input.tree ?? new TreeCopy(input.plan);
+  const nodes = tree.nodesOf(field);
+  const info: object = {
     fieldName: field.definition.name,
-    fieldNodes,
+    fieldNodes: nodes ?? field.nodes,
     returnType: field.definition.type,
     parentType: field.parentType,
     path,
-    schema,
-    fragments,
+    schema: source.schema,
+    fragments: tree.fragments ?? source.fragments,
     rootValue: input.rootValue,
-    operation,
+    operation: tree.operation ?? source.operation,
     variableValues: input.variables.native,
   };
-  return IS_V17 ? withHelpers(info, input) : info;
+  if (IS_V17) Object.assign(info, { getAbortSignal: getSignal.bind(input), getAsyncHelpers });
+  return (nodes ? info : new Proxy(info, tree)) as GraphQLResolveInfo;
 }
 
-function withHelpers(info: object, input: ExecutionInput): object {
-  return Object.assign(info, { getAbortSignal: () => input.cancellation.signal, getAsyncHelpers });
+export function getSignal(this: ExecutionInput): AbortSignal {
+  return this.cancellation.signal;
 }
 
-function getAsyncHelpers(): object {
+export function getAsyncHelpers(): object {
   return { promiseAll: (values: unknown[]) => Promise.all(values), track: markHandled };
 }

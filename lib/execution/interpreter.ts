@@ -25,7 +25,7 @@ import { checkRuntimeType, coordinateOf, wrongTypeError } from './runtime-type.j
 // errors and nulls have one implementation. (graphql 16's own `execute` cannot serve cold plans: when one item
 // of `[T!]` fails at once and an earlier one later, it leaves a rejection unhandled, which ends the process.)
 
-const FALLBACK = { complete: completePosition, failObject };
+const FALLBACK = { complete: completePosition, failObject, failPosition };
 
 export function executeSelection(x: Execution, selection: Selection, source: unknown, path: Path): void {
   if (selection.compiled === undefined && x.plan.hot) selection.compiled = compile(selection, FALLBACK);
@@ -144,7 +144,7 @@ function completeValue(x: Execution, shape: Shape, value: unknown, path: Respons
 }
 
 function completeLeaf(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void {
-  if (shape.tryWrite?.(x.writer, value)) return;
+  if (shape.tryWrite?.(x, value)) return;
   const coerced = coerceLeaf(shape.type as GraphQLLeafType, value);
   if (typeof coerced === 'object') writeCoerced(x, shape, coerced, path);
   else writeJson(x.writer, toJsonValue(coerced, path.key));
@@ -189,7 +189,7 @@ function completeArray(x: Execution, shape: Shape, items: readonly unknown[], pa
 
 function completeItem(x: Execution, shape: Shape, item: unknown, list: ResponsePath, index: number): void {
   if (index > 0) x.writer.byte(0x2c);
-  if (shape.tryWrite?.(x.writer, item)) return;
+  if (shape.tryWrite?.(x, item)) return;
   (shape.compiled ?? completePosition)(x, shape, item, { prev: list, key: index, typename: undefined });
 }
 
@@ -211,7 +211,10 @@ function completeObject(
   const selection = shape.field.selectionOn(type, x.variables);
   if (type.isTypeOf) return checkThenExecute(x, shape, selection, value, path);
   executeSelection(x, selection, value, path);
-  if (shape.kind === 'object' && !selection.deferred) shape.compiled = selection.compiled?.position;
+  if (shape.kind !== 'object' || selection.deferred || !selection.compiled) return;
+  shape.compiled = selection.compiled.position;
+  const outer = shape.field.shape;
+  if (outer.kind === 'list' && outer.item === shape) outer.compiled = selection.compiled.list;
 }
 
 function checkThenExecute(

@@ -1,6 +1,7 @@
 import { inspect } from '@graphql-tools/utils';
 import {
   GraphQLBoolean,
+  GraphQLEnumType,
   GraphQLError,
   GraphQLFloat,
   GraphQLID,
@@ -9,34 +10,34 @@ import {
   type GraphQLNamedType,
   GraphQLString,
 } from 'graphql';
-import type { ByteWriter } from '../../protocol/byte-writer.js';
+import { constant } from '../../protocol/byte-writer.js';
 import { writeInteger, writeNumber } from '../../protocol/json-number.js';
-import { writeString } from '../../protocol/json-string.js';
 import { isBuiltInScalar } from './built-in-scalars.js';
+import type { Draft } from './draft.js';
 import { IS_V17, serializeLeaf } from './graphql-version.js';
 
 /** Writes a value that needs no coercion, or returns false having written nothing. */
-export type LeafWriter = (writer: ByteWriter, value: unknown) => boolean;
+export type LeafWriter = (x: Draft, value: unknown) => boolean;
 
-function tryString(writer: ByteWriter, value: unknown): boolean {
+function tryString(x: Draft, value: unknown): boolean {
   if (typeof value !== 'string') return false;
-  writeString(writer, value);
+  x.writeString(value);
   return true;
 }
 
-function tryInt(writer: ByteWriter, value: unknown): boolean {
+function tryInt({ writer }: Draft, value: unknown): boolean {
   if (typeof value !== 'number' || (value | 0) !== value) return false;
   writeInteger(writer, value | 0);
   return true;
 }
 
-function tryFloat(writer: ByteWriter, value: unknown): boolean {
+function tryFloat({ writer }: Draft, value: unknown): boolean {
   if (typeof value !== 'number' || !Number.isFinite(value)) return false;
   writeNumber(writer, value);
   return true;
 }
 
-function tryBoolean(writer: ByteWriter, value: unknown): boolean {
+function tryBoolean({ writer }: Draft, value: unknown): boolean {
   if (typeof value !== 'boolean') return false;
   const at = writer.reserve(5);
   // "true" or "fals", then an "e" that only false keeps.
@@ -46,8 +47,9 @@ function tryBoolean(writer: ByteWriter, value: unknown): boolean {
   return true;
 }
 
-function tryId(writer: ByteWriter, value: unknown): boolean {
-  if (typeof value !== 'number' || (value | 0) !== value) return tryString(writer, value);
+function tryId(x: Draft, value: unknown): boolean {
+  if (typeof value !== 'number' || (value | 0) !== value) return tryString(x, value);
+  const { writer } = x;
   writer.byte(0x22);
   writeInteger(writer, value | 0);
   writer.byte(0x22);
@@ -63,7 +65,29 @@ const WRITERS = new Map<GraphQLNamedType, LeafWriter>([
 ]);
 
 export function leafWriterFor(type: GraphQLNamedType): LeafWriter | undefined {
+  if (type instanceof GraphQLEnumType) return enumWriterFor(type);
   return isBuiltInScalar(type) ? WRITERS.get(type) : undefined;
+}
+
+const enumWriters = new WeakMap<GraphQLEnumType, LeafWriter>();
+
+function enumWriterFor(type: GraphQLEnumType): LeafWriter | undefined {
+  const isStock = (method: string): boolean =>
+    Reflect.get(type, method) === Reflect.get(GraphQLEnumType.prototype, method);
+  if (!isStock('serialize') || !isStock('coerceOutputValue')) return undefined;
+  if (!enumWriters.has(type)) {
+    // An object may be a promise or an error, and null is null whatever it stands for.
+    const primitives = type.getValues().filter(({ value }) => /^(string|number)$/.test(typeof value));
+    const names = new Map<unknown, Uint8Array>(
+      primitives.map(({ value, name }) => [value, constant(`"${name}"`)]),
+    );
+    enumWriters.set(type, ({ writer }, value) => {
+      const name = names.get(value);
+      if (name !== undefined) writer.raw(name);
+      return name !== undefined;
+    });
+  }
+  return enumWriters.get(type);
 }
 
 /** How graphql-js's own leaves begin their complaints; a custom scalar may call one of them. */

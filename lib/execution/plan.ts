@@ -38,6 +38,8 @@ export interface Compiled {
   readonly fields: (x: Draft, source: unknown, path: Path) => void;
   /** For a position that always has this selection. V8 then learns the layout of its objects apart from all others. */
   readonly position: Complete;
+  /** For a field that is a list of such positions. */
+  readonly list: Complete;
 }
 
 export interface PlanSource {
@@ -68,9 +70,12 @@ export class Plan {
   readonly rootType: GraphQLObjectType;
   readonly deferral: Deferral | undefined;
   runs = 0;
+  plannedFields = 0;
   compiledFields = 0;
   /** Some resolver has looked at the syntax tree in its `info`. */
   treeWasRead = false;
+  /** The objects and arrays in that tree, once they have been counted. */
+  treeSize: number | undefined;
   #root: Selection | undefined;
 
   constructor(
@@ -140,6 +145,8 @@ export class Selection {
 }
 
 export class FieldPlan {
+  /** Its place among all the fields of its plan. */
+  readonly number: number;
   readonly parentType: GraphQLObjectType;
   readonly definition: Field;
   readonly resolve: Resolver | undefined;
@@ -159,6 +166,7 @@ export class FieldPlan {
   ) {
     const name = nodes[0].name.value;
     this.#plan = plan;
+    this.number = plan.plannedFields++;
     this.parentType = type;
     this.definition = type.getFields()[name] ?? META_FIELDS.find((field) => field.name === name);
     this.resolve = plan.source.resolverOf(this.definition);
@@ -198,7 +206,7 @@ export class Shape {
   readonly type: GraphQLNamedOutputType | undefined;
   readonly item: Shape | undefined;
   readonly tryWrite: LeafWriter | undefined;
-  /** Set once the selection on its one object type is compiled. */
+  /** Set once the selection on its one object type, or on that of its items, is compiled. */
   compiled: Complete | undefined;
 
   constructor(

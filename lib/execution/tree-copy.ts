@@ -1,15 +1,31 @@
-import { Kind } from 'graphql';
+import { type FieldNode, Kind } from 'graphql';
+import type { FieldPlan, Plan } from './plan.js';
 
 type Tree = Record<PropertyKey, unknown>;
 
+/** No operation is copied whole for fewer proxies than this, so a small result need not measure its tree. */
+const FEW_PROXIES = 32;
+
 /**
  * One execution's own copy of the cached syntax tree, made of the parts that it asks for. As the handler of a
- * proxy for `info`, it swaps each part for its copy when a resolver first looks at it.
+ * proxy for `info`, it swaps each part for its copy when a resolver first looks at it. Once the proxies have cost
+ * about what a copy of the whole does, it makes that copy, and `info` needs no proxy any more.
  */
 export class TreeCopy implements ProxyHandler<Tree> {
+  /** Set once the whole is copied. */
+  operation: object | undefined;
+  fragments: object | undefined;
   #copies: Map<unknown, unknown> | undefined;
+  /** By the fields' numbers. */
+  #nodes: (readonly FieldNode[] | undefined)[] | undefined;
+  #proxies = 0;
 
-  constructor(private readonly plan: { treeWasRead: boolean }) {}
+  constructor(private readonly plan: Plan) {}
+
+  /** The copy of a field's nodes, or undefined while a proxy is the cheaper way. */
+  nodesOf(field: FieldPlan): readonly FieldNode[] | undefined {
+    return this.#nodes?.[field.number] ?? this.#copyNodes(field);
+  }
 
   get(info: Tree, key: PropertyKey): unknown {
     this.#swap(info, key);
@@ -37,6 +53,20 @@ export class TreeCopy implements ProxyHandler<Tree> {
     return copies.get(part) as T;
   }
 
+  #copyNodes(field: FieldPlan): readonly FieldNode[] | undefined {
+    if (!this.#nodes) {
+      const { plan } = this;
+      const { operation, fragments } = plan.source;
+      // A cold plan has yet to learn whether its tree is read, and only a proxy can tell.
+      if (!plan.hot || ++this.#proxies < FEW_PROXIES) return undefined;
+      if (this.#proxies < (plan.treeSize ??= sizeOf(operation) + sizeOf(fragments))) return undefined;
+      this.operation = this.of(operation);
+      this.fragments = this.of(fragments);
+      this.#nodes = [];
+    }
+    return (this.#nodes[field.number] = this.of(field.nodes));
+  }
+
   #swap(info: Tree, key: PropertyKey): void {
     if (!isTreeKey(key)) return;
     this.plan.treeWasRead = true;
@@ -60,6 +90,13 @@ export function freezeTree(part: object): void {
   if (Object.isFrozen(part)) return;
   for (const [key, inner] of Object.entries(Object.freeze(part)))
     if (isChild(part as Tree, key, inner)) freezeTree(inner);
+}
+
+function sizeOf(part: object): number {
+  let size = 1;
+  for (const [key, inner] of Object.entries(part))
+    if (isChild(part as Tree, key, inner)) size += sizeOf(inner);
+  return size;
 }
 
 function isTreeKey(key: PropertyKey): boolean {
