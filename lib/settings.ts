@@ -134,6 +134,7 @@ const checkOptions = fields({
       directory: aString,
     }),
   ),
+  legacyProtocol: aBoolean,
   batching: aBoolean,
   responseFormatter: fields({
     legacy: aBoolean,

@@ -27,7 +27,7 @@ export function parseJson(text: string, limits: InputLimits): unknown {
   // Each value after the first takes at least two characters.
   if (text.length > HARMLESS_LENGTH || text.length > limits.maxInputValues * 2) {
     const option = findExceededLimit(text, limits, { values: 0 });
-    if (option !== undefined) throw new InputLimitError(option, limits, findSubscribeId(text));
+    if (option !== undefined) throw new InputLimitError(option, limits, findMessageId(text, 'subscribe'));
   }
   return parseMeasured(text);
 }
@@ -89,7 +89,7 @@ function findExceededLimit(text: string, limits: InputLimits, tally: Tally): key
 }
 
 /** Reads `type` and `id` wherever they stand in the outer object. As in JSON.parse, a repeated key's last value wins. */
-function findSubscribeId(text: string): string | undefined {
+export function findMessageId(text: string, type: string): string | undefined {
   let depth = 0;
   let lastString = -1;
   let typeAt = -1;
@@ -109,7 +109,7 @@ function findSubscribeId(text: string): string | undefined {
       lastString = -1;
     }
   }
-  return readStringAt(text, typeAt) === 'subscribe' ? readStringAt(text, idAt) : undefined;
+  return readStringAt(text, typeAt) === type ? readStringAt(text, idAt) : undefined;
 }
 
 function readStringAt(text: string, from: number): string | undefined {

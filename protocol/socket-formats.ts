@@ -26,7 +26,7 @@ const JSON_ID = constant('{"id":');
 const JSON_NEXT = constant(`,"type":"${MessageType.Next}","payload":`);
 const JSON_COMPLETE = constant(`,"type":"${MessageType.Complete}"}`);
 
-const json: SocketFormat = {
+export const json: SocketFormat = {
   protocol: GRAPHQL_TRANSPORT_WS_PROTOCOL,
   binary: false,
   decode(bytes, isBinary, limits) {

@@ -38,15 +38,19 @@ export function readMessage(
     case MessageType.ConnectionInit:
     case MessageType.Ping:
     case MessageType.Pong:
-      if (payload == null) return { type, payload: {} };
-      if (isRecord(payload)) return { type, payload };
-      throw new WireError(`The payload of "${type}" must be an object.`);
+      return { type, payload: readPayload(type, payload) };
     default:
       throw new WireError('The "type" of a message must be one that a client may send.');
   }
 }
 
-function readId(id: unknown): string {
+export function readPayload(type: string, payload: unknown): MessagePayload {
+  if (payload == null) return {};
+  if (isRecord(payload)) return payload;
+  throw new WireError(`The payload of "${type}" must be an object.`);
+}
+
+export function readId(id: unknown): string {
   if (typeof id === 'string' && id !== '' && id.length <= MAX_ID_LENGTH) return id;
   throw new WireError(`The "id" of a message must be a string of 1 to ${MAX_ID_LENGTH} characters.`);
 }

@@ -190,6 +190,8 @@ export interface ServerOptions<
   readonly incremental?: boolean;
   /** Takes files in multipart requests. With `scalar Upload`, a resolver gets a `File`. Default: off. */
   readonly uploads?: boolean | UploadOptions;
+  /** Serves the clients of subscriptions-transport-ws too. Default: off. */
+  readonly legacyProtocol?: boolean;
   /** Allows request batches and `?batchOperations`. Default: off. */
   readonly batching?: boolean;
   readonly responseFormatter?: ResponseFormatter;

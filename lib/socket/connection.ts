@@ -7,6 +7,7 @@ import type { Properties, RequestHeaders } from '../api/context.js';
 import type { ISocketSessionInterceptor } from '../api/interceptors.js';
 import type { User } from '../auth/user.js';
 import type { RequestHead, SocketChannel, SocketListener } from '../engine/port.js';
+import type { Failure } from '../pipeline/errors.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { Expirable } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
@@ -113,6 +114,10 @@ export class Connection implements SocketListener, IdentityOwner, SessionOwner, 
 
   send(message: object, framer?: Framer): void {
     this.outbox.send(this.format.encode(message), framer);
+  }
+
+  sendFailure(id: string, { errors }: Failure, framer?: Framer): void {
+    this.send({ id, type: MessageType.Error, payload: errors }, framer);
   }
 
   /** Calls a hook of each interceptor in order. One that throws is logged, and the next still runs. */

@@ -23,6 +23,7 @@ export function receive(
   connection: Connection,
   bytes: Uint8Array,
   isBinary: boolean,
+  act = actOnMessage,
 ): void {
   const { limits } = tools;
   if (bytes.length > limits.maxRequestBytes) {
@@ -32,28 +33,37 @@ export function receive(
     );
   }
   try {
-    const message = readMessage(bytes, isBinary, connection.format, limits);
-    switch (message.type) {
-      case MessageType.Subscribe:
-        return subscribe(tools, connection, message.id, message.params);
-      case MessageType.Complete:
-        return complete(connection, message.id);
-      case MessageType.ConnectionInit:
-        return initialize(connection, message.payload);
-      case MessageType.Ping:
-        return whileFewArePending(connection, () => ping(tools, connection, message.payload));
-      case MessageType.Pong:
-        return whileFewArePending(connection, () =>
-          connection.notify((interceptor) => interceptor.onPong?.(connection.session, message.payload)),
-        );
-    }
+    act(tools, connection, bytes, isBinary);
   } catch (error) {
     if (error instanceof WireError) connection.close(Close.BadRequest, error.message);
     else connection.crash(error);
   }
 }
 
-function initialize(connection: Connection, payload: MessagePayload): void {
+function actOnMessage(
+  tools: SocketTools,
+  connection: Connection,
+  bytes: Uint8Array,
+  isBinary: boolean,
+): void {
+  const message = readMessage(bytes, isBinary, connection.format, tools.limits);
+  switch (message.type) {
+    case MessageType.Subscribe:
+      return subscribe(tools, connection, message.id, message.params);
+    case MessageType.Complete:
+      return complete(connection, message.id);
+    case MessageType.ConnectionInit:
+      return initialize(connection, message.payload);
+    case MessageType.Ping:
+      return whileFewArePending(connection, () => ping(tools, connection, message.payload));
+    case MessageType.Pong:
+      return whileFewArePending(connection, () =>
+        connection.notify((interceptor) => interceptor.onPong?.(connection.session, message.payload)),
+      );
+  }
+}
+
+export function initialize(connection: Connection, payload: MessagePayload): void {
   if (connection.stage !== 'opened') {
     return connection.close(Close.TooManyInitialisationRequests, 'Too many initialisation requests');
   }
@@ -69,7 +79,7 @@ function initialize(connection: Connection, payload: MessagePayload): void {
   );
 }
 
-function subscribe(
+export function subscribe(
   tools: SocketTools,
   connection: Connection,
   id: string,
@@ -95,12 +105,12 @@ function subscribe(
 }
 
 /** Ends an operation that never reaches the pipeline. */
-function refuse(connection: Connection, id: string, { errors }: Failure): void {
-  connection.send({ id, type: MessageType.Error, payload: errors });
+function refuse(connection: Connection, id: string, failure: Failure): void {
+  connection.sendFailure(id, failure);
   connection.reportComplete(id);
 }
 
-function complete({ operations }: Connection, id: string): void {
+export function complete({ operations }: Connection, id: string): void {
   const operation = operations.get(id);
   if (operation === undefined) return;
   operation.muted = true;

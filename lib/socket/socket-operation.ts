@@ -1,4 +1,3 @@
-import { MessageType } from 'graphql-ws';
 import type { ByteWriter } from '../../protocol/byte-writer.js';
 import { Close } from '../../protocol/close-codes.js';
 import { Payload } from '../../protocol/payload.js';
@@ -99,8 +98,8 @@ export class SocketOperation extends Operation implements Framer {
     this.connection.outbox.finish(this);
   }
 
-  protected sendFailure({ errors }: Failure): void {
-    this.connection.send({ id: this.id, type: MessageType.Error, payload: errors }, this);
+  protected sendFailure(failure: Failure): void {
+    this.connection.sendFailure(this.id, failure, this);
   }
 
   protected onEnd(): void {

@@ -1,4 +1,5 @@
 import { Close, encodeCloseReason } from '../../protocol/close-codes.js';
+import { connectionError, legacyFormat } from '../../protocol/legacy-socket.js';
 import { chooseFormat } from '../../protocol/socket-formats.js';
 import { limitError } from '../document/limits.js';
 import type {
@@ -12,6 +13,7 @@ import { ignore } from '../support/maybe-promise.js';
 import type { Origins } from '../transport/origins.js';
 import { spellingsOf } from '../transport/paths.js';
 import { Connection, type ConnectionHost } from './connection.js';
+import { LegacyConnection, LegacyTools } from './legacy-connection.js';
 import { receive } from './messages.js';
 import type { SocketTools } from './tools.js';
 
@@ -19,6 +21,8 @@ const MIN_OVERSIZE_MARGIN = 1024 * 1024;
 /** Smaller messages gain too little from deflate to be worth its time. */
 const MIN_COMPRESSED_BYTES = 256;
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+
+const LEGACY_IS_OFF = `The subprotocol ${legacyFormat.protocol} is not served ("legacyProtocol" is off).`;
 
 /** For a client that offered no subprotocol of ours. */
 const STRANGER: SocketListener = {
@@ -32,6 +36,14 @@ const STRANGER: SocketListener = {
   onClose: ignore,
 };
 
+const LEGACY_STRANGER: SocketListener = {
+  ...STRANGER,
+  onOpen(socket) {
+    socket.write(legacyFormat.encode(connectionError(LEGACY_IS_OFF)));
+    socket.close(Close.SubprotocolNotAcceptable, encodeCloseReason(LEGACY_IS_OFF));
+  },
+};
+
 /** All of a server's sockets, from the upgrade on. */
 export class SocketTransport implements SocketEndpoint, ConnectionHost {
   readonly paths: readonly string[];
@@ -41,12 +53,14 @@ export class SocketTransport implements SocketEndpoint, ConnectionHost {
   readonly connections = new Set<Connection>();
   readonly receive = receive;
   draining = false;
+  readonly #legacy: LegacyTools | undefined;
 
   constructor(
     private readonly tools: SocketTools,
     private readonly origins: Origins,
   ) {
-    const { path, compression, limits } = tools.settings;
+    const { path, compression, limits, legacyProtocol } = tools.settings;
+    this.#legacy = legacyProtocol ? new LegacyTools(tools) : undefined;
     this.paths = spellingsOf(path);
     // A message up to this much over the limit is told why the socket closes.
     this.maxMessageBytes = limits.maxRequestBytes + Math.max(limits.maxRequestBytes, MIN_OVERSIZE_MARGIN);
@@ -66,6 +80,10 @@ export class SocketTransport implements SocketEndpoint, ConnectionHost {
       };
     const offered = (headers['sec-websocket-protocol'] ?? '').split(',').map((name) => name.trim());
     const format = chooseFormat(offered);
+    if (!format && offered.includes(legacyFormat.protocol)) {
+      const listener = this.#legacy ? new LegacyConnection(this, this.#legacy, request) : LEGACY_STRANGER;
+      return { protocol: legacyFormat.protocol, binary: false, listener };
+    }
     // A client that gets none of its subprotocols back drops the socket before it can read the 4406.
     if (!format)
       return { protocol: TOKEN.test(offered[0]) ? offered[0] : '', binary: false, listener: STRANGER };
@@ -75,5 +93,6 @@ export class SocketTransport implements SocketEndpoint, ConnectionHost {
 
   close(): void {
     this.tools.initDeadlines.close();
+    this.#legacy?.keepAlives.close();
   }
 }

@@ -29,6 +29,7 @@ export async function chat(t, options = {}) {
     resolve: (text, args, { user }) => ({ text, viewer: user?.id, secret: 'secret' }),
   });
   const served = await serve(t, {
+    legacyProtocol: true,
     typeDefs,
     resolvers: {
       Query: {

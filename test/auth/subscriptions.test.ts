@@ -1,11 +1,12 @@
 import test from 'ava';
+import { overLegacySocket } from '../legacy/fixture.js';
 import { connect } from '../support/socket.js';
 import { chat, tokenFor } from './chat.js';
 import { follow, streams } from './transports.js';
 
 const member = tokenFor('ann', ['member']);
 
-for (const [name, subscribe] of Object.entries(streams)) {
+for (const [name, subscribe] of Object.entries({ ...streams, 'legacy socket': overLegacySocket })) {
   const start = (t, served, token, selection) =>
     follow(subscribe(t, served, token, { query: `subscription { ${selection} }` }));
 

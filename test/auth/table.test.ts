@@ -1,4 +1,5 @@
 import test from 'ava';
+import { overLegacySocket } from '../legacy/fixture.js';
 import { post, serve } from '../support/server.js';
 import { connect } from '../support/socket.js';
 import { library, tokens } from './library.js';
@@ -83,9 +84,11 @@ const CASES = {
 /** More than it takes for a plan to be compiled. */
 const WARM_RUNS = 10;
 
-for (const [name, ask] of Object.entries(transports)) {
+const askLegacy = async (...args) => (await overLegacySocket(...args).next()).value;
+
+for (const [name, ask] of Object.entries({ ...transports, 'legacy socket': askLegacy })) {
   test(`the table holds over ${name}, cold and compiled`, async (t) => {
-    const served = await serve(t, library);
+    const served = await serve(t, { ...library, legacyProtocol: true });
     for (const [query, outcomes] of Object.entries(CASES)) {
       if (name === 'GET' && query.startsWith('mutation')) continue;
       const users = Object.keys(outcomes);
