@@ -22,7 +22,7 @@ export interface FormTools extends Required<Pick<UploadOptions, 'maxFileBytes' |
 }
 
 const EMPTY = new Uint8Array(0);
-const ORDER = 'A form must hold "operations", then "map", then the files.';
+const ORDER = 'A form must hold "operations", then "map", then the files, with lines that end in CRLF.';
 
 /** One multipart request. Nothing past its `map` is stored until the pipeline asks for the files. */
 export class Form {

@@ -77,5 +77,7 @@ export class PartSplitter {
 }
 
 function cutShort(): WireError {
-  return new WireError('The form is cut short, or does not use the boundary that its Content-Type names.');
+  return new WireError(
+    'The form is cut short, does not use the boundary that its Content-Type names, or has lines that do not end in CRLF.',
+  );
 }

@@ -55,6 +55,7 @@ const BROKEN = {
   'no last boundary': [encode([operations, map, file]).subarray(0, -20), /cut short/],
   'an empty body': [Buffer.alloc(0), /cut short/],
   'another boundary': [Buffer.from(String(encode([operations])).replaceAll(BOUNDARY, 'x')), /boundary/],
+  'bare line feeds': [Buffer.from(String(encode(fieldsFor('a'))).replaceAll('\r\n', '\n')), /CRLF/],
   base64: [
     Buffer.from(
       String(encode(fieldsFor('YQ=='))).replace('png\r\n', 'png\r\nContent-Transfer-Encoding: base64\r\n'),
