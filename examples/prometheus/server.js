@@ -30,15 +30,13 @@ const server = createServer({
   },
   pubsub,
   // A route of your own is open to whoever can reach the port. In production, keep this one off the public proxy.
-  fallback(request) {
+  async fallback(request) {
     if (new URL(request.url).pathname !== '/metrics') return new Response('Not found', { status: 404 });
-    return new Response(renderMetrics(), {
-      headers: { 'Content-Type': 'text/plain; version=0.0.4; charset=utf-8' },
-    });
+    return new Response(await registry.metrics(), { headers: { 'Content-Type': registry.contentType } });
   },
 });
 
-const renderMetrics = collectMetrics(server, { operationNames: ['Count', 'Increment'] });
+const registry = collectMetrics(server, { operationNames: ['Count', 'Increment'] });
 
 const { url } = await server.listen({ port: Number(process.env.PORT ?? 4000) });
 for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => server.close());

@@ -9,8 +9,7 @@ const FILE = 'examples/prometheus/server.js';
 function samplesIn(text) {
   const lines = text
     .split('\n')
-    .slice(0, -1)
-    .filter((line) => !/^# (HELP|TYPE) molinillo_\w+ \S/.test(line));
+    .filter((line) => line !== '' && !/^# (HELP|TYPE) molinillo_\w+ \S/.test(line));
   const sample = /^molinillo_(\w+(?:\{\w+="[^"]+"(?:,\w+="[^"]+")*\})?) ([\d.e-]+)$/;
   return Object.fromEntries(
     lines.map((line) => sample.exec(line)!).map(([, series, value]) => [series, Number(value)]),
@@ -37,7 +36,7 @@ test('the printed commands show stats() and the operation that ran', async (t) =
     deliveries_total: 1,
     slow_consumers_total: 0,
     [`operations_total{transport="http",${labels},outcome="completed"}`]: 1,
-    [`operation_duration_seconds_bucket{${labels},le="+Inf"}`]: 1,
+    [`operation_duration_seconds_bucket{le="+Inf",${labels}}`]: 1,
     [`operation_duration_seconds_count{${labels}}`]: 1,
   });
   t.true(samples[`operation_duration_seconds_sum{${labels}}`] > 0);
@@ -47,6 +46,7 @@ test('the printed commands show stats() and the operation that ran', async (t) =
   const after = await scrape(program.url);
   t.like(after, {
     subscriptions: 0,
+    deliveries_total: 1,
     'operations_total{transport="socket",kind="subscription",operation="other",outcome="cancelled"}': 1,
   });
   t.false(Object.keys(after).some((series) => /^operation_duration.*subscription/.test(series)));

@@ -1,0 +1,4 @@
+import { startSentry } from './app.js';
+import { testUsers } from './users.js';
+
+testUsers(startSentry());
