@@ -72,12 +72,25 @@ export function comparePackages(released, current, { madeByUs, readByUs }, optio
   return { compared, breaks: [...new Set(breaks)] };
 }
 
+/** The declaration file of each entry point, as TypeScript finds it for an `import`. */
 function entriesOf(folder) {
   const { name, exports } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-  // Without "types", TypeScript takes the declarations beside the code.
-  const typesOf = (target) => target.types ?? target.default?.replace(/\.js$/, '.d.ts');
-  const typed = Object.entries(exports).filter(([, target]) => typesOf(target));
-  return new Map(typed.map(([path, target]) => [name + path.slice(1), join(folder, typesOf(target))]));
+  const entries = new Map();
+  for (const entry of Object.keys(exports).map((path) => name + path.slice(1))) {
+    const importer = join(folder, 'importer.mts');
+    const { resolvedModule } = ts.resolveModuleName(
+      entry,
+      importer,
+      OPTIONS,
+      ts.sys,
+      undefined,
+      undefined,
+      ts.ModuleKind.ESNext,
+    );
+    if (resolvedModule?.extension === ts.Extension.Dts) entries.set(entry, resolvedModule.resolvedFileName);
+  }
+  if (entries.size === 0) throw new Error(`${folder} has no entry point with types.`);
+  return entries;
 }
 
 /** How a program can write each export's type: a generic one with its defaults, and with arguments of its own. */
