@@ -49,7 +49,7 @@ async function checkInstall(source, program, ...installFlags) {
   // Types of its own must stand in for those of an optional package.
   writeFileSync(
     join(app, 'routes.ts'),
-    "import type { Server } from 'molinillo'; export const add = ({ app }: Server) => app.get('/', (res) => res.end(''));",
+    "import type { Server } from 'molinillo'; export const add = ({ app }: Server) => app.get('/', (res) => void res.end(''));",
   );
   const companions = ['graphql', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
   run(app, 'npm', 'install', '--no-audit', '--no-fund', ...installFlags, source, ...companions);
