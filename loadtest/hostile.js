@@ -7,25 +7,25 @@ import { ServerProcess } from './process/server-process.js';
 const USAGE = `Usage: node loadtest/hostile.js [flags]
 
   --only <a,b>   the requests whose name has one of these in it
-  --limit <ms>   fail if one holds the event loop for longer (default: 250)
+  --limit <ms>   fail if one holds the event loop for longer in any run (default: 120)
+  --runs <n>     new servers for each request (default: 3)
   --help`;
 
-/** The median of these counts, since the machine's speed drifts. */
-const RUNS = 3;
 /** Enough for a plan to become hot and be compiled. */
 const SENDS = 10;
 /** A body over this is costly to read rather than to compile. */
 const LARGE_BODY = 512 * 1024;
 
-const { only, limit, help } = parseArgs({
+const { only, limit, runs, help } = parseArgs({
   options: {
     only: { type: 'string', default: '' },
-    limit: { type: 'string', default: '250' },
+    limit: { type: 'string', default: '120' },
+    runs: { type: 'string', default: '3' },
     help: { type: 'boolean' },
   },
 }).values;
 const names = Object.keys(requests).filter((name) => only.split(',').some((part) => name.includes(part)));
-if (help || names.length === 0 || !(limit > 0)) {
+if (help || names.length === 0 || !(limit > 0) || !(runs >= 1)) {
   console.log(USAGE);
   process.exit(help ? 0 : 2);
 }
@@ -62,12 +62,10 @@ async function measure(name) {
   }
 }
 
-async function measureMedian(name) {
+async function measureWorst(name) {
   const results = [];
-  for (let run = 0; run < RUNS; run++) results.push(await measure(name));
-  results.sort((a, b) => a.held - b.held);
-  // A server that failed once has failed.
-  return results.find(({ held }) => held === Infinity) ?? results[(RUNS - 1) / 2];
+  for (let run = 0; run < runs; run++) results.push(await measure(name));
+  return results.reduce((worst, result) => (result.held > worst.held ? result : worst));
 }
 
 const row = (name, wall, cpu, outcome) =>
@@ -76,7 +74,7 @@ const row = (name, wall, cpu, outcome) =>
 console.log(row('Longest hold of the event loop, in ms', 'clock', 'CPU', 'Outcome'));
 let worst = { held: 0 };
 for (const name of names) {
-  const result = await measureMedian(name);
+  const result = await measureWorst(name);
   console.log(row(name, result.wall.toFixed(0), result.cpu.toFixed(0), result.outcome));
   if (result.held > worst.held) worst = result;
 }

@@ -12,6 +12,7 @@ const CLOSE_OBJECT = 0x7d;
 
 /** Text up to this length is cheap to parse whatever its shape. */
 const HARMLESS_LENGTH = 64 * 1024;
+const MAX_SEARCHES = 16;
 
 /** Reads JSON from valid UTF-8 that has no byte-order mark. */
 export function decodeJson(bytes: Uint8Array, limits: InputLimits): unknown {
@@ -125,11 +126,16 @@ function readStringAt(text: string, from: number): string | undefined {
 
 /** For a string that never closes, returns a position past the end. */
 function findClosingQuote(text: string, opening: number): number {
-  const quote = text.indexOf('"', opening + 1);
-  if (quote === -1) return text.length;
-  if (text.charCodeAt(quote - 1) !== BACKSLASH) return quote;
-  // One escaped quote usually means many, and a search for each costs more than a walk.
   let at = opening + 1;
+  // Where escaped quotes are many, a search for each costs more than a walk.
+  for (let searches = 0; searches < MAX_SEARCHES; searches++) {
+    const quote = text.indexOf('"', at);
+    if (quote === -1) return text.length;
+    let before = quote - 1;
+    while (text.charCodeAt(before) === BACKSLASH) before--;
+    if ((quote - before) % 2 === 1) return quote;
+    at = quote + 1;
+  }
   while (at < text.length) {
     const code = text.charCodeAt(at);
     if (code === QUOTE) break;

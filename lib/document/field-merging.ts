@@ -30,6 +30,8 @@ interface Selected {
   readonly parent: GraphQLCompositeType;
   /** Undefined for the meta fields, whose shape graphql-js does not compare either. */
   readonly shape: string | undefined;
+  /** The type that its selections are on, if it has any. */
+  readonly inside: GraphQLCompositeType | undefined;
   readonly call: number;
   readonly id: number;
 }
@@ -63,7 +65,7 @@ export class FieldMerging {
 
   #checkGroups(groups: readonly Selected[][], aspect: Aspect): void {
     for (const group of groups) {
-      if (group.length === 1 && !group[0].node.selectionSet) continue;
+      if (group.length === 1 && !group[0].inside) continue;
       if (aspect === 'shape' || group.length === 1) this.#compare(group, aspect);
       else for (const fields of byObjectType(group)) this.#compare(fields, aspect);
     }
@@ -76,14 +78,12 @@ export class FieldMerging {
     if (other) throw conflict(first!, other, aspect);
     if (this.streams && aspect === 'shape' && fields.length > 1) checkNotStreamed(fields);
 
-    const parents = fields.filter(({ node }) => node.selectionSet);
+    const parents = fields.filter(({ inside }) => inside);
     if (parents.length === 0) return;
     const key = aspect + parents.map(({ id }) => id).join();
     if (this.#checked.has(key)) return;
     this.#checked.add(key);
-    const groups = this.#collect(
-      parents.map(({ node, parent }) => [node.selectionSet!, typeInside(parent, node)]),
-    );
+    const groups = this.#collect(parents.map(({ node, inside }) => [node.selectionSet!, inside!]));
     this.#checkGroups(groups, aspect);
   }
 
@@ -113,7 +113,8 @@ export class FieldMerging {
     const id = this.#selected.size;
     const text = node.name.value + printMembers(node.arguments ?? []);
     if (!this.#calls.has(text)) this.#calls.set(text, id);
-    const field = { node, parent, shape: type && shapeOf(type), call: this.#calls.get(text)!, id };
+    const inside = node.selectionSet && typeInside(parent, node);
+    const field = { node, parent, inside, shape: type && shapeOf(type), call: this.#calls.get(text)!, id };
     this.#selected.set(node, field);
     return field;
   }
@@ -121,6 +122,7 @@ export class FieldMerging {
 
 /** Fields on two object types never meet. One on an interface or a union may meet any other. */
 function* byObjectType(fields: readonly Selected[]): Generator<readonly Selected[]> {
+  if (fields.every(({ parent }) => parent === fields[0].parent)) return yield fields;
   const byParent = new Map<GraphQLCompositeType, Selected[]>();
   for (const field of fields)
     if (!byParent.get(field.parent)?.push(field)) byParent.set(field.parent, [field]);

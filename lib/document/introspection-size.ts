@@ -6,13 +6,13 @@ import {
   type GraphQLCompositeType,
   type GraphQLResolveInfo,
   type GraphQLSchema,
-  isIntrospectionType,
   Kind,
   type OperationDefinitionNode,
   parse,
   type SelectionSetNode,
 } from 'graphql';
 import type { Variables } from '../execution/graphql-version.js';
+import type { Field } from '../schema/fields.js';
 import { codedError } from '../support/error-codes.js';
 import { definitionOf, isIntrospection, narrow, type OperationInDocument, typeInside } from './survey.js';
 import { CHARACTERS_PER_VALUE } from './weight.js';
@@ -26,6 +26,14 @@ const MIN_ALLOWANCE = 50_000;
 /** These are slow to make, so they count for several values. */
 const DEFAULT_VALUE_SIZE = 20;
 const ERROR_SIZE = 100;
+
+/** What is the same each time that a field is met. */
+interface Described {
+  /** Undefined unless it is part of introspection. Any other counts as one object: its lists are left to `@cost`. */
+  readonly field: Field | undefined;
+  readonly inside: GraphQLCompositeType | undefined;
+  args?: Record<string, unknown>;
+}
 
 const allowances = new WeakMap<GraphQLSchema, number>();
 
@@ -50,6 +58,14 @@ function standardQuery(schema: GraphQLSchema): OperationInDocument {
   return { schema, operation, fragments: Object.fromEntries(rest.map((node) => [node.name.value, node])) };
 }
 
+function describe(node: FieldNode, parent: GraphQLCompositeType): Described {
+  const isMeta = isIntrospection(node) || (parent.name.startsWith('__') && node.name.value !== '__typename');
+  return {
+    field: isMeta ? definitionOf(parent, node) : undefined,
+    inside: node.selectionSet && typeInside(parent, node),
+  };
+}
+
 /** Stops counting once past `most`. */
 function sizeOf(
   { schema, operation, fragments }: OperationInDocument,
@@ -57,6 +73,7 @@ function sizeOf(
   variables?: Variables,
 ): number {
   const info = { schema } as GraphQLResolveInfo;
+  const known = new Map<FieldNode, Described>();
   let size = 0;
 
   function visit(set: SelectionSetNode, parent: GraphQLCompositeType, source: unknown): void {
@@ -71,23 +88,23 @@ function sizeOf(
   }
 
   function visitField(node: FieldNode, parent: GraphQLCompositeType, source: unknown): void {
-    // Any other field counts as one object: its lists are left to `@cost`.
-    const known = isIntrospection(node) || (isIntrospectionType(parent) && node.name.value !== '__typename');
-    const value = known ? resolve(node, parent, source) : true;
+    let described = known.get(node);
+    if (!described) known.set(node, (described = describe(node, parent)));
+    const { field, inside } = described;
+    const value = field ? resolve(node, described, source) : true;
     size +=
       ((node.alias?.value.length ?? 0) + (typeof value === 'string' ? value.length : 0)) /
       CHARACTERS_PER_VALUE;
-    if (known && value && node.name.value === 'defaultValue') size += DEFAULT_VALUE_SIZE;
+    if (field && value && node.name.value === 'defaultValue') size += DEFAULT_VALUE_SIZE;
     if (!value || !node.selectionSet) return;
-    const type = typeInside(parent, node);
-    for (const item of Array.isArray(value) ? value : [value]) visit(node.selectionSet, type, item);
+    for (const item of Array.isArray(value) ? value : [value]) visit(node.selectionSet, inside!, item);
   }
 
-  function resolve(node: FieldNode, parent: GraphQLCompositeType, source: unknown): unknown {
-    const field = definitionOf(parent, node);
+  function resolve(node: FieldNode, described: Described, source: unknown): unknown {
+    const field = described.field!;
     try {
-      const args = field.args.length > 0 ? getArgumentValues(field, node, variables?.native) : {};
-      return field.resolve!(source, args, undefined, info);
+      described.args ??= getArgumentValues(field, node, variables?.native);
+      return field.resolve!(source, described.args, undefined, info);
     } catch {
       // Execution will report it.
       size += ERROR_SIZE;

@@ -17,6 +17,7 @@ import { FieldMerging } from './field-merging.js';
 import { IncrementalRules, namingTheOption } from './incremental-rules.js';
 import { checkText, limitError, Meter, noLongEnumValues } from './limits.js';
 import { guardLongText } from './long-text.js';
+import { isPlainlyValid } from './quick-validation.js';
 import { RequestErrors } from './request-errors.js';
 import { asOneRule } from './run-rules.js';
 
@@ -35,7 +36,7 @@ export class DocumentReader {
   constructor(
     private readonly schema: GraphQLSchema,
     private readonly limits: Limits,
-    extraRules: readonly ValidationRule[] = [],
+    private readonly extraRules: readonly ValidationRule[] = [],
     private readonly incremental = false,
   ) {
     this.#rules = [
@@ -69,7 +70,8 @@ export class DocumentReader {
     const maxErrors = text.length > LONG_TEXT ? 1 : MAX_ERRORS;
     const meter = new Meter(fragments, this.limits);
     meter.checkDocument(ast);
-    const errors = validate(this.schema, ast, this.#rules, { maxErrors });
+    const rules = isPlainlyValid(this.schema, ast, fragments) ? this.extraRules : this.#rules;
+    const errors = rules.length > 0 ? validate(this.schema, ast, rules, { maxErrors }) : [];
     if (errors.length > 0) return errors.map(namingTheOption);
     const incremental = this.incremental && /defer|stream/.test(text);
     if (incremental) new IncrementalRules(this.schema, fragments).check(ast);

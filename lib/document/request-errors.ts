@@ -8,8 +8,12 @@ const SUGGESTION = / Did you mean [^?]*\??/g;
 
 /** Read from the tokens; graphql-js would scan the document's text again for each error. */
 export function locationsOf(nodes: readonly ASTNode[] | undefined): SourceLocation[] | undefined {
-  const tokens = nodes?.slice(0, MAX_LOCATIONS).flatMap((node) => node.loc?.startToken ?? []);
-  return tokens?.length ? tokens.map(({ line, column }) => ({ line, column })) : undefined;
+  let locations: SourceLocation[] | undefined;
+  for (const { loc } of nodes?.slice(0, MAX_LOCATIONS) ?? []) {
+    if (loc?.startToken)
+      (locations ??= []).push({ line: loc.startToken.line, column: loc.startToken.column });
+  }
+  return locations;
 }
 
 export function errorAt(

@@ -1,4 +1,4 @@
-import { type GraphQLScalarType, specifiedScalarTypes } from 'graphql';
+import { GraphQLEnumType, type GraphQLScalarType, specifiedScalarTypes } from 'graphql';
 import { SCALAR_METHODS } from './graphql-version.js';
 
 // graphql-tools overrides a built-in scalar by changing graphql-js's one instance, perhaps before this module is
@@ -18,4 +18,12 @@ function methodsOf(type: GraphQLScalarType): unknown[] {
 export function isBuiltInScalar(type: unknown): type is GraphQLScalarType {
   const originals = ORIGINALS.get(type);
   return originals?.every((method, i) => Reflect.get(type as object, SCALAR_METHODS[i]) === method) ?? false;
+}
+
+/** Whether it is an enum with none of its methods replaced. */
+export function isPlainEnum(type: unknown): type is GraphQLEnumType {
+  if (!(type instanceof GraphQLEnumType)) return false;
+  return SCALAR_METHODS.every(
+    (name) => Reflect.get(type, name) === Reflect.get(GraphQLEnumType.prototype, name),
+  );
 }

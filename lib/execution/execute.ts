@@ -1,6 +1,5 @@
 import { OperationTypeNode } from 'graphql';
 import { ByteWriter, constant } from '../../protocol/byte-writer.js';
-import { writeJson } from '../../protocol/json-value.js';
 import { Payload } from '../../protocol/payload.js';
 import type { Execution } from './execution.js';
 import { locate } from './field-error.js';
@@ -49,7 +48,7 @@ export function writeErrorsAndData(x: Execution, errors: readonly unknown[] | un
   if (errors === undefined) output.raw(DATA);
   else {
     output.ascii('{"errors":');
-    writeJson(output, errors);
+    output.raw(Buffer.from(JSON.stringify(errors)));
     output.ascii(',"data":');
   }
   x.writeTo(output, DATA.length);

@@ -1,7 +1,7 @@
 import { inspect } from '@graphql-tools/utils';
 import {
   GraphQLBoolean,
-  GraphQLEnumType,
+  type GraphQLEnumType,
   GraphQLError,
   GraphQLFloat,
   GraphQLID,
@@ -12,7 +12,7 @@ import {
 } from 'graphql';
 import { constant } from '../../protocol/byte-writer.js';
 import { writeInteger, writeNumber } from '../../protocol/json-number.js';
-import { isBuiltInScalar } from './built-in-scalars.js';
+import { isBuiltInScalar, isPlainEnum } from './built-in-scalars.js';
 import type { Draft } from './draft.js';
 import { IS_V17, serializeLeaf } from './graphql-version.js';
 
@@ -65,16 +65,13 @@ const WRITERS = new Map<GraphQLNamedType, LeafWriter>([
 ]);
 
 export function leafWriterFor(type: GraphQLNamedType): LeafWriter | undefined {
-  if (type instanceof GraphQLEnumType) return enumWriterFor(type);
+  if (isPlainEnum(type)) return enumWriterFor(type);
   return isBuiltInScalar(type) ? WRITERS.get(type) : undefined;
 }
 
 const enumWriters = new WeakMap<GraphQLEnumType, LeafWriter>();
 
 function enumWriterFor(type: GraphQLEnumType): LeafWriter | undefined {
-  const isStock = (method: string): boolean =>
-    Reflect.get(type, method) === Reflect.get(GraphQLEnumType.prototype, method);
-  if (!isStock('serialize') || !isStock('coerceOutputValue')) return undefined;
   if (!enumWriters.has(type)) {
     // An object may be a promise or an error, and null is null whatever it stands for.
     const primitives = type.getValues().filter(({ value }) => /^(string|number)$/.test(typeof value));
