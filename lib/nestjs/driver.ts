@@ -46,6 +46,11 @@ export class MolinilloDriver extends AbstractGraphQLDriver<MolinilloDriverConfig
     }));
     server.attach(adapter.getHttpServer());
     mount(adapter.getInstance(), settings.path, server.handler);
+    if (config.stopOnApplicationShutdown) {
+      // Nest 11 would call `stop` only once its HTTP server has closed, which waits for our sockets.
+      const closeAdapter = adapter.close.bind(adapter);
+      adapter.close = () => this.stop().then(closeAdapter);
+    }
   }
 
   async stop(): Promise<void> {

@@ -20,6 +20,7 @@ declare module '@nestjs/graphql' {
     typeDefs?: string | string[];
     typePaths?: string[];
     schema?: import('graphql').GraphQLSchema;
+    stopOnApplicationShutdown?: boolean;
     definitions?: { path?: string };
   }
 
@@ -32,6 +33,7 @@ declare module '@nestjs/graphql' {
       httpAdapter: {
         getType(): string;
         getInstance(): unknown;
+        close(): unknown;
         getHttpServer(): import('../engine/node/types.js').NodeServer;
       };
     };
