@@ -79,7 +79,7 @@ class Generator {
       function fields(x, source, parent) {
         const writer = x.writer;
         const object = (typeof source === 'object' && source !== null) || typeof source === 'function' ? source : ${none};
-        let value, args, nodes, at, view;
+        let value, args, tree, nodes, at, view;
         ${this.#lines.join('\n')}
       }
       ${position}
@@ -167,8 +167,8 @@ class Generator {
             : `[...${this.#reference(field.nodes)}]`;
         return `${setArgs} value = ${call(this.#info(field, newPath, nodes, this.#reference(this.plan.source)))};`;
       }
-      return `${setArgs} nodes = x.tree.nodesOf(${this.#reference(field)});
-        value = nodes === undefined ? ${call(info)} : ${call(this.#info(field, newPath, 'nodes', 'x.tree'))};`;
+      return `${setArgs} nodes = (tree ??= x.tree).nodes?.[${field.number}];
+        value = nodes === undefined ? ${call(info)} : ${call(this.#info(field, newPath, 'nodes', 'tree'))};`;
     }
     const read = `value = object[${quote(field.definition.name)}];`;
     const call = `value = Reflect.apply(value, source, [args, x.context, ${info}]);`;

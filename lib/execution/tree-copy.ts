@@ -15,16 +15,16 @@ export class TreeCopy implements ProxyHandler<Tree> {
   /** Set once the whole is copied. */
   operation: object | undefined;
   fragments: object | undefined;
+  /** What `nodesOf` has given, by the fields' numbers. */
+  nodes: (readonly FieldNode[] | undefined)[] | undefined;
   #copies: Map<unknown, unknown> | undefined;
-  /** By the fields' numbers. */
-  #nodes: (readonly FieldNode[] | undefined)[] | undefined;
   #proxies = 0;
 
   constructor(private readonly plan: Plan) {}
 
   /** The copy of a field's nodes, or undefined while a proxy is the cheaper way. */
   nodesOf(field: FieldPlan): readonly FieldNode[] | undefined {
-    return this.#nodes?.[field.number] ?? this.#copyNodes(field);
+    return this.nodes?.[field.number] ?? this.#copyNodes(field);
   }
 
   get(info: Tree, key: PropertyKey): unknown {
@@ -54,7 +54,7 @@ export class TreeCopy implements ProxyHandler<Tree> {
   }
 
   #copyNodes(field: FieldPlan): readonly FieldNode[] | undefined {
-    if (!this.#nodes) {
+    if (!this.nodes) {
       const { plan } = this;
       const { operation, fragments } = plan.source;
       // A cold plan has yet to learn whether its tree is read, and only a proxy can tell.
@@ -62,9 +62,9 @@ export class TreeCopy implements ProxyHandler<Tree> {
       if (this.#proxies < (plan.treeSize ??= sizeOf(operation) + sizeOf(fragments))) return undefined;
       this.operation = this.of(operation);
       this.fragments = this.of(fragments);
-      this.#nodes = [];
+      this.nodes = [];
     }
-    return (this.#nodes[field.number] = this.of(field.nodes));
+    return (this.nodes[field.number] = this.of(field.nodes));
   }
 
   #swap(info: Tree, key: PropertyKey): void {
