@@ -22,6 +22,7 @@ export class Execution extends Draft implements ExecutionInput {
   argumentErrors: Map<FieldNode, { definition: Field; error: unknown }> | undefined;
   /** What it has put off, if its plan has a format. */
   work: Work | undefined;
+  compiledFields = 0;
   #outlines: Map<FieldPlan, Outline> | undefined;
   #tree: TreeCopy | undefined;
 

@@ -25,10 +25,15 @@ import { checkRuntimeType, coordinateOf, wrongTypeError } from './runtime-type.j
 // errors and nulls have one implementation. (graphql 16's own `execute` cannot serve cold plans: when one item
 // of `[T!]` fails at once and an earlier one later, it leaves a rejection unhandled, which ends the process.)
 
+/** Compiling holds the event loop, so a run stops after so many fields and leaves the rest to the next. */
+const COMPILED_PER_RUN = 50;
 const FALLBACK = { complete: completePosition, failObject, failPosition };
 
 export function executeSelection(x: Execution, selection: Selection, source: unknown, path: Path): void {
-  if (selection.compiled === undefined && x.plan.hot) selection.compiled = compile(selection, FALLBACK);
+  if (selection.compiled === undefined && x.plan.hot && x.compiledFields < COMPILED_PER_RUN) {
+    selection.compiled = compile(selection, FALLBACK);
+    if (selection.compiled) x.compiledFields += selection.fields.length;
+  }
   if (selection.deferred) deferFields(x, selection.deferred, source, path);
   const first = x.open.length;
   try {
