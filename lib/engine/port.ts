@@ -3,6 +3,7 @@ import type { RequestHeaders } from '../api/context.js';
 import type { TlsOptions } from '../api/options.js';
 import type { User } from '../auth/user.js';
 import type { Logger } from '../support/logger.js';
+import type { Preloadable } from '../support/slices.js';
 
 export type HeaderList = readonly (readonly [name: string, value: string])[];
 
@@ -19,7 +20,7 @@ export interface RequestHead {
 }
 
 /** The way to one client. Bytes are copied before a call returns, so their buffer may be used again. */
-export interface Output {
+export interface Output extends Preloadable {
   /** Bytes that the engine holds, since the kernel has not taken them. */
   readonly unsent: number;
   /** Makes few system calls of all that `writeAll` writes. */

@@ -8,7 +8,7 @@ import { encodeSseId, SSE, SSE_WITH_IDS, SSE_WITH_IDS_AND_CURSORS } from '../../
 import type { StreamFormat } from '../../protocol/stream-format.js';
 import type { Counters } from '../pipeline/pipeline.js';
 import type { Backlogs } from '../support/backlogs.js';
-import { type Framer, Outbox, type Wire } from '../transport/outbox.js';
+import { type Framer, Outbox, type OutboxOwner, type Wire } from '../transport/outbox.js';
 import type { Exchange, Sender } from './exchange.js';
 import { styled, type Styles } from './style.js';
 
@@ -34,7 +34,7 @@ export interface StreamTools {
 }
 
 /** A response that carries results one after another, as multipart or as server-sent events. */
-export class ResultStream implements Wire, Framer, Sender {
+export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
   readonly muted = false;
   paced = false;
   readonly #format: StreamFormat;
@@ -55,6 +55,7 @@ export class ResultStream implements Wire, Framer, Sender {
     if (!content?.partsIn) this.#style = format === 'multipart/mixed' ? styles.full : styles.oneLine;
     this.#counters = counters;
     this.#outbox = new Outbox(this, backlogs);
+    this.#outbox.wire = this;
     if (!exchange.channel) {
       this.#outbox.close();
       return;

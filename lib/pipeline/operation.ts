@@ -80,6 +80,11 @@ export abstract class Operation implements Expirable, PartSink {
   /** Called once, after the last thing was sent. */
   protected abstract onEnd(): void;
 
+  /** See `Preloadable`. */
+  preload(): number {
+    return 0;
+  }
+
   /** A subscription's source is open, and no event will be missed from here on. */
   onLive(): void {}
 

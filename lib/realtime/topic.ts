@@ -1,7 +1,7 @@
 import type { GraphQLError } from 'graphql';
 import { codedError, reused } from '../support/error-codes.js';
 import { type Deferred, deferred } from '../support/maybe-promise.js';
-import { type Chore, Slices } from '../support/slices.js';
+import { BLOCK, type Chore, preload, type Preloadable, Slices } from '../support/slices.js';
 import type { TopicHead, TopicListener } from './broker.js';
 import { estimateSize } from './event-size.js';
 import { type Ledger, Occasion } from './occasion.js';
@@ -108,7 +108,9 @@ export class Topic implements TopicListener, Chore, Queue, Ledger {
   }
 
   lost(): void {
-    this.end(this.origin ? eventsLost('the broker could not deliver all of this topic') : brokerUnavailable());
+    this.end(
+      this.origin ? eventsLost('the broker could not deliver all of this topic') : brokerUnavailable(),
+    );
   }
 
   end(ending: GraphQLError | null): void {
@@ -131,9 +133,14 @@ export class Topic implements TopicListener, Chore, Queue, Ledger {
     const { queues } = this.owner;
     const waiting = this.tail.sequence - pass.tail.sequence;
     const mayPause = waiting < Math.min(MAX_EVENTS_PER_PASS, queues.limits.maxQueuedEvents / 2);
-    for (const reader of pass.rest) {
-      reader.consumer!.wake();
-      if (reader.slot?.next) pass.anyLags = true;
+    for (;;) {
+      const block = nextBlock(pass.rest);
+      preload(block);
+      for (const reader of block) {
+        if (reader.slot) reader.consumer!.wake();
+        if (reader.slot?.next) pass.anyLags = true;
+      }
+      if (block.length < BLOCK) break;
       if (mayPause && isOver()) return false;
     }
     this.#pass = undefined;
@@ -202,7 +209,13 @@ export class Topic implements TopicListener, Chore, Queue, Ledger {
   }
 }
 
-export interface Consumer {
+function nextBlock(readers: Iterable<Reader>): Reader[] {
+  const block: Reader[] = [];
+  for (const reader of readers) if (block.push(reader) === BLOCK) break;
+  return block;
+}
+
+export interface Consumer extends Preloadable {
   /** There may be something new to read. Must not throw. */
   wake(): void;
 }
@@ -221,6 +234,10 @@ export class Reader {
 
   get lag(): number {
     return this.slot ? this.topic.tail.sequence - this.slot.sequence : 0;
+  }
+
+  preload(): number {
+    return this.consumer?.preload?.() ?? 0;
   }
 
   claim(consumer: Consumer): void {

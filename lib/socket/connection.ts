@@ -163,7 +163,7 @@ export class Connection implements SocketListener, IdentityOwner, SessionOwner, 
   }
 
   onOpen(socket: SocketChannel): void {
-    this.#wire.socket = socket;
+    this.#wire.open(socket);
     this.host.connections.add(this);
     this.tools.initDeadlines.start(this);
   }

@@ -2,6 +2,7 @@ import type { ByteWriter } from '../../protocol/byte-writer.js';
 import { Close } from '../../protocol/close-codes.js';
 import { Payload } from '../../protocol/payload.js';
 import type { RequestParams } from '../../protocol/request-params.js';
+import type { SocketFormat } from '../../protocol/socket-formats.js';
 import type { Failure } from '../pipeline/errors.js';
 import { runInterceptors } from '../pipeline/interception.js';
 import { Operation } from '../pipeline/operation.js';
@@ -17,6 +18,7 @@ export class SocketOperation extends Operation implements Framer {
   muted = false;
   /** The start of each `next` message, with the id escaped once. */
   #head: Uint8Array | undefined;
+  readonly #format: SocketFormat;
 
   constructor(
     private readonly tools: SocketTools,
@@ -25,6 +27,7 @@ export class SocketOperation extends Operation implements Framer {
     params: RequestParams,
   ) {
     super(tools, connection, params);
+    this.#format = connection.format;
   }
 
   intercept(request: Request): MaybePromise<void> {
@@ -79,8 +82,13 @@ export class SocketOperation extends Operation implements Framer {
     this.connection.outbox.post(this, Payload.ofCursor(cursor, startsWithState), undefined);
   }
 
+  override preload(): number {
+    const head = this.#head;
+    return this.connection.outbox.idleTicks + (head && !this.muted ? head[0] + head[head.length - 1] : 0);
+  }
+
   frame(writer: ByteWriter, payload: Payload | undefined, cursor: string | undefined): void {
-    const { format } = this.connection;
+    const format = this.#format;
     if (payload === undefined) return format.writeComplete(writer, this.id);
     if (this.#head) writer.raw(this.#head);
     else {

@@ -1,14 +1,14 @@
 import { Close, encodeCloseReason } from '../../protocol/close-codes.js';
 import type { SocketChannel } from '../engine/port.js';
 import type { BacklogLimit } from '../support/backlogs.js';
-import { Outbox, type Wire } from '../transport/outbox.js';
+import { Outbox, type OutboxOwner } from '../transport/outbox.js';
 import { Receipts } from './receipts.js';
 import type { SocketTools } from './tools.js';
 
 const CONTROL_HEADER_BYTES = 2;
 
 /** The sending side of a socket: its outbox, and what becomes of a client that does not read. */
-export class SocketWire implements Wire {
+export class SocketWire implements OutboxOwner {
   readonly outbox: Outbox;
   /** Undefined before the socket opens and once it has closed. */
   socket: SocketChannel | undefined;
@@ -27,6 +27,10 @@ export class SocketWire implements Wire {
         this.socket?.ping(payload);
       }),
     ));
+  }
+
+  open(socket: SocketChannel): void {
+    this.socket = this.outbox.wire = socket;
   }
 
   confirm(pong: Uint8Array): void {
@@ -54,14 +58,6 @@ export class SocketWire implements Wire {
     this.#unreadPongBytes = this.socket?.unsent ? this.#unreadPongBytes + CONTROL_HEADER_BYTES + length : 0;
     if (this.#unreadPongBytes <= this.tools.limits.maxBufferedBytes) return;
     this.outbox.overflow('maxBufferedBytes');
-  }
-
-  cork(write: () => void): void {
-    this.socket?.cork(write);
-  }
-
-  write(bytes: Uint8Array): boolean {
-    return this.socket!.write(bytes);
   }
 
   overflow(limit: BacklogLimit): void {

@@ -5,6 +5,7 @@ import type { Occasion } from '../realtime/occasion.js';
 import type { Place } from '../realtime/place.js';
 import type { Filter, Reading } from '../realtime/source.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
+import type { Preloadable } from '../support/slices.js';
 
 /** Brings a subscription its events, one at a time and in order. */
 export interface Feed {
@@ -25,7 +26,7 @@ export interface Manner {
 }
 
 /** What a feed sees of its subscription. */
-export interface Subscriber {
+export interface Subscriber extends Required<Preloadable> {
   readonly operation: Operation;
   readonly user: User | null;
   /** As the `subscribe` resolver gave it for the present rights. */

@@ -89,6 +89,11 @@ export class Subscription
     else this.tools.readmit(operation);
   }
 
+  preload(): number {
+    const { operation } = this;
+    return (operation.user?.expiresAt ? 1 : 0) + operation.preload();
+  }
+
   goLive(): void {
     if (this.#live) return;
     this.#live = true;

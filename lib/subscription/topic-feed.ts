@@ -48,6 +48,10 @@ export class TopicFeed implements Feed, Consumer {
     this.#conflater?.clear();
   }
 
+  preload(): number {
+    return this.subscriber.preload();
+  }
+
   wake(): void {
     try {
       if (!this.#busy && this.#sole) this.#readSole(this.#sole);

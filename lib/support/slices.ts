@@ -8,8 +8,24 @@ export interface Chore {
 
 /** How long other clients wait for one slice, in milliseconds. */
 const SLICE = 2;
-/** Reading the clock costs as much as a few cheap steps. */
-const STEPS_PER_LOOK = 32;
+/** How many clients a chore serves between two looks at the clock. */
+export const BLOCK = 32;
+
+export interface Preloadable {
+  /** Reads from each object that serving it will touch, and changes nothing. The number means nothing. */
+  preload?(): number;
+}
+
+/** Where the reads end up, so that V8 does not leave them out. */
+const preloaded = new Int32Array(1);
+
+/**
+ * Each client is a chain of objects, and thousands do not fit the processor's caches. Served one by one, they wait for
+ * each link in turn; in this loop the waits overlap.
+ */
+export function preload(block: readonly Preloadable[]): void {
+  for (const item of block) preloaded[0] += item.preload?.() ?? 0;
+}
 
 /** Does chores in order, and gives the event loop back every few milliseconds. One that is not done goes last. */
 export class Slices {
@@ -33,9 +49,7 @@ export class Slices {
 
   readonly #slice = (): void => {
     const end = performance.now() + SLICE;
-    let steps = 0;
-    let over = false;
-    this.#work(() => (over ||= ++steps % STEPS_PER_LOOK === 0 && performance.now() >= end));
+    this.#work(() => performance.now() >= end);
     this.#scheduled = this.#chores.size > 0;
     if (this.#scheduled) detached(() => setImmediate(this.#slice));
   };

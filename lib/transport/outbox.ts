@@ -1,22 +1,22 @@
 import { ByteWriter } from '../../protocol/byte-writer.js';
 import { Payload } from '../../protocol/payload.js';
+import type { Output } from '../engine/port.js';
 import type { Backlog, BacklogLimit, Backlogs } from '../support/backlogs.js';
 import { setBoundedTimeout } from '../support/deadlines.js';
 import { type Deferred, deferred } from '../support/maybe-promise.js';
+import type { Preloadable } from '../support/slices.js';
 import { ticks } from './ticks.js';
 
-/** The socket or HTTP response under an outbox. */
-export interface Wire {
-  /** Makes one system call of all that `writeAll` writes. */
-  cork(writeAll: () => void): void;
-  /** Copies the bytes. Returns false if they had to be buffered; the wire then calls `resume` when it can take more. */
-  write(bytes: Uint8Array): boolean;
+/** The socket or HTTP response under an outbox. Its owner calls `resume` when one that lagged can take more. */
+export type Wire = Pick<Output, 'cork' | 'write' | 'preload'>;
+
+export interface OutboxOwner {
   /** The client has left too much unread, and the outbox has closed. */
   overflow(limit: BacklogLimit): void;
 }
 
 /** Puts one operation's results into messages. */
-export interface Framer {
+export interface Framer extends Preloadable {
   /** The client has asked to hear no more of this operation. */
   readonly muted: boolean;
   /** It sends nothing more while the client lags, so its client may take as long as it likes. */
@@ -53,6 +53,8 @@ const PATIENCE = 500;
  * buffers beyond what those already hold.
  */
 export class Outbox implements Backlog {
+  /** Set before the first message. */
+  wire!: Wire;
   idleTicks = 0;
   #head: Entry | undefined;
   #tail: Entry | undefined;
@@ -69,7 +71,7 @@ export class Outbox implements Backlog {
   #writable: (Deferred & { pressing: boolean }) | undefined;
 
   constructor(
-    private readonly wire: Wire,
+    private readonly owner: OutboxOwner,
     private readonly backlogs: Backlogs,
   ) {
     this.#limit = backlogs.limits.maxBufferedBytes;
@@ -141,6 +143,10 @@ export class Outbox implements Backlog {
     this.backlogs.enforce();
   }
 
+  preload(): number {
+    return (this.#head?.framer?.preload?.() ?? 0) + (this.wire.preload?.() ?? 0);
+  }
+
   endTick(): void {
     this.#isDue = false;
     this.flush();
@@ -154,7 +160,7 @@ export class Outbox implements Backlog {
 
   overflow(limit: BacklogLimit): void {
     this.close();
-    this.wire.overflow(limit);
+    this.owner.overflow(limit);
   }
 
   close(): void {

@@ -1,6 +1,6 @@
-import { type Chore, Slices } from '../support/slices.js';
+import { BLOCK, type Chore, preload, type Preloadable, Slices } from '../support/slices.js';
 
-interface Due {
+interface Due extends Preloadable {
   endTick(): void;
 }
 
@@ -26,7 +26,10 @@ class Ticks implements Chore {
 
   work(isOver: () => boolean): boolean {
     const due = this.#due;
-    while (this.#next < due.length && !isOver()) due[this.#next++].endTick();
+    do {
+      preload(due.slice(this.#next, this.#next + BLOCK));
+      for (let left = BLOCK; left > 0 && this.#next < due.length; left--) due[this.#next++].endTick();
+    } while (this.#next < due.length && !isOver());
     // Under steady load the end is never reached.
     if (this.#next * 2 >= due.length) this.#next -= due.splice(0, this.#next).length;
     if (due.length === 0) this.#heldBytes = 0;

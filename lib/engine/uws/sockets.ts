@@ -28,6 +28,10 @@ class UwsSocketChannel implements SocketChannel {
     return this.ws!.getBufferedAmount();
   }
 
+  preload(): number {
+    return this.ws?.send ? 1 : 0;
+  }
+
   cork(writeAll: () => void): void {
     this.ws!.cork(writeAll);
   }
