@@ -9,6 +9,17 @@ const DATA = constant('{"data":');
 
 /** Runs a plan, and then `finish`. Returns a promise only if some value had to be awaited. */
 export function execute<T>(x: Execution, finish: (x: Execution) => T): T | Promise<T> {
+  return runFirstPass(x) ? finish(x) : finishLater(x, finish);
+}
+
+/** As `execute`, but with no promise of its own. `finish` must not throw. */
+export function executeThen(x: Execution, finish: () => void): void {
+  if (runFirstPass(x)) finish();
+  else x.whenComplete(DATA.length, finish);
+}
+
+/** Says whether that has completed the data. */
+function runFirstPass(x: Execution): boolean {
   const { plan } = x;
   plan.runs++;
   x.writer.raw(DATA);
@@ -19,7 +30,7 @@ export function execute<T>(x: Execution, finish: (x: Execution) => T): T | Promi
   } catch (error) {
     x.nullify(0, DATA.length, locate(error, undefined, undefined), undefined);
   }
-  return x.open.length === 0 ? finish(x) : finishLater(x, finish);
+  return x.open.length === 0;
 }
 
 function finishLater<T>(x: Execution, finish: (x: Execution) => T): Promise<T> {

@@ -3,7 +3,7 @@ import { Payload } from '../../protocol/payload.js';
 import type { ExecutionInfo } from '../api/context.js';
 import { type Authorizer, hasRole } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
-import { execute, toPayload } from '../execution/execute.js';
+import { execute, executeThen, toPayload } from '../execution/execute.js';
 import { Execution } from '../execution/execution.js';
 import type { Variables } from '../execution/graphql-version.js';
 import { executeIncrementally } from '../execution/incremental/execute-incrementally.js';
@@ -19,6 +19,11 @@ import type { Request } from './request.js';
 import { Scope, type ScopeOptions } from './scope.js';
 
 const MAX_KEPT_ERRORS = 100;
+
+interface Asker {
+  answer(payload: Payload): MaybePromise<void>;
+  fail(error: unknown): void;
+}
 
 /** Runs the application's part of an operation: its context, its policies and its resolvers. */
 export class Runner {
@@ -59,7 +64,21 @@ export class Runner {
     const x = new Execution(request.plan, variables, rootValue, context, scope.cancellation);
     scope.execution = x;
     if (request.plan.format) return this.#runFirstPart(x, scope);
-    return execute(x, () => toPayload(x, (scope.errors = x.errors && this.errors.format(x.errors, scope))));
+    return execute(x, () => this.#payloadOf(x, scope));
+  }
+
+  /** As `run`, for a whole result and a context that is ready. Each promise less counts for a small query. */
+  runFor(asker: Asker, request: Request, scope: Scope, rootValue: unknown): void {
+    const x = new Execution(request.plan, request.variables, rootValue, scope.context(), scope.cancellation);
+    scope.execution = x;
+    executeThen(x, () => {
+      try {
+        const sent = asker.answer(this.#payloadOf(x, scope));
+        if (isThenable(sent)) sent.then(undefined, (error: unknown) => asker.fail(error));
+      } catch (error) {
+        asker.fail(error);
+      }
+    });
   }
 
   /** Whether `around` would do more than call its action. */
@@ -106,6 +125,10 @@ export class Runner {
   timeoutPayload(scope: Scope): Payload {
     scope.errors = this.errors.format([this.timeoutError()], scope);
     return Payload.of({ errors: scope.errors, data: null });
+  }
+
+  #payloadOf(x: Execution, scope: Scope): Payload {
+    return toPayload(x, (scope.errors = x.errors && this.errors.format(x.errors, scope)));
   }
 
   #runFirstPart(x: Execution, scope: Scope): MaybePromise<Payload> {

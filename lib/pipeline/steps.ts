@@ -142,7 +142,10 @@ function execute(request: Request, operation: Operation, tools: StepTools): Mayb
   if (!operation.mayDeliver()) return;
   if (kind === OperationTypeNode.SUBSCRIPTION)
     return tools.subscriptions.open(request, operation, request.scope!);
-  return (kind === OperationTypeNode.MUTATION ? mutate : answer)(request, operation, tools);
+  if (kind === OperationTypeNode.MUTATION) return mutate(request, operation, tools);
+  if (request.plan.format) return answer(request, operation, tools);
+  tools.runner.runFor(operation, request, request.scope!, tools.settings.rootValue);
+  if (!operation.ended) tools.deadlines.start(operation);
 }
 
 /** The last three steps, inside the wrapper. The answer waits for it, since it may yet commit, or fail to. */

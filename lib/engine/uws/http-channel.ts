@@ -1,10 +1,11 @@
 import { STATUS_CODES } from 'node:http';
 import { ByteWriter } from '../../../protocol/byte-writer.js';
+import type { RequestHeaders } from '../../api/context.js';
 import { ignore } from '../../support/maybe-promise.js';
 import { Pieces } from '../pieces.js';
 import type { BodyReceiver, HeaderList, HttpChannel, HttpListener } from '../port.js';
-import type { UwsResponse } from './binding.js';
-import { UwsHead } from './request.js';
+import type { UwsRequest, UwsResponse } from './binding.js';
+import { readHeaders, readRemoteAddress } from './request.js';
 
 /** Up to here a response fits the kernel's buffer for sure. A larger one is followed until it has left. */
 const SMALL_BODY = 12 * 1024;
@@ -16,10 +17,15 @@ const PIECE = 15_000;
 /** An idle connection is closed after 8 to 12 seconds. */
 const KEEP_ALIVE = 'timeout=7';
 
-export class UwsHttpChannel extends UwsHead implements HttpChannel {
+export class UwsHttpChannel implements HttpChannel {
+  readonly search: string;
+  readonly headers: RequestHeaders;
   readonly hosted = undefined;
   listener: HttpListener | undefined;
+  #remoteAddress: string | undefined;
   #invited = false;
+  /** The binary corks a response for as long as it is calling us about it. */
+  #isCorked = false;
   #isPaused = false;
   /** What is left of a whole response. */
   #restLength = 0;
@@ -28,6 +34,21 @@ export class UwsHttpChannel extends UwsHead implements HttpChannel {
   /** A stream's messages, during `cork`. */
   #gathered: ByteWriter | undefined;
   #ending = false;
+
+  constructor(
+    /** Undefined once the response is over. */
+    private res: UwsResponse | undefined,
+    req: UwsRequest,
+    readonly method: string,
+    readonly path: string,
+  ) {
+    this.search = req.getQuery() ?? '';
+    this.headers = readHeaders(req);
+  }
+
+  get remoteAddress(): string {
+    return (this.#remoteAddress ??= this.res ? readRemoteAddress(this.res) : '');
+  }
 
   get unsent(): number {
     return this.#backlog ? this.#backlog.bytes + PIECE : this.#restLength;
@@ -46,7 +67,11 @@ export class UwsHttpChannel extends UwsHead implements HttpChannel {
       res.writeStatus('100 Continue\r\n');
       this.#invited = true;
     }
-    res.onData((chunk, isLast) => this.res && receive(Buffer.from(chunk), isLast));
+    res.onData((chunk, isLast) => {
+      this.#isCorked = true;
+      if (this.res) receive(Buffer.from(chunk), isLast);
+      this.#isCorked = false;
+    });
   }
 
   pauseBody(): void {
@@ -63,15 +88,9 @@ export class UwsHttpChannel extends UwsHead implements HttpChannel {
     const res = this.res!;
     // A connection that stayed paused would never be heard from again.
     if (this.#isPaused) this.resumeBody();
-    res.cork(() => {
-      this.#writeHead(res, status, headers);
-      if (body && body.length > SMALL_BODY) return this.#sendLarge(res, body);
-      this.#finished();
-      if (body) res.end(body, isLast);
-      // Any first argument is sent as the length, even `undefined`, which comes out as 2 ** 63.
-      else if (isLast) res.endWithoutBody(0, true);
-      else res.endWithoutBody();
-    });
+    if (this.#isCorked && !isLast && body && body.length <= SMALL_BODY)
+      this.#respond(res, status, headers, body, false);
+    else res.cork(() => this.#respond(res, status, headers, body, isLast));
   }
 
   begin(status: number, headers: HeaderList): void {
@@ -112,6 +131,22 @@ export class UwsHttpChannel extends UwsHead implements HttpChannel {
     const res = this.res!;
     this.watch();
     res.close();
+  }
+
+  #respond(
+    res: UwsResponse,
+    status: number,
+    headers: HeaderList,
+    body: Uint8Array | undefined,
+    isLast: boolean,
+  ): void {
+    this.#writeHead(res, status, headers);
+    if (body && body.length > SMALL_BODY) return this.#sendLarge(res, body);
+    this.#finished();
+    if (body) res.end(body, isLast);
+    // Any first argument is sent as the length, even `undefined`, which comes out as 2 ** 63.
+    else if (isLast) res.endWithoutBody(0, true);
+    else res.endWithoutBody();
   }
 
   #writeHead(res: UwsResponse, status: number, headers: HeaderList): void {

@@ -3,28 +3,12 @@ import type { RequestHead } from '../port.js';
 import type { UwsRequest, UwsResponse } from './binding.js';
 
 /** A request is valid only during its handler, which returns before any of the body comes. So its head is copied. */
-export class UwsHead implements RequestHead {
-  readonly search: string;
-  readonly headers: RequestHeaders;
-  #remoteAddress: string | undefined;
-
-  constructor(
-    /** Undefined once the response is over. */
-    protected res: UwsResponse | undefined,
-    req: UwsRequest,
-    readonly method: string,
-    readonly path: string,
-  ) {
-    this.search = req.getQuery() ?? '';
-    this.headers = readHeaders(req);
-  }
-
-  get remoteAddress(): string {
-    return (this.#remoteAddress ??= this.res ? readRemoteAddress(this.res) : '');
-  }
+export function readUpgrade(res: UwsResponse, req: UwsRequest): RequestHead {
+  const [path, search] = [req.getUrl(), req.getQuery() ?? ''];
+  return { method: 'GET', path, search, headers: readHeaders(req), remoteAddress: readRemoteAddress(res) };
 }
 
-function readHeaders(req: UwsRequest): RequestHeaders {
+export function readHeaders(req: UwsRequest): RequestHeaders {
   const headers: Record<string, string> = {};
   req.forEach((name, value) => {
     // A store under a literal name is several times cheaper than one under a name that has just been read.
@@ -45,7 +29,7 @@ function joinValues(earlier: unknown, value: string, separator = ', '): string {
 }
 
 /** As Node.js would print it, but with an IPv4 address that came over IPv6 in its plain form. */
-function readRemoteAddress(res: UwsResponse): string {
+export function readRemoteAddress(res: UwsResponse): string {
   const bytes = new Uint8Array(res.getRemoteAddress());
   const at = bytes.length - 4;
   if (at < 0) return '';

@@ -1,7 +1,7 @@
 import type { AcceptedUpgrade, SocketChannel, SocketEndpoint, SocketListener } from '../port.js';
 import type { Uws, UwsBehavior, UwsSocket } from './binding.js';
 import { statusLine } from './http-channel.js';
-import { UwsHead } from './request.js';
+import { readUpgrade } from './request.js';
 
 const SENT = 1;
 const MAX_INT32 = 2 ** 31 - 1;
@@ -68,7 +68,7 @@ export function socketBehavior(uws: Uws, endpoint: SocketEndpoint): UwsBehavior<
     sendPingsAutomatically: true,
     compression: endpoint.compressFrom === undefined ? uws.DISABLED : uws.SHARED_COMPRESSOR,
     upgrade(res, req, context) {
-      const head = new UwsHead(res, req, 'GET', req.getUrl());
+      const head = readUpgrade(res, req);
       const verdict = endpoint.upgrade(head);
       if ('status' in verdict) {
         res.writeStatus(statusLine(verdict.status)).writeHeader('Content-Type', 'text/plain; charset=utf-8');
