@@ -61,7 +61,7 @@ function above(folder) {
 }
 
 export default defineConfig(
-  { ignores: ['**/dist', '**/node_modules', 'coverage'] },
+  { ignores: ['**/dist', '**/node_modules', 'coverage', '.build'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   { languageOptions: { globals: globals.node } },

@@ -76,7 +76,13 @@ class MemoryBroker implements Broker {
     }
   }
 
-  async read(name: string, epoch: string, after: number, until: number, maxBytes = Infinity): Promise<unknown[] | undefined> {
+  async read(
+    name: string,
+    epoch: string,
+    after: number,
+    until: number,
+    maxBytes = Infinity,
+  ): Promise<unknown[] | undefined> {
     const topic = this.#find(name);
     if (topic?.epoch !== epoch || until > topic.offset) return undefined;
     if (after === until) return [];

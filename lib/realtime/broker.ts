@@ -61,7 +61,13 @@ export interface Broker {
    * The events after offset `after`, up to and including `until`; undefined unless every one is still there. With
    * `maxBytes` it may stop early, after at least one event and about that many bytes.
    */
-  read(topic: string, epoch: string, after: number, until: number, maxBytes?: number): Promise<unknown[] | undefined>;
+  read(
+    topic: string,
+    epoch: string,
+    after: number,
+    until: number,
+    maxBytes?: number,
+  ): Promise<unknown[] | undefined>;
   /** Calls `disconnectUser` on the host of every other node. */
   disconnectUser(id: string): Promise<void>;
   /** Leaves nothing that keeps the process alive. Listeners hear no more. */

@@ -52,9 +52,15 @@ export class JointCursorSigner {
   readonly #key: Buffer;
   readonly #count: number;
 
-  constructor(topics: readonly string[], heads: readonly Pick<TopicHead, 'epoch' | 'key'>[], user: User | null) {
+  constructor(
+    topics: readonly string[],
+    heads: readonly Pick<TopicHead, 'epoch' | 'key'>[],
+    user: User | null,
+  ) {
     const secrets = heads.map(({ epoch, key }, index) => [topics[index], epoch, key]);
-    this.#key = createHash('sha256').update(JSON.stringify(['2', secrets, user !== null, user?.id ?? null])).digest();
+    this.#key = createHash('sha256')
+      .update(JSON.stringify(['2', secrets, user !== null, user?.id ?? null]))
+      .digest();
     this.#count = topics.length;
   }
 
@@ -66,7 +72,9 @@ export class JointCursorSigner {
 
   /** Undefined unless the cursor is, to the letter, one that was made for this user and these topics. */
   read(cursor: string): number[] | undefined {
-    const offsets = JOINT_CURSOR.exec(cursor)?.[1].split('-').map((digits) => parseInt(digits, 36));
+    const offsets = JOINT_CURSOR.exec(cursor)?.[1]
+      .split('-')
+      .map((digits) => parseInt(digits, 36));
     return offsets?.length === this.#count && isSame(this.write(offsets), cursor) ? offsets : undefined;
   }
 }

@@ -23,7 +23,10 @@ export interface Queue {
 /** Shedding goes on until this much of the limit is in use, so that not every further event weighs all queues. */
 const LOW_WATER = 0.9;
 
-export function overflowError(limits: QueueLimits, option: keyof QueueLimits = 'maxQueuedEvents'): GraphQLError {
+export function overflowError(
+  limits: QueueLimits,
+  option: keyof QueueLimits = 'maxQueuedEvents',
+): GraphQLError {
   return codedError(
     'SUBSCRIPTION_OVERFLOW',
     `The subscription fell more than limits.${option} (${limits[option]}) behind.`,

@@ -39,7 +39,12 @@ export class Conflater implements Queue {
   }
 
   /** A promise is for the filter and the key function, which see the events in order. */
-  accept(occasion: Occasion, index: number, offset: number, bookmark: Bookmark | undefined): MaybePromise<void> {
+  accept(
+    occasion: Occasion,
+    index: number,
+    offset: number,
+    bookmark: Bookmark | undefined,
+  ): MaybePromise<void> {
     const { subscriber } = this;
     const { reading } = subscriber;
     const event = { occasion, index, offset, bookmark };
@@ -89,7 +94,9 @@ export class Conflater implements Queue {
   }
 
   get #isIdle(): boolean {
-    return !this.#working && !this.#paused && this.#room.size === 0 && !this.subscriber.operation.whenCaughtUp();
+    return (
+      !this.#working && !this.#paused && this.#room.size === 0 && !this.subscriber.operation.whenCaughtUp()
+    );
   }
 
   #keyOf({ event }: Occasion): MaybePromise<unknown> {
@@ -165,7 +172,8 @@ export class Conflater implements Queue {
     this.#rest();
     const { bookmark, offsets = [] } = this.#rejected ?? {};
     this.#rejected = undefined;
-    for (const [index, offset] of offsets) if (offset > bookmark!.offsets[index]) void bookmark!.pass(index, offset, false);
+    for (const [index, offset] of offsets)
+      if (offset > bookmark!.offsets[index]) void bookmark!.pass(index, offset, false);
   }
 
   #rest(): void {

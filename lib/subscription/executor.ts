@@ -54,7 +54,9 @@ export abstract class EventExecutor<Tools extends ExecutorTools> implements Memb
 
   withContext<T>(use: (context: unknown) => MaybePromise<T>): MaybePromise<T> {
     const scope = this.newScope();
-    return this.call(() => this.tools.runner.around('event', this.request, scope, () => andThen(scope.context(), use)));
+    return this.call(() =>
+      this.tools.runner.around('event', this.request, scope, () => andThen(scope.context(), use)),
+    );
   }
 
   run(event: unknown, scope: Scope): MaybePromise<Payload> {
@@ -72,8 +74,11 @@ export abstract class EventExecutor<Tools extends ExecutorTools> implements Memb
     this.root = root;
     this.group = group;
     left?.leave(this);
-    this.#variablesCanChange = Object.values(request.variables.values).some((value) => Object(value) === value);
-    this.asksPolicies = request.prepared.validationRules.some((rule) => rule.policy) || (!!group && root.hasPolicy);
+    this.#variablesCanChange = Object.values(request.variables.values).some(
+      (value) => Object(value) === value,
+    );
+    this.asksPolicies =
+      request.prepared.validationRules.some((rule) => rule.policy) || (!!group && root.hasPolicy);
   }
 
   /** Undefined if the filter rejects it, or if the rights changed meanwhile. Must start in a clean async context. */
@@ -81,7 +86,9 @@ export abstract class EventExecutor<Tools extends ExecutorTools> implements Memb
     const group = occasion.ledger && this.group;
     if (!filter && !this.asksPolicies) return this.#execute(occasion, group, undefined);
     const scope = this.newScope();
-    return this.tools.runner.around('event', this.request, scope, () => this.#askFirst(occasion, filter, group, scope));
+    return this.tools.runner.around('event', this.request, scope, () =>
+      this.#askFirst(occasion, filter, group, scope),
+    );
   }
 
   #askFirst(
@@ -96,7 +103,10 @@ export abstract class EventExecutor<Tools extends ExecutorTools> implements Memb
     group?.beforeAsking(occasion);
     const askPolicies = (): MaybePromise<boolean> =>
       inquiry.policies(runner, request.prepared.validationRules, root, () => this.#variables());
-    const wanted = andThen(inquiry.filter(filter), (yes) => yes && detached(askPolicies, inquiry.asyncContext));
+    const wanted = andThen(
+      inquiry.filter(filter),
+      (yes) => yes && detached(askPolicies, inquiry.asyncContext),
+    );
     return andThen(runner.inTime(wanted), (yes) => {
       if (!yes || !request.isCurrent) return undefined;
       const { noted, asyncContext } = inquiry;
@@ -106,7 +116,11 @@ export abstract class EventExecutor<Tools extends ExecutorTools> implements Memb
     });
   }
 
-  #execute(occasion: Occasion, group: Group | undefined, scope: Scope | undefined): MaybePromise<Payload | undefined> {
+  #execute(
+    occasion: Occasion,
+    group: Group | undefined,
+    scope: Scope | undefined,
+  ): MaybePromise<Payload | undefined> {
     const shared = group?.payloadFor(this, occasion, scope?.rootAllowed);
     if (isThenable(shared)) return this.#executeUnless(shared, occasion, scope);
     return shared ?? this.run(occasion.event, scope ?? this.newScope());

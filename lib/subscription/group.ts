@@ -99,7 +99,8 @@ export class Group {
     const decide = (payload: Payload | undefined): void => {
       if (decided) return;
       decided = true;
-      const shared = payload && this.#fits(scope.user) && !this.#isTouched(occasion) ? payload.keep() : undefined;
+      const shared =
+        payload && this.#fits(scope.user) && !this.#isTouched(occasion) ? payload.keep() : undefined;
       occasion.remember(this, shared ?? null, shared?.json.length);
       tellWaiting(shared);
     };

@@ -67,7 +67,8 @@ export class IteratorFeed implements Feed, Puller {
     this.#iterator = undefined;
     if (iterator) quietly(() => iterator.return?.(), this.host.logger);
     for (const source of this.#held) source.return();
-    for (const source of this.opened) source.closeIfUnread(eventsLost('the subscription that it was opened for ended'));
+    for (const source of this.opened)
+      source.closeIfUnread(eventsLost('the subscription that it was opened for ended'));
   }
 
   async #pump(): Promise<void> {

@@ -70,7 +70,8 @@ export class LiveFeed implements Feed, Consumer, Manner {
 
   shape(payload: Payload): Payload | undefined {
     if (payload.hasErrors) this.#round!.failed = true;
-    if (!digests.has(payload)) digests.set(payload, createHash('sha256').update(payload.json).digest('base64'));
+    if (!digests.has(payload))
+      digests.set(payload, createHash('sha256').update(payload.json).digest('base64'));
     this.#digest = digests.get(payload);
     return this.#digest === this.#sentDigest ? void payload.release() : payload;
   }
@@ -97,7 +98,7 @@ export class LiveFeed implements Feed, Consumer, Manner {
     }
     if (this.#stage !== 'joined' || !subscriber.reading.filter || place.overflow) this.#needed = place.skip();
     this.#stage = 'joined';
-    for (let index; !this.#asking && (index = place.next()) >= 0; ) {
+    for (let index; !this.#asking && (index = place.next()) >= 0;) {
       const slot = place.take(index);
       const heard = andThen(subscriber.wants(slot), (wanted) => {
         if (wanted) this.#needed = Math.max(this.#needed, slot.at);
@@ -112,7 +113,13 @@ export class LiveFeed implements Feed, Consumer, Manner {
   }
 
   #schedule(): void {
-    if (this.#busy || this.#stage !== 'joined' || this.#needed <= this.#seen || this.subscriber.operation.ended) return;
+    if (
+      this.#busy ||
+      this.#stage !== 'joined' ||
+      this.#needed <= this.#seen ||
+      this.subscriber.operation.ended
+    )
+      return;
     this.#busy = true;
     executions.add(this);
   }
@@ -128,7 +135,8 @@ export class LiveFeed implements Feed, Consumer, Manner {
     let round = rounds.latestOf(owner);
     // Members take each other's rounds, so that one throttle holds for the whole group.
     if (!round || (isJoiner && round.failed) || round.version < this.#needed) {
-      const pause = round && !isJoiner ? round.startedAt + subscriber.reading.throttle! - performance.now() : 0;
+      const pause =
+        round && !isJoiner ? round.startedAt + subscriber.reading.throttle! - performance.now() : 0;
       if (pause <= 0) round = rounds.begin(owner);
       else if (round!.version <= this.#seen) return this.#sleep(pause);
     }

@@ -41,7 +41,8 @@ export class Replays {
       await replayer.whenWritable();
       await new Promise<void>((admit) => (this.#line.add(admit), this.#admit()));
       const page = replayer.isWanted() ? await read(stretch, offset) : [];
-      const bytes = page instanceof Error ? 0 : page.reduce<number>((sum, event) => sum + estimateSize(event), 0);
+      const bytes =
+        page instanceof Error ? 0 : page.reduce<number>((sum, event) => sum + estimateSize(event), 0);
       this.#reads--;
       this.#hold(bytes);
       try {

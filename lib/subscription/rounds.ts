@@ -30,7 +30,8 @@ export class Rounds {
 
   begin(owner: object): Round {
     this.end(owner);
-    const add = (bytes: number): unknown => this.#latest.get(owner) === round && this.#kept.set(round.occasion, bytes);
+    const add = (bytes: number): unknown =>
+      this.#latest.get(owner) === round && this.#kept.set(round.occasion, bytes);
     const occasion = new Occasion(undefined, undefined, { add }, true);
     const round: Round = { occasion, version: now(), startedAt: performance.now(), failed: false };
     this.#latest.set(owner, round);

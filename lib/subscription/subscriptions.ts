@@ -79,7 +79,9 @@ export class Subscriptions implements SubscriptionOpener, IteratorHost {
       if (running && sameRights(running.request, request))
         return running.admit(request, root, running.reading);
       const opened = collectSources(sources, () => root.subscribe(scope, this.#rootValue));
-      return andThen(opened, (source) => this.#attach(request, operation, root, checkSource(source), sources, resume));
+      return andThen(opened, (source) =>
+        this.#attach(request, operation, root, checkSource(source), sources, resume),
+      );
     };
 
     return attempt(
@@ -132,9 +134,14 @@ export class Subscriptions implements SubscriptionOpener, IteratorHost {
 
 /** Whether a running subscription's feed can serve a new source. */
 function readsAlike({ feed: { place }, reading }: Subscription, source: Source): boolean {
-  const kindOf = ({ snapshot, latest, throttle }: Reading): unknown => [!snapshot, !latest, throttle === undefined];
+  const kindOf = ({ snapshot, latest, throttle }: Reading): unknown => [
+    !snapshot,
+    !latest,
+    throttle === undefined,
+  ];
   return (
-    place?.hub === source.hub && isDeepStrictEqual([place.topics, kindOf(reading)], [source.topics, kindOf(source.reading)])
+    place?.hub === source.hub &&
+    isDeepStrictEqual([place.topics, kindOf(reading)], [source.topics, kindOf(source.reading)])
   );
 }
 

@@ -55,10 +55,12 @@ export class Slices {
   };
 
   #work(isOver: () => boolean): void {
+    let done = 0;
     for (const chore of this.#chores) {
       this.#chores.delete(chore);
-      if (!chore.work(isOver)) this.#chores.add(chore);
-      if (isOver()) return;
+      const isDone = chore.work(isOver);
+      if (!isDone) this.#chores.add(chore);
+      if ((!isDone || ++done % BLOCK === 0) && isOver()) return;
     }
   }
 }

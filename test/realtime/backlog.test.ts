@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
-import { SocketWire } from '../../lib/socket/wire.js';
+import { Outbox } from '../../lib/transport/outbox.js';
 import { range } from '../support/broker.js';
 import { gate, until } from '../support/server.js';
 import { codeOf, cursorOf, start } from './fixture.js';
@@ -24,17 +24,17 @@ test.serial('the events of one tick go to a socket in one write', async (t) => {
   const socket = await rig.join('ann', 'shared { n }');
   socket.subscribe('2', 'subscription { plain { n } }');
   await rig.live(2);
-  // Each cork is one system call. A client cannot see those, since TCP joins them.
-  const { cork } = SocketWire.prototype;
-  const corks = [];
-  SocketWire.prototype.cork = function (write, messages) {
-    corks.push(messages);
-    cork.call(this, write, messages);
+  // Each flush that finds something is one system call. A client cannot see those, since TCP joins them.
+  const { flush } = Outbox.prototype;
+  let writes = 0;
+  Outbox.prototype.flush = function () {
+    if (!this.isIdle) writes++;
+    flush.call(this);
   };
-  t.teardown(() => (SocketWire.prototype.cork = cork));
+  t.teardown(() => (Outbox.prototype.flush = flush));
   for (let n = 1; n <= 20; n++) await rig.publish(n);
   await socket.take(40);
-  t.deepEqual(corks, ['several']);
+  t.is(writes, 1);
 });
 
 for (const field of ['plain', 'shared']) {
