@@ -52,5 +52,5 @@ export async function buildTests() {
   });
   for (const folder of ['loadtest', 'scripts'])
     if (!existsSync(join(outdir, folder)))
-      await symlink(join(root, folder), join(outdir, folder), 'junction');
+      await symlink(join('..', folder), join(outdir, folder), 'junction');
 }
