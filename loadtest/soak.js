@@ -17,6 +17,7 @@ const USAGE = `Usage: node loadtest/soak.js [flags]
 
   --sockets <n>   healthy sockets, each with two subscriptions (default: 10000; needs ulimit -n above it)
   --duration <s>  seconds (default: 600)
+  --engine <name> uws or node (default: uws)
   --fault <name>  break something on purpose, to see a check fail: ${FAULTS.join(', ')}
   --help
 
@@ -25,10 +26,11 @@ ${Object.entries(GROWTH)
   .map(([name, { share, bytes }]) => `${share * 100}% + ${bytes / MIB} MiB (${name})`)
   .join(' and ')} of that of the middle third.`;
 
-const { sockets, duration, fault, help } = parseArgs({
+const { sockets, duration, engine, fault, help } = parseArgs({
   options: {
     sockets: { type: 'string', default: '10000' },
     duration: { type: 'string', default: '600' },
+    engine: { type: 'string', default: 'uws' },
     fault: { type: 'string' },
     help: { type: 'boolean' },
   },
@@ -36,6 +38,7 @@ const { sockets, duration, fault, help } = parseArgs({
 if (
   help ||
   ![sockets, duration].every((flag) => /^[1-9]\d{0,4}$/.test(flag)) ||
+  !['uws', 'node'].includes(engine) ||
   (fault && !FAULTS.includes(fault))
 ) {
   console.log(USAGE);
@@ -43,7 +46,7 @@ if (
 }
 
 const server = new ServerProcess();
-await server.start(new URL('./soak/server.js', import.meta.url), { secret: SECRET, fault });
+await server.start(new URL('./soak/server.js', import.meta.url), { secret: SECRET, engine, fault });
 const crowd = new Crowd(server);
 const readStats = () => server.call('ask', 'stats');
 const mib = (bytes) => `${(bytes / MIB).toFixed(1)} MiB`;
@@ -87,7 +90,9 @@ crowd.leave();
 await server.stop();
 
 const visits = Object.entries(crowd.visits).map(([name, count]) => `${count} ${name}`);
-console.log(`\n${sockets} sockets for ${duration} s; the server used ${Math.round(cores * 100)}% of a core`);
+console.log(
+  `\n${sockets} sockets for ${duration} s on ${engine}; the server used ${Math.round(cores * 100)}% of a core`,
+);
 console.log(
   `${stats.deliveries} deliveries, ${crowd.swaps} subscriptions swapped; visitors: ${visits.join(', ')}\n`,
 );

@@ -11,12 +11,13 @@ const typeDefs = `
 const FLOOD_PADDING = 'x'.repeat(64 * 1024);
 
 /** `fault` breaks the server on purpose, to show that the soak notices. */
-export async function start({ secret, fault }) {
+export async function start({ secret, engine, fault }) {
   const pubsub = createPubSub();
   const field = { subscribe: (_, { topic }) => pubsub.subscribe(topic), resolve: (event) => event };
   const leaked = [];
   let errorsLogged = 0;
   const server = createServer({
+    engine,
     typeDefs,
     resolvers: {
       Query: { me: (_, __, { user }) => user.id },

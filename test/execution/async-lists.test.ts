@@ -43,10 +43,11 @@ on17('an endless list is returned at its first item that fails it', async (t) =>
 });
 
 on17('a list that comes after its parent has failed is returned unread', async (t) => {
-  const list = watched(() => t.fail());
+  let reads = 0;
+  const list = watched(() => reads++);
   await prepare(schema, '{ box { list must } }').cold({ box: { list: () => nextTurn(list), must: null } });
   await until(() => list.returned === 1);
-  t.pass();
+  t.is(reads, 0);
 });
 
 on17('a list that waits for an item at the time-out is returned', async (t) => {
