@@ -24,9 +24,7 @@ export function readBody(exchange: Exchange, limits: Limits, consumer: BodyConsu
   const { headers } = exchange;
   const format = readContentType(headers['content-type']);
   const coding = readContentCoding(headers['content-encoding'], CODINGS);
-  // Making a number of text is dear, and a short body meets the limit as it is read.
-  const length = headers['content-length'] ?? '';
-  if (length.length > 3 && Number(length) > limits.maxRequestBytes) throw tooLarge(limits);
+  if (Number(headers['content-length']) > limits.maxRequestBytes) throw tooLarge(limits);
   const channel = exchange.channel!;
   const taken = channel.hosted?.takenBody;
   if (taken) return consumer.useBody(exchange, decodeTaken(taken.value, format, limits));
