@@ -15,7 +15,7 @@ const outdir = join(root, TEST_BUILD);
 const sourceUrls = {
   name: 'source-urls',
   setup(bundler) {
-    bundler.onLoad({ filter: /\.ts$/ }, async ({ path }) => ({
+    bundler.onLoad({ filter: /\.[jt]s$/ }, async ({ path }) => ({
       loader: 'ts',
       contents: (await readFile(path, 'utf8')).replaceAll(
         'import.meta.url',
@@ -41,7 +41,7 @@ export async function buildTests() {
   };
   await build({
     ...common,
-    entryPoints: files.filter((file) => /(?<!\.d)\.ts$/.test(file)),
+    entryPoints: files.filter((file) => /(?<!\.d)\.[jt]s$/.test(file)),
     plugins: [sourceUrls],
   });
   await build({

@@ -1,9 +1,17 @@
 import { detached } from './detached.js';
 import { type Listing, Roster } from './roster.js';
 
+/** How late a deadline may be, in milliseconds, and no more than a hundredth of its length. */
+const GRAIN = 10;
+
+/** Deadlines that were set within one grain. The clock is read once for all of them, at its end. */
+interface Batch {
+  due: number | undefined;
+}
+
 interface Deadline {
   readonly item: Expirable;
-  readonly due: number;
+  readonly batch: Batch;
 }
 
 export interface Expirable {
@@ -16,13 +24,13 @@ export interface Expirable {
 export class Deadlines {
   readonly #running = new Roster<Deadline>();
   #timer: NodeJS.Timeout | undefined;
+  #open: Batch | undefined;
 
   constructor(private readonly duration: number) {}
 
   /** Does nothing if the deadline is already running. */
   start(item: Expirable): void {
-    item.deadline ??= this.#running.add({ item, due: performance.now() + this.duration });
-    if (this.#timer === undefined) this.#arm(this.duration);
+    item.deadline ??= this.#running.add({ item, batch: (this.#open ??= this.#openBatch()) });
   }
 
   stop(item: Expirable): void {
@@ -54,6 +62,17 @@ export class Deadlines {
     for (const { item } of this.#running) this.stop(item);
   }
 
+  #openBatch(): Batch {
+    const batch: Batch = { due: undefined };
+    const seal = (): void => {
+      this.#open = undefined;
+      batch.due = performance.now() + this.duration;
+      if (this.#timer === undefined && this.#running.size > 0) this.#arm(this.duration);
+    };
+    detached(() => setBoundedTimeout(seal, Math.min(GRAIN, this.duration / 100)));
+    return batch;
+  }
+
   #arm(delay: number): void {
     // The timer serves every item, not only the one whose start armed it.
     detached(() => (this.#timer = setBoundedTimeout(() => this.#expire(), delay)));
@@ -62,8 +81,9 @@ export class Deadlines {
   #expire(): void {
     const now = performance.now();
     for (let next = this.#running.first; next; next = this.#running.first) {
-      if (next.due > now) return this.#arm(next.due - now);
-      const { item } = next;
+      const { item, batch } = next;
+      if (batch.due === undefined) break;
+      if (batch.due > now) return this.#arm(batch.due - now);
       this.stop(item);
       detached(() => item.onDeadline());
     }

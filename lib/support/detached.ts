@@ -16,13 +16,28 @@ const CLEAN = currentContext();
 // This module may have been loaded on demand, in the middle of somebody's request.
 for (const key of storeKeys(CLEAN)) (CLEAN as unknown as Slots)[key] = undefined;
 
+/** False on a Node.js that keeps a resource's state in private fields. */
+const HEIRS_WORK = ((): boolean => {
+  try {
+    return heirOfClean().runInAsyncScope(() => true);
+  } catch {
+    return false;
+  }
+})();
+
 export function currentContext(): AsyncContext {
   return new AsyncResource('molinillo');
 }
 
 /** Runs `action` with the stores of `origin`, or with none. What it enters stays with it. */
-export function detached<T>(action: () => T, origin = CLEAN): T {
-  return origin.runInAsyncScope(runInChild<T>, undefined, action);
+export function detached<T>(action: () => T, origin?: AsyncContext): T {
+  if (origin === undefined && HEIRS_WORK) return heirOfClean().runInAsyncScope(action);
+  return (origin ?? CLEAN).runInAsyncScope(runInChild<T>, undefined, action);
+}
+
+/** It takes no store from what is running, so it saves the scope that a new resource has to be made in. */
+function heirOfClean(): AsyncContext {
+  return Object.create(CLEAN) as AsyncContext;
 }
 
 function runInChild<T>(action: () => T): T {
