@@ -34,6 +34,7 @@ test.serial('ka follows the ack, and comes again every ten seconds until the soc
   socket.init();
   t.deepEqual(await socket.take(2), [ACK, KA]);
   for (let round = 0; round < 3; round++) {
+    await until(() => timers.length > 0);
     skipTenSeconds();
     await socket.heard();
     t.deepEqual(socket.inbox.splice(0), [KA]);
