@@ -94,6 +94,8 @@ export class Place {
 
   /** Starts anew from the present, for a subscriber that can make up for what it missed. It is woken then. */
   rejoin(): void {
+    // To have been closed for a fault is one more gap.
+    if (this.#closed) this.#closed = undefined;
     const mayHurry = this.readers.every(({ topic }) => topic.origin);
     if (mayHurry) return this.#join();
     this.#leave([]);

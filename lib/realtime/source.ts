@@ -46,7 +46,7 @@ const DONE = { done: true, value: undefined } as const;
 
 /** All that a topic holds of a source. It leads to the source only while a read waits, so an idle one can be collected. */
 class Waiter implements Consumer {
-  /** A live source fell too far behind, which only means that the state has changed. */
+  /** A live source has missed events, which only means that the state has changed. */
   skipped = false;
   #resolve: (() => void) | undefined;
 
@@ -167,8 +167,9 @@ export class Source implements AsyncIterableIterator<unknown>, Pulled {
       return this.#state();
     }
     for (let place = this.#place; place; place = this.#place) {
-      if (this.#waiter!.skipped) return this.#state();
-      const index = place.next();
+      const waiter = this.#waiter!;
+      if (waiter.skipped && place.isFixed) return this.#state();
+      const index = waiter.skipped ? -1 : place.next();
       if (index >= 0) {
         const { event, topic } = place.take(index);
         if (filter && (await this.#withContext((context) => filter(event, context, topic))) !== true)
@@ -176,9 +177,13 @@ export class Source implements AsyncIterableIterator<unknown>, Pulled {
         return this.#isLive ? this.#state() : { done: false, value: event };
       }
       const { ending } = place;
-      if (ending) throw ending;
       if (ending === null) break;
-      await this.#waiter!.wait();
+      if (ending && !this.#isLive) throw ending;
+      if (ending) {
+        waiter.skipped = true;
+        place.rejoin();
+      }
+      await waiter.wait();
     }
     return this.return();
   }

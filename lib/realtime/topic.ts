@@ -62,6 +62,10 @@ export function brokerUnavailable(): GraphQLError {
   return codedError('BROKER_UNAVAILABLE', 'The broker cannot be reached.');
 }
 
+export function isOutage(error: Error): boolean {
+  return (error as GraphQLError).extensions.code === 'BROKER_UNAVAILABLE';
+}
+
 export function closedError(): Error {
   return new Error('The pub/sub is closed.');
 }

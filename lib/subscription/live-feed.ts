@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Payload } from '../../protocol/payload.js';
 import type { Place } from '../realtime/place.js';
-import type { Consumer } from '../realtime/topic.js';
+import { type Consumer, isOutage } from '../realtime/topic.js';
 import { setBoundedTimeout } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
@@ -86,9 +86,9 @@ export class LiveFeed implements Feed, Consumer, Manner {
     const { operation } = subscriber;
     const ending = place.ending;
     if (ending === null) return this.#busy ? undefined : operation.complete();
-    if (ending && this.#stage === 'joining') return operation.fail(ending);
     if (ending) {
-      this.#stage = 'rejoining';
+      if (this.#stage !== 'joining') this.#stage = 'rejoining';
+      else if (isOutage(ending)) return operation.fail(ending);
       return place.rejoin();
     }
     if (!place.isFixed) return;

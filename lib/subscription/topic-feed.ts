@@ -1,8 +1,7 @@
-import type { GraphQLError } from 'graphql';
 import { describeRights, type User } from '../auth/user.js';
 import { Occasion } from '../realtime/occasion.js';
 import type { Place } from '../realtime/place.js';
-import { type Consumer, eventsLost, type Reader } from '../realtime/topic.js';
+import { type Consumer, eventsLost, isOutage, type Reader } from '../realtime/topic.js';
 import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { Bookmark } from './bookmark.js';
 import { Conflater } from './conflater.js';
@@ -127,8 +126,7 @@ export class TopicFeed implements Feed, Consumer {
   /** Events are missing. A source that has a snapshot starts over with a new one; any other ends. */
   #lose(error: Error): void {
     const { operation, reading } = this.subscriber;
-    const isOutage = (error as GraphQLError).extensions.code === 'BROKER_UNAVAILABLE';
-    if (!reading.snapshot || operation.ended || (isOutage && this.#stage !== 'rejoining'))
+    if (!reading.snapshot || operation.ended || (isOutage(error) && this.#stage !== 'rejoining'))
       return operation.fail(error);
     if (this.#stage !== 'joining') this.#stage = 'rejoining';
     this.resume = this.resume !== false;

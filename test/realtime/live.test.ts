@@ -134,6 +134,29 @@ test('a gap in the broker causes an execution, once the topic can be joined agai
   t.deepEqual(await socket.values(1), [2]);
 });
 
+test('so does a gap that comes while it joins', async (t) => {
+  const subscribe = async () => {
+    const source = rig.pubsub.live(['a', 'b']);
+    await source.ready;
+    rig.broker.lose('a');
+    return source;
+  };
+  const rig = await start(t, {
+    resolvers: { Subscription: { own: { subscribe, resolve: () => rig.state.value } } },
+  });
+  const socket = await rig.join();
+  t.deepEqual(await socket.values(1), [0]);
+  await rig.set(1);
+  t.deepEqual(await socket.values(1), [1]);
+});
+
+test('a broker that is down at the start is reported', async (t) => {
+  const rig = await start(t);
+  rig.broker.fail();
+  const socket = await rig.join();
+  t.like(await socket.next(), { type: 'error', payload: [{ extensions: { code: 'BROKER_UNAVAILABLE' } }] });
+});
+
 test('a reader that stops skips to the newest, and is not closed', async (t) => {
   const limits = { maxBufferedBytes: 10_000, stallTimeout: 50 };
   const rig = await start(t, { limits, read: ({ value }) => String(value).padEnd(100_000) });
@@ -167,6 +190,21 @@ test('outside a server it yields at once, and once for each burst', async (t) =>
   t.deepEqual(await source.next(), { done: false, value: undefined });
   await pubsub.close();
   t.true((await source.next()).done);
+});
+
+test('outside a server it yields after a gap, once every topic is joined again', async (t) => {
+  const broker = breakableBroker();
+  const pubsub = createPubSub({ broker });
+  t.teardown(() => pubsub.close());
+  const source = pubsub.live(['a', 'b']);
+  await source.next();
+  broker.fail();
+  const next = source.next();
+  t.is(await Promise.race([next, sleep(20, 'waiting')]), 'waiting');
+  broker.heal();
+  t.deepEqual(await next, { done: false, value: undefined });
+  await pubsub.publish('b', 1);
+  t.deepEqual(await source.next(), { done: false, value: undefined });
 });
 
 test('a wrong argument throws a TypeError that names it', (t) => {
