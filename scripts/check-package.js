@@ -1,5 +1,5 @@
 // Packs a copy of the working tree and installs it as a user would: from the tarball, without its optional
-// dependencies too, and from a git URL.
+// dependencies too, and from a git URL, beside graphql 16 and 17.
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -23,9 +23,9 @@ try {
   console.log('-- publint, Are The Types Wrong');
   run(scratch, tool('publint'), 'run', tarball, '--strict');
   run(scratch, tool('attw'), tarball);
-  await checkInstall(tarball, program);
-  await checkInstall(tarball, program, '--omit=optional');
-  await checkInstall(`git+${pathToFileURL(repository)}`, program);
+  await checkInstall(tarball, program, 16, '--omit=optional');
+  for (const source of [tarball, `git+${pathToFileURL(repository)}`])
+    for (const graphql of [16, 17]) await checkInstall(source, program, graphql);
   console.log('The package is sound.');
 } finally {
   rmSync(scratch, { recursive: true, force: true });
@@ -38,8 +38,8 @@ function readmeProgram() {
   return program;
 }
 
-async function checkInstall(source, program, ...installFlags) {
-  console.log('-- npm install', ...installFlags, source);
+async function checkInstall(source, program, graphql, ...installFlags) {
+  console.log('-- npm install', ...installFlags, source, `graphql@${graphql}`);
   const app = join(scratch, 'app');
   rmSync(app, { recursive: true, force: true });
   mkdirSync(app);
@@ -51,7 +51,7 @@ async function checkInstall(source, program, ...installFlags) {
     join(app, 'routes.ts'),
     "import type { Server } from 'molinillo'; export const add = ({ app }: Server) => app.get('/', (res) => void res.end(''));",
   );
-  const companions = ['graphql', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
+  const companions = [`graphql@${graphql}`, `@types/node@${devDependencies['@types/node']}`];
   run(app, 'npm', 'install', '--no-audit', '--no-fund', ...installFlags, source, ...companions);
   for (const name of Object.keys(peerDependenciesMeta))
     assert(!existsSync(join(app, 'node_modules', name)), `${name} is optional, but was installed.`);
