@@ -14,7 +14,7 @@ const PASSWORD = 'open sesame';
 
 const files = {};
 const app = makeApp();
-for (const page of ['cookies', 'rate-limiting', 'tracing']) {
+for (const page of ['cookies', 'incremental', 'rate-limiting', 'tracing']) {
   const [{ code }] = readPage(`docs/${page}.md`).blocks;
   writeFileSync((files[page] = join(app, `${page}.js`)), transformSync(code, { loader: 'ts' }).code);
 }
@@ -127,4 +127,20 @@ test("tracing: the program prints a resolver's span under its operation's", asyn
   const operation = () => /name: 'query Hi',\s+id: '(\w+)'/.exec(program.output)?.[1];
   await until(operation);
   t.regex(program.output, new RegExp(`spanId: '${operation()}'.*name: 'Query.hello'`, 's'));
+});
+
+test('incremental: the query that is shown gives the payloads that are shown', async (t) => {
+  const { url } = await start(t, 'incremental');
+  const [, { code: command }, { code: shown }] = readPage('docs/incremental.md').blocks;
+  const headers = { accept: /'Accept: (.*?)'/.exec(command)[1], 'content-type': 'application/json' };
+  const response = await fetch(url, { method: 'POST', headers, body: /--json '(.*)'/.exec(command)[1] });
+  const [first, ...later] = (await response.text()).match(/^\{.*\}(?=\r)/gm).map((part) => JSON.parse(part));
+  const [expected, ...expectedLater] = shown
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+  t.deepEqual(first, expected);
+  // On a busy machine, parts may come together.
+  const items = (parts) => parts.flatMap(({ incremental = [] }) => incremental);
+  t.deepEqual(items(later), items(expectedLater));
 });
