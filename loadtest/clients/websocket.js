@@ -4,6 +4,7 @@ import { readHead } from './http.js';
 
 const FINAL = 0x80;
 const MASKED = 0x80;
+const CONTINUATION = 0;
 const TEXT = 1;
 const CLOSE = 8;
 const PING = 9;
@@ -23,11 +24,12 @@ function encodeFrame(opcode, payload) {
   return frame;
 }
 
-/** Just enough of a graphql-transport-ws client: unfragmented, uncompressed text frames. */
+/** Just enough of a graphql-transport-ws client: uncompressed text messages. */
 export class SocketClient extends Connection {
   /** `(bytes, start, end)`, a range so that a delivery allocates nothing. */
   onMessage = () => {};
   #onUpgrade;
+  #fragments;
 
   constructor(port) {
     super(port);
@@ -89,10 +91,20 @@ export class SocketClient extends Connection {
       if (length >= 126) length = length === 126 ? bytes.readUInt16BE(at + 2) : bytes.readUInt32BE(at + 6);
       if (start + length > bytes.length) break;
       if (bytes[at] === (FINAL | TEXT)) this.onMessage(bytes, start, start + length);
+      else if ((bytes[at] & ~FINAL) <= TEXT) this.#join(bytes[at], bytes.subarray(start, start + length));
       else this.#control(bytes[at], bytes.subarray(start, start + length));
       at = start + length;
     }
     return at;
+  }
+
+  #join(firstByte, payload) {
+    if (firstByte === TEXT) this.#fragments = [];
+    this.#fragments.push(Buffer.from(payload));
+    if (firstByte !== (FINAL | CONTINUATION)) return;
+    const message = Buffer.concat(this.#fragments);
+    this.#fragments = undefined;
+    this.onMessage(message, 0, message.length);
   }
 
   #control(firstByte, payload) {
