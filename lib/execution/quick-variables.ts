@@ -23,6 +23,10 @@ interface Declared {
   readonly defaultValue: ValueNode | undefined;
 }
 
+/** As graphql 16 declares it. */
+const coerceInput: (value: unknown, type: GraphQLInputType, onError: typeof giveUp) => unknown =
+  coerceInputValue;
+
 /** Coerces valid variables with their types looked up once. Anything else is left to graphql-js, and its messages. */
 export class QuickVariables {
   readonly #declared: readonly Declared[] | undefined;
@@ -45,7 +49,7 @@ export class QuickVariables {
       for (const { name, type, required, scalar, defaultValue } of this.#declared) {
         const given = inputs[name];
         if (given != null)
-          values[name] = scalar ? scalar.parseValue(given) : coerceInputValue(given, type, giveUp);
+          values[name] = scalar ? scalar.parseValue(given) : coerceInput(given, type, giveUp);
         else if (given === undefined && name in inputs) return undefined;
         else if (given === undefined && defaultValue) values[name] = valueFromAST(defaultValue, type);
         else if (required) return undefined;
