@@ -1,5 +1,6 @@
 import type { BaseContext } from '../api/context.js';
 import { VIEWER } from '../auth/authorizer.js';
+import { Stock } from '../support/stock.js';
 
 /** A look at any of these makes a result its viewer's alone. */
 const VIEWER_KEYS = ['user', 'properties', 'headers', 'session', 'http'] as const;
@@ -40,28 +41,25 @@ export function watchedBase(source: ContextSource): Base {
 }
 
 type Blank = Record<Exclude<BuiltInKey, 'signal' | 'http'> | typeof VIEWER, unknown>;
-const BLANKS_PER_BATCH = 128;
-const socketBlanks: Blank[] = [];
-const httpBlanks: Blank[] = [];
 
-/** Defining an accessor enters V8's runtime, which is cheaper in a loop than once between system calls. */
+function socketBlank(): Blank {
+  const blank = {
+    user: null,
+    properties: null,
+    services: null,
+    headers: null,
+    session: null,
+    [VIEWER]: null,
+  };
+  return Object.defineProperty(blank, 'signal', SIGNAL);
+}
+
+// Defining an accessor enters V8's runtime, which is cheaper in a loop than once between system calls.
+const socketBlanks = new Stock(socketBlank);
+const httpBlanks = new Stock(() => Object.defineProperty(socketBlank(), 'http', HTTP));
+
 export function blankBase(hasHttp: boolean): Blank {
-  const blanks = hasHttp ? httpBlanks : socketBlanks;
-  if (blanks.length === 0) {
-    for (let i = 0; i < BLANKS_PER_BATCH; i++) {
-      const blank = {
-        user: null,
-        properties: null,
-        services: null,
-        headers: null,
-        session: null,
-        [VIEWER]: null,
-      };
-      Object.defineProperty(blank, 'signal', SIGNAL);
-      blanks.push(hasHttp ? Object.defineProperty(blank, 'http', HTTP) : blank);
-    }
-  }
-  return blanks.pop()!;
+  return (hasHttp ? httpBlanks : socketBlanks).take();
 }
 
 export function builtInKeyError(key: string | symbol): TypeError {
