@@ -12,7 +12,7 @@ import { redisBroker } from '../../lib/redis/index.js';
 import { codeOf, cursorOf } from '../realtime/fixture.js';
 import { range } from '../support/broker.js';
 import { redisTest, startRedis } from '../support/redis.js';
-import { post, until } from '../support/server.js';
+import { engine, post, until } from '../support/server.js';
 import { connect } from '../support/socket.js';
 import { startProxy } from '../support/tcp-proxy.js';
 import { health } from './pair.js';
@@ -36,10 +36,10 @@ if (!hasHistory && process.env.MOLINILLO_REQUIRE_ALL === '1') {
     );
   }
 }
-const test = hasHistory
-  ? redisTest
-  : (title) =>
-      ava.skip(`${title} (skipped: commit ${RELEASE} is not in this checkout's history)`, (t) => t.fail());
+const obstacle =
+  (!hasHistory && `commit ${RELEASE} is not in this checkout's history`) ||
+  (engine !== 'uws' && 'the first release runs only on uWebSockets.js');
+const test = obstacle ? (title) => ava.skip(`${title} (skipped: ${obstacle})`, (t) => t.fail()) : redisTest;
 
 const folder = mkdtempSync(join(tmpdir(), 'molinillo-released-'));
 ava.after.always(() => rmSync(folder, { recursive: true, force: true }));
