@@ -11,7 +11,7 @@ export const TEST_BUILD = '.build';
 const root = fileURLToPath(new URL('..', import.meta.url));
 const outdir = join(root, TEST_BUILD);
 
-/** Files that are found by URL, such as the programs that tests start, are still found beside the source. */
+/** `import.meta.url` still names the source, for the files beside it. `import.meta.resolve` finds built ones. */
 const sourceUrls = {
   name: 'source-urls',
   setup(bundler) {

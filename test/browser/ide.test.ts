@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import test from 'ava';
 import type { Page } from 'playwright-core';
 import { ideFile } from '../../lib/http/ide.js';
@@ -6,8 +5,6 @@ import { start } from '../client/fixture.js';
 import { browserTest } from '../support/browser.js';
 import { gate, serve } from '../support/server.js';
 import { sign } from '../support/tokens.js';
-
-test.before(() => void execFileSync(process.execPath, ['scripts/build-ide.js']));
 
 test('every file that the page names exists, and no other name does', async (t) => {
   const page = Buffer.from((await ideFile(undefined))!.body).toString();

@@ -91,7 +91,7 @@ for (const [state, event, fault] of [
     if (fault === 'refuse') proxy.refuse();
     const program = `
       import WebSocket from 'ws';
-      import { createClient } from './lib/client/index.js';
+      import { createClient } from '${import.meta.resolve('../../lib/client/index.js')}';
       const token = () => '${await sign({ sub: 'ada' }, { expiresIn: 3600 })}';
       const client = createClient({ url: '${url}', webSocketImpl: WebSocket, token, lazyCloseTimeout: 1e6 });
       const reached = new Promise((resolve) => client.on('${event}', resolve));
@@ -101,7 +101,7 @@ for (const [state, event, fault] of [
       await client.dispose();
       await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
       console.log(process.getActiveResourcesInfo().filter((name) => name === 'Timeout').length);`;
-    const flags = ['--import=tsx', '--input-type=module', '--eval', program];
+    const flags = ['--input-type=module', '--eval', program];
     const { stdout } = await promisify(execFile)(process.execPath, flags, { timeout: 25_000 });
     t.is(stdout.trim(), '0');
   });

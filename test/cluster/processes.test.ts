@@ -12,12 +12,12 @@ import { until } from '../support/server.js';
 import { startProxy } from '../support/tcp-proxy.js';
 import { sign } from '../support/tokens.js';
 
-const PROGRAM = fileURLToPath(new URL('node.ts', import.meta.url));
+const PROGRAM = fileURLToPath(import.meta.resolve('./node.js'));
 
 /** A server process, with a proxy between it and Redis. */
 async function startNode(t, redis) {
   const link = await startProxy(redis.port);
-  const child = spawn(process.execPath, ['--import=tsx', PROGRAM, `redis://127.0.0.1:${link.port}`], {
+  const child = spawn(process.execPath, [PROGRAM, `redis://127.0.0.1:${link.port}`], {
     stdio: ['pipe', 'pipe', 'inherit'],
   });
   const exited = once(child, 'exit');

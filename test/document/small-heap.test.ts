@@ -15,8 +15,8 @@ let child;
 let url;
 
 test.before(async () => {
-  child = fork(new URL('./small-server.ts', import.meta.url), {
-    execArgv: ['--import=tsx', '--max-old-space-size=256'],
+  child = fork(new URL(import.meta.resolve('./small-server.js')), {
+    execArgv: ['--max-old-space-size=256'],
   });
   [url] = await once(child, 'message');
 });

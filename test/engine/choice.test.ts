@@ -4,13 +4,11 @@ import { promisify } from 'node:util';
 import test from 'ava';
 import { create, testOn } from './fixture.js';
 
-const SCRIPT = fileURLToPath(new URL('choice-child.ts', import.meta.url));
+const SCRIPT = fileURLToPath(import.meta.resolve('./choice-child.js'));
 const SERVED = { triesWithoutPort: 0, engine: 'node', answer: { data: { a: null } } };
 
 async function withoutBinary(...engine) {
-  return JSON.parse(
-    (await promisify(execFile)(process.execPath, ['--import=tsx', SCRIPT, ...engine])).stdout,
-  );
+  return JSON.parse((await promisify(execFile)(process.execPath, [SCRIPT, ...engine])).stdout);
 }
 
 test('where the binary does not load, auto serves on node, with one warning that says why and what it costs', async (t) => {

@@ -47,12 +47,12 @@ test.serial('a scalar that was overridden before Molinillo was loaded writes its
   const program = `
     import { GraphQLID } from 'graphql';
     GraphQLID.serialize = GraphQLID.coerceOutputValue = (id) => 'id-' + id;
-    const { createServer } = await import('./lib/index.ts');
+    const { createServer } = await import('${import.meta.resolve('../../lib/index.js')}');
     const server = createServer({ typeDefs: 'type Query { id: ID }', rootValue: { id: 1 } });
     const { url } = await server.listen({ port: 0 });
     console.log(await (await fetch(url + '?query={id}')).text());
     await server.close();`;
-  const flags = ['--import=tsx', '--input-type=module', '-e', program];
+  const flags = ['--input-type=module', '-e', program];
   t.is((await promisify(execFile)(process.execPath, flags)).stdout, '{"data":{"id":"id-1"}}\n');
 });
 

@@ -21,18 +21,12 @@ test('an operation is compiled once it is hot, with no option set', async (t) =>
 
 test('a runtime that forbids code generation gives the same answers', async (t) => {
   const program = `
-    import { createServer } from './lib/index.ts';
+    import { createServer } from '${import.meta.resolve('../../lib/index.js')}';
     const server = createServer({ typeDefs: 'type Query { n: Int }', rootValue: { n: 1 } });
     const { url } = await server.listen({ port: 0 });
     for (let i = 0; i < ${HOT}; i++) console.log(await (await fetch(url + '?query={n}')).text());
     await server.close();`;
-  const flags = [
-    '--import=tsx',
-    '--disallow-code-generation-from-strings',
-    '--input-type=module',
-    '-e',
-    program,
-  ];
+  const flags = ['--disallow-code-generation-from-strings', '--input-type=module', '-e', program];
   const { stdout } = await promisify(execFile)(process.execPath, flags);
   t.is(stdout, '{"data":{"n":1}}\n'.repeat(HOT));
 });

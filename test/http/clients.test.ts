@@ -92,8 +92,9 @@ test('the eventsource package misses nothing when it drops before its first even
 test("Apollo's batch link gets each result from one request", async (t) => {
   const { url } = await start(t, { batching: true });
   const calls = [];
+  // The link never clears its timer, which holds the process for the whole interval.
   const client = apollo(
-    new BatchHttpLink({ uri: url, batchMax: 3, batchInterval: 60_000, fetch: recording(calls) }),
+    new BatchHttpLink({ uri: url, batchMax: 3, batchInterval: 500, fetch: recording(calls) }),
   );
   const results = await Promise.allSettled(
     ['{ hello }', '{ broken }', '{ echo(text: "a") }'].map((text) => client.query({ query: gql(text) })),

@@ -12,8 +12,8 @@ const MIB = 1024 * 1024;
 async function startSmallServer(t) {
   const redis = await startRedis();
   const publisher = createPubSub({ broker: redisBroker(redis.url), history: true });
-  const child = fork(new URL('./crowd-server.ts', import.meta.url), [redis.url], {
-    execArgv: ['--import=tsx', '--max-old-space-size=256'],
+  const child = fork(new URL(import.meta.resolve('./crowd-server.js')), [redis.url], {
+    execArgv: ['--max-old-space-size=256'],
   });
   t.teardown(() => (child.kill('SIGKILL'), publisher.close().then(redis.stop)));
   const died = once(child, 'exit').then(() => Promise.reject(new Error('The server died.')));

@@ -130,7 +130,7 @@ for (const state of ['up', 'refusing', 'swallowing']) {
     if (state === 'swallowing') proxy.swallow();
     const program = `
       import { Cluster } from 'ioredis';
-      import { redisBroker } from '${new URL('../../lib/redis/index.ts', import.meta.url)}';
+      import { redisBroker } from '${import.meta.resolve('../../lib/redis/index.js')}';
       const broker = redisBroker(new Cluster([${proxy.each[0].port}], { lazyConnect: true }));
       broker.open({ logger: { warn() {} }, history: { size: 1, ttl: 1000, maxBytes: 1000 } });
       broker.subscribe('a', { start() {}, event() {}, lost() {} });
@@ -141,7 +141,7 @@ for (const state of ['up', 'refusing', 'swallowing']) {
       const closedAt = performance.now();
       const outcome = await published;
       process.on('exit', () => console.log(outcome, performance.now() - closedAt < 3000));`;
-    const args = ['--import=tsx', '--input-type=module', '--eval', program];
+    const args = ['--input-type=module', '--eval', program];
     const { stdout } = await promisify(execFile)(process.execPath, args, { timeout: 60_000 });
     t.is(stdout.trim(), `${state === 'up' ? 'published' : 'rejected'} true`);
   });

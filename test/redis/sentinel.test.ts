@@ -143,13 +143,13 @@ test('close leaves nothing running, though a Sentinel is down', async (t) => {
   await sentinels[0].stop();
   const program = `
     import { Redis } from 'ioredis';
-    import { redisBroker } from '${new URL('../../lib/redis/index.ts', import.meta.url)}';
+    import { redisBroker } from '${import.meta.resolve('../../lib/redis/index.js')}';
     const broker = redisBroker(new Redis(${JSON.stringify(options)}));
     broker.open({ logger: { warn() {} } });
     await broker.publish('a', 1);
     await broker.close();
     console.log('closed');`;
-  const args = ['--import=tsx', '--input-type=module', '--eval', program];
+  const args = ['--input-type=module', '--eval', program];
   t.is((await run(process.execPath, args, { timeout: 30_000 })).stdout, 'closed\n');
 });
 

@@ -89,7 +89,7 @@ for (const state of ['up', 'refusing', 'swallowing']) {
     if (state === 'refusing') proxy.refuse();
     if (state === 'swallowing') proxy.swallow();
     const program = `
-      import { redisBroker } from '${new URL('../../lib/redis/index.ts', import.meta.url)}';
+      import { redisBroker } from '${import.meta.resolve('../../lib/redis/index.js')}';
       const broker = redisBroker('redis://127.0.0.1:${proxy.port}');
       broker.open({ logger: { warn() {} } });
       broker.subscribe('a', { start() {}, event() {}, lost() {} });
@@ -98,7 +98,7 @@ for (const state of ['up', 'refusing', 'swallowing']) {
       const closedAt = performance.now();
       const outcome = await published;
       process.on('exit', () => console.log(outcome, performance.now() - closedAt < 1000));`;
-    const args = ['--import=tsx', '--input-type=module', '--eval', program];
+    const args = ['--input-type=module', '--eval', program];
     const { stdout } = await promisify(execFile)(process.execPath, args, { timeout: 30_000 });
     t.is(stdout.trim(), `${state === 'up' ? 'published' : 'rejected'} true`);
   });

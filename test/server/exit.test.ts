@@ -9,11 +9,11 @@ import { complete, listen, next } from '../socket/fixture.js';
 import { engine } from '../support/server.js';
 import { connect, openSocket } from '../support/socket.js';
 
-const SCRIPT = fileURLToPath(new URL('child-server.ts', import.meta.url));
+const SCRIPT = fileURLToPath(import.meta.resolve('./child-server.js'));
 
 /** A server in a process of its own, with a mutation under way on a socket that also has a subscription. */
 async function startBusyChild(t, timeout) {
-  const child = spawn(process.execPath, ['--import=tsx', SCRIPT, timeout, engine], {
+  const child = spawn(process.execPath, [SCRIPT, timeout, engine], {
     stdio: ['ignore', 'pipe', 'inherit'],
   });
   t.teardown(() => child.kill('SIGKILL'));

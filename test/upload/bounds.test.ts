@@ -24,8 +24,8 @@ function beginMost(t, url, headers = {}) {
 
 async function startChild(t, shellLimit = '') {
   const directory = scratch(t);
-  const program = fileURLToPath(new URL('child-server.ts', import.meta.url));
-  const command = [process.execPath, '--import=tsx', program, directory];
+  const program = fileURLToPath(import.meta.resolve('./child-server.js'));
+  const command = [process.execPath, program, directory];
   const child = spawn('sh', ['-c', `${shellLimit} exec "$@"`, 'sh', ...command], {
     stdio: ['pipe', 'pipe', 'inherit'],
   });
