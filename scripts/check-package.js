@@ -11,6 +11,8 @@ import { text } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
 import { copyWorkingTree, pack, root, run } from './packing.js';
 
+const QUICK_INSTALL = ['--prefer-offline', '--no-audit', '--no-fund'];
+
 const { devDependencies, peerDependenciesMeta } = JSON.parse(
   readFileSync(join(root, 'package.json'), 'utf8'),
 );
@@ -52,7 +54,7 @@ async function checkInstall(source, program, graphql, ...installFlags) {
     "import type { Server } from 'molinillo'; export const add = ({ app }: Server) => app.get('/', (res) => void res.end(''));",
   );
   const companions = [`graphql@${graphql}`, `@types/node@${devDependencies['@types/node']}`];
-  run(app, 'npm', 'install', '--no-audit', '--no-fund', ...installFlags, source, ...companions);
+  run(app, 'npm', 'install', ...QUICK_INSTALL, ...installFlags, source, ...companions);
   for (const name of Object.keys(peerDependenciesMeta))
     assert(!existsSync(join(app, 'node_modules', name)), `${name} is optional, but was installed.`);
 
