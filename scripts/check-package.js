@@ -9,9 +9,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
-import { copyWorkingTree, pack, root, run } from './packing.js';
-
-const QUICK_INSTALL = ['--prefer-offline', '--no-audit', '--no-fund'];
+import { copyWorkingTree, pack, QUICK_INSTALL, root, run } from './packing.js';
 
 const { devDependencies, peerDependenciesMeta } = JSON.parse(
   readFileSync(join(root, 'package.json'), 'utf8'),

@@ -4,9 +4,9 @@ import { spawnSync } from 'node:child_process';
 import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import { copyWorkingTree, pack, root, run } from './packing.js';
+import { copyWorkingTree, pack, QUICK_INSTALL, root, run } from './packing.js';
 
-const INSTALL_FLAGS = ['--include=dev', '--ignore-scripts', '--prefer-offline', '--no-audit', '--no-fund'];
+const INSTALL_FLAGS = ['--include=dev', '--ignore-scripts', ...QUICK_INSTALL];
 const TEST_TIMEOUT = 5 * 60_000;
 
 const home = join(root, 'integration');

@@ -6,6 +6,8 @@ import { fileURLToPath } from 'node:url';
 
 export const root = fileURLToPath(new URL('..', import.meta.url));
 
+export const QUICK_INSTALL = ['--prefer-offline', '--no-audit', '--no-fund'];
+
 /** A repository of its own, so that uncommitted changes are checked too, and no stale dist/ is packed. */
 export function copyWorkingTree(scratch) {
   const copy = join(scratch, 'repository');
