@@ -132,7 +132,8 @@ export class LiveFeed implements Feed, Consumer, Manner {
 
     const owner = subscriber.group ?? this;
     const isJoiner = this.#seen === NOTHING_SEEN;
-    let round = rounds.latestOf(owner);
+    const latest = rounds.latestOf(owner);
+    let round = latest;
     // Members take each other's rounds, so that one throttle holds for the whole group.
     if (!round || (isJoiner && round.failed) || round.version < this.#needed) {
       const pause =
@@ -142,7 +143,10 @@ export class LiveFeed implements Feed, Consumer, Manner {
     }
     this.#round = round!;
     this.#seen = round!.version;
-    return andThen(subscriber.deliver(round!.occasion, undefined, this), (sent) => {
+    const delivery = subscriber.deliver(round!.occasion, undefined, this);
+    // Only now, or the time that a compile takes before the resolver would come off the next wait.
+    if (round !== latest) round!.startedAt = performance.now();
+    return andThen(delivery, (sent) => {
       this.#round = undefined;
       if (sent) this.#sentDigest = this.#digest;
     });

@@ -10,7 +10,8 @@ export interface Round {
   readonly occasion: Occasion;
   /** It shows every change up to this moment, by `now`. */
   readonly version: number;
-  readonly startedAt: number;
+  /** The throttle counts from here. */
+  startedAt: number;
   /** Its result has errors, which may pass, so it is not current for a joiner. */
   failed: boolean;
 }

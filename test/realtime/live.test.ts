@@ -83,12 +83,38 @@ test('one throttle holds for a whole group, whenever its members joined', async 
     read: ({ value }) => (times.push(performance.now()), value),
   });
   const sockets = [];
-  for (let i = 0; i < 3; i++) sockets.push(await rig.join('shared').then((socket) => sleep(30, socket)));
+  for (let i = 0; i < 3; i++) {
+    sockets.push(await rig.join('shared'));
+    await sockets[i].values(1).then(() => sleep(30));
+  }
   for (const value of range(1, 40)) await rig.set(value).then(() => sleep(10));
   for (const socket of sockets) while ((await socket.values(1))[0] !== 40);
   t.true(times.length > 2);
-  for (let i = 1; i < times.length; i++) t.true(times[i] - times[i - 1] >= 80, times.join());
+  for (let i = 1; i < times.length; i++) t.true(times[i] - times[i - 1] >= 100, times.join());
 });
+
+for (const name of ['own', 'shared']) {
+  // Serial, since another test's work would lengthen the wait.
+  test.serial(`a slow start of an execution does not shorten the throttle (${name})`, async (t) => {
+    const times = [];
+    const rig = await start(t, {
+      live: { throttle: 100 },
+      read({ value }) {
+        // As a compile or a garbage collection does, just before the resolver.
+        if (value === 1) for (const end = performance.now() + 60; performance.now() < end;);
+        times.push(performance.now());
+        return value;
+      },
+    });
+    const socket = await rig.join(name);
+    await socket.values(1);
+    for (const value of [1, 2]) {
+      await rig.set(value);
+      t.deepEqual(await socket.values(1), [value]);
+    }
+    t.true(times[2] - times[1] >= 100, times.join());
+  });
+}
 
 test('a joiner gets no result that failed, and none that is out of date', async (t) => {
   const rig = await start(t, {
