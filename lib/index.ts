@@ -6,15 +6,16 @@ export type {
   ISocketSessionInterceptor,
   RequestBuilder,
 } from './api/interceptors.js';
-export type { Limits, Resolvers, ServerOptions } from './api/options.js';
+export type { Limits } from './api/limits.js';
+export type { Resolvers, ServerOptions } from './api/options.js';
 export type { ListenOptions, LocalRequest, Server, ServerStats } from './api/server.js';
 export type { JwtOptions } from './auth/jwt-options.js';
 export { jwt } from './auth/jwt.js';
 export type { Policy, PolicyInput } from './auth/rules.js';
 export type { Authenticate, User } from './auth/user.js';
 export type { OperationDiagnostics } from './pipeline/diagnostics.js';
-export type { Broker, BrokerHost, HistoryLimits, TopicHead, TopicListener } from './realtime/broker.js';
-export { createPubSub, type PubSub, type PubSubOptions, type TopicSource } from './realtime/pubsub.js';
+export type { Broker, BrokerHost, HistoryLimits, TopicHead, TopicListener } from './broker/broker.js';
+export { createPubSub, type PubSub, type PubSubOptions, type TopicSource } from './pubsub/pubsub.js';
 export { directiveTypeDefs } from './schema/directives.js';
 export { createServer } from './server.js';
 export type { Logger } from './support/logger.js';

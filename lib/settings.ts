@@ -1,12 +1,11 @@
 import { accessSync, constants } from 'node:fs';
 import { isRegExp } from 'node:util/types';
-import { getHeapStatistics } from 'node:v8';
 import { isSchema } from 'graphql';
 import { isRecord } from '../protocol/request-params.js';
-import type { Limits, ServerOptions } from './api/options.js';
+import { DEFAULT_LIMITS, type Limits } from './api/limits.js';
+import type { ServerOptions } from './api/options.js';
 import { findPolicy, type Policies, type Rule } from './auth/rules.js';
-import { hubOf } from './realtime/pubsub.js';
-import { DEFAULT_QUEUE_LIMITS } from './realtime/queues.js';
+import { hubOf } from './pubsub/pubsub.js';
 import { guardLogger, type Logger } from './support/logger.js';
 import {
   aBoolean,
@@ -39,27 +38,6 @@ export interface Settings extends ServerOptions {
   /** Turns a host framework's errors that are meant for clients into `GraphQLError`s, and returns others as they are. */
   readonly translateError?: (thrown: unknown) => unknown;
 }
-
-const MIB = 1024 * 1024;
-
-const DEFAULT_LIMITS: Required<Limits> = {
-  maxRequestBytes: 8 * MIB,
-  maxTokens: 15_000,
-  maxDepth: 32,
-  maxInputDepth: 128,
-  maxInputValues: 100_000,
-  maxComplexity: 10_000,
-  maxBatchSize: 100,
-  maxOperationsPerSocket: 1000,
-  maxSockets: 100_000,
-  maxSubscriptionBytes: Math.floor(getHeapStatistics().heap_size_limit / 3),
-  maxBufferedBytes: 4 * MIB,
-  maxTotalBufferedBytes: 256 * MIB,
-  stallTimeout: 25_000,
-  ...DEFAULT_QUEUE_LIMITS,
-  executionTimeout: 30_000,
-  connectionInitTimeout: 10_000,
-};
 
 /** An interceptor may have state and methods of its own, but a misspelt hook would silently guard nothing. */
 function anInterceptor(...hooks: string[]): Check {

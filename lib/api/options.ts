@@ -11,11 +11,12 @@ import type {
 import type { SerializeOptions } from '../../protocol/result.js';
 import type { Policy } from '../auth/rules.js';
 import type { User } from '../auth/user.js';
-import type { PubSub } from '../realtime/pubsub.js';
+import type { PubSub } from '../pubsub/pubsub.js';
 import type { Logger } from '../support/logger.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { BaseContext, ExecutionInfo } from './context.js';
 import type { IHttpRequestInterceptor, ISocketSessionInterceptor } from './interceptors.js';
+import type { Limits } from './limits.js';
 import type { Tracing } from './tracing.js';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- SDL gives parents and arguments no types */
@@ -52,44 +53,6 @@ export type Resolvers<Context = BaseContext> = Record<
   string,
   Members<Context> | GraphQLScalarType | GraphQLEnumType | undefined
 >;
-
-/** Past each limit comes a quick refusal that names it. `Infinity` lifts one. */
-export interface Limits {
-  /** One HTTP body once it is decompressed, or one socket message. Default: 8 MiB. */
-  readonly maxRequestBytes: number;
-  /** Tokens in a document; also scales the work that validating one may take. Default: 15,000. */
-  readonly maxTokens: number;
-  /** Nested fields. Default: 32. */
-  readonly maxDepth: number;
-  /** Nested lists and objects in a variable or a literal. Default: 128. */
-  readonly maxInputDepth: number;
-  /** Scalars, lists and objects in one body or message. Default: 100,000. */
-  readonly maxInputValues: number;
-  /** Default: 10,000. */
-  readonly maxComplexity: number;
-  /** Default: 100. */
-  readonly maxBatchSize: number;
-  /** Default: 1,000. */
-  readonly maxOperationsPerSocket: number;
-  /** Default: 100,000. */
-  readonly maxSockets: number;
-  /** The documents and variables that all subscriptions together keep. Default: a third of V8's heap limit. */
-  readonly maxSubscriptionBytes: number;
-  /** What a client may leave unread, its largest result aside. Default: 4 MiB. */
-  readonly maxBufferedBytes: number;
-  /** What all clients together may leave unread; past it the largest backlogs are closed. Default: 256 MiB. */
-  readonly maxTotalBufferedBytes?: number;
-  /** How long a client may read nothing while results wait for it, in milliseconds. Default: 25,000. */
-  readonly stallTimeout?: number;
-  /** The events that all subscriptions together have yet to read. Default: a quarter of V8's heap limit. */
-  readonly maxQueuedBytes?: number;
-  /** How far a subscription's resolvers may fall behind. Default: 10,000. */
-  readonly maxQueuedEvents: number;
-  /** For a query, a mutation or one event, in milliseconds. Default: 30,000. */
-  readonly executionTimeout: number;
-  /** In milliseconds. Default: 10,000. */
-  readonly connectionInitTimeout: number;
-}
 
 /** How HTTP responses are written. */
 interface ResponseFormatter extends SerializeOptions {

@@ -12,7 +12,7 @@ import {
   type VariableDefinitionNode,
 } from 'graphql';
 import { isRecord } from '../../protocol/request-params.js';
-import type { Limits } from '../api/options.js';
+import type { Limits } from '../api/limits.js';
 import { isBuiltInScalar } from '../execution/built-in-scalars.js';
 import { limitError, MAX_NAME_LENGTH } from './limits.js';
 import { RequestErrors } from './request-errors.js';

@@ -17,7 +17,7 @@ import {
   type ValidationContext,
   type ValueNode,
 } from 'graphql';
-import type { Limits } from '../api/options.js';
+import type { Limits } from '../api/limits.js';
 import { codedError } from '../support/error-codes.js';
 import { isIntrospection } from './survey.js';
 

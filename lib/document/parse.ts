@@ -10,7 +10,7 @@ import {
   validate,
   type ValidationRule,
 } from 'graphql';
-import type { Limits } from '../api/options.js';
+import type { Limits } from '../api/limits.js';
 import type { Fragments } from '../execution/collect-fields.js';
 import type { ErrorCode } from '../support/error-codes.js';
 import { FieldMerging } from './field-merging.js';

@@ -3,7 +3,7 @@ import { readContentCoding } from '../../protocol/content-coding.js';
 import { type BodyFormat, decodeBody, readContentType } from '../../protocol/http-body.js';
 import { parseJson } from '../../protocol/json-input.js';
 import { InputLimitError } from '../../protocol/wire-error.js';
-import type { Limits } from '../api/options.js';
+import type { Limits } from '../api/limits.js';
 import { limitError } from '../document/limits.js';
 import { gatherBody } from '../engine/body.js';
 import { Refusal } from '../support/error-codes.js';

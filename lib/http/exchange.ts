@@ -8,7 +8,7 @@ import type { Operation } from '../pipeline/operation.js';
 import type { Caller } from '../pipeline/scope.js';
 import { Cancellation } from '../support/cancellation.js';
 import { type AsyncContext, currentContext } from '../support/detached.js';
-import type { Listing, Roster } from '../support/roster.js';
+import type { ListNode, LinkedList } from '../support/linked-list.js';
 import type { Origins } from '../transport/origins.js';
 import { urlOf } from '../transport/paths.js';
 import type { Upload } from '../upload/uploads.js';
@@ -20,7 +20,7 @@ const VARY_ENCODING = ['Vary', 'Accept-Encoding'] as const;
 /** What all of a server's exchanges have in common. */
 export interface ExchangeHost extends BacklogTools {
   /** Those that have not been answered in full. */
-  readonly exchanges: Roster<Exchange>;
+  readonly exchanges: LinkedList<Exchange>;
   readonly origins: Origins;
   readonly compresses: boolean;
   readonly legacyAccept: boolean;
@@ -52,7 +52,7 @@ export class Exchange implements Caller, HttpListener {
   upload: Upload | undefined;
   readonly #host: ExchangeHost;
   readonly #head: HttpChannel;
-  readonly #listing: Listing<Exchange>;
+  readonly #listNode: ListNode<Exchange>;
   #aborted = false;
   /** Made once the application asks for the context. */
   #shown: { context: HttpContext; added: AddedHeaders; cancellation: Cancellation } | undefined;
@@ -61,7 +61,7 @@ export class Exchange implements Caller, HttpListener {
     this.#host = host;
     this.channel = this.#head = channel;
     this.accepted = negotiate(channel.headers.accept, host.legacyAccept);
-    this.#listing = host.exchanges.add(this);
+    this.#listNode = host.exchanges.add(this);
     channel.listener = this;
     if (channel.hosted) this.asyncContext = currentContext();
   }
@@ -137,7 +137,7 @@ export class Exchange implements Caller, HttpListener {
 
   onFinish(): void {
     this.channel = undefined;
-    this.#listing.remove();
+    this.#listNode.remove();
     this.sender?.stop();
     this.upload?.end(this.operation?.mutating);
   }

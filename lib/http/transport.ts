@@ -3,7 +3,7 @@ import { constant } from '../../protocol/byte-writer.js';
 import type { HeaderList, HttpChannel, HttpEndpoint } from '../engine/port.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import type { Settings } from '../settings.js';
-import { Roster } from '../support/roster.js';
+import { LinkedList } from '../support/linked-list.js';
 import type { Origins } from '../transport/origins.js';
 import { spellingsOf } from '../transport/paths.js';
 import { Uploads } from '../upload/uploads.js';
@@ -19,7 +19,7 @@ const UNHEALTHY = constant('{"status":"unavailable"}');
 export class HttpTransport implements HttpEndpoint, ExchangeHost {
   readonly paths: readonly string[];
   readonly healthPaths: readonly string[];
-  readonly exchanges = new Roster<Exchange>();
+  readonly exchanges = new LinkedList<Exchange>();
   readonly backlogs: Pipeline['backlogs'];
   readonly counters: Pipeline['counters'];
   readonly compresses: boolean;

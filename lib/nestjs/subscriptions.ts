@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { GraphQLFieldResolver, GraphQLSchema } from 'graphql';
 import type { Scope } from '../pipeline/scope.js';
-import { Source } from '../realtime/source.js';
+import { Source } from '../pubsub/source.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
 import { operationOf, scopeOf } from './requests.js';
 

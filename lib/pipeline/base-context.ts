@@ -1,6 +1,6 @@
 import type { BaseContext } from '../api/context.js';
 import { VIEWER } from '../auth/authorizer.js';
-import { Stock } from '../support/stock.js';
+import { Pool } from '../support/pool.js';
 
 /** A look at any of these makes a result its viewer's alone. */
 const VIEWER_KEYS = ['user', 'properties', 'headers', 'session', 'http'] as const;
@@ -55,8 +55,8 @@ function socketBlank(): Blank {
 }
 
 // Defining an accessor enters V8's runtime, which is cheaper in a loop than once between system calls.
-const socketBlanks = new Stock(socketBlank);
-const httpBlanks = new Stock(() => Object.defineProperty(socketBlank(), 'http', HTTP));
+const socketBlanks = new Pool(socketBlank);
+const httpBlanks = new Pool(() => Object.defineProperty(socketBlank(), 'http', HTTP));
 
 export function blankBase(hasHttp: boolean): Blank {
   return (hasHttp ? httpBlanks : socketBlanks).take();

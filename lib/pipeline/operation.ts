@@ -11,7 +11,7 @@ import type { Deadlines, Expirable } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import { codedError } from '../support/error-codes.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
-import type { Listing } from '../support/roster.js';
+import type { ListNode } from '../support/linked-list.js';
 import type { OperationDiagnostics, Trace } from './diagnostics.js';
 import type { ErrorFormatter, Failure } from './errors.js';
 import { Parts, type PartSink } from './parts.js';
@@ -52,7 +52,7 @@ export abstract class Operation implements Expirable, PartSink {
   paced = false;
   deadline: Expirable['deadline'];
   /** Its place among the pipeline's operations. */
-  listing: Listing<Operation> | undefined;
+  listNode: ListNode<Operation> | undefined;
   readonly cancellation = new Cancellation();
   #answering = false;
   #parts: Parts | undefined;
@@ -223,7 +223,7 @@ export abstract class Operation implements Expirable, PartSink {
   }
 
   #close(outcome: NonNullable<OperationDiagnostics['outcome']>): void {
-    this.listing?.remove();
+    this.listNode?.remove();
     this.share?.release();
     this.host.deadlines.stop(this);
     if (this.subscription) {

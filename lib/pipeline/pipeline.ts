@@ -14,7 +14,7 @@ import { Deadlines } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import { codedError } from '../support/error-codes.js';
 import { ignore } from '../support/maybe-promise.js';
-import { Roster } from '../support/roster.js';
+import { LinkedList } from '../support/linked-list.js';
 import { Trace } from './diagnostics.js';
 import { ErrorFormatter } from './errors.js';
 import type { Operation, OperationHost } from './operation.js';
@@ -56,7 +56,7 @@ export class Pipeline implements OperationHost, StepTools {
   /** Each lasts `executionTimeout`. */
   readonly deadlines: Deadlines;
   readonly backlogs: Backlogs;
-  readonly operations = new Roster<Operation>();
+  readonly operations = new LinkedList<Operation>();
   readonly counters: Counters = { subscriptions: 0, deliveries: 0, slowConsumers: 0, operationsStarted: 0 };
   readonly #steps: readonly Step[];
   #lingering = 0;
@@ -99,7 +99,7 @@ export class Pipeline implements OperationHost, StepTools {
 
   /** Never throws: whatever goes wrong fails that operation alone. */
   start(operation: Operation, steps = this.#steps): void {
-    operation.listing = this.operations.add(operation);
+    operation.listNode = this.operations.add(operation);
     this.counters.operationsStarted++;
     const request = this.#newRequest(operation);
     detached(() => {

@@ -1,6 +1,6 @@
 import { GraphQLError, OperationTypeNode } from 'graphql';
 import type { Payload } from '../../protocol/payload.js';
-import type { Limits } from '../api/options.js';
+import type { Limits } from '../api/limits.js';
 import { denial, endpointDenial } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
 import { disconnectedError } from '../auth/tokens.js';

@@ -1,5 +1,5 @@
 import type { RequestParams } from '../../protocol/request-params.js';
-import type { Limits } from '../api/options.js';
+import type { Limits } from '../api/limits.js';
 import { checkLargeVariables } from '../document/large-variables.js';
 import { limitError } from '../document/limits.js';
 import { RequestErrors } from '../document/request-errors.js';

@@ -1,4 +1,4 @@
-import type { Broker, BrokerHost, TopicListener } from '../realtime/broker.js';
+import type { Broker, BrokerHost, TopicListener } from '../broker/broker.js';
 import { detached } from '../support/detached.js';
 import type { ClusterEndpoint } from './cluster/endpoint.js';
 import { encodeEvent } from './codec.js';

@@ -1,4 +1,4 @@
-import type { TopicHead, TopicListener } from '../realtime/broker.js';
+import type { TopicHead, TopicListener } from '../broker/broker.js';
 import { decodeEvent, type Message } from './codec.js';
 import { LinkDownError } from './link.js';
 import { PAGE_BYTES, type Store } from './store.js';

@@ -1,4 +1,4 @@
-import type { TopicListener } from '../realtime/broker.js';
+import type { TopicListener } from '../broker/broker.js';
 import { parseMessage } from './codec.js';
 import { type Backlogs, Feed, type FeedOwner } from './feed.js';
 import { LinkDownError } from './link.js';

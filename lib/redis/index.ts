@@ -1,5 +1,5 @@
 import type { Cluster, Redis } from 'ioredis';
-import type { Broker } from '../realtime/broker.js';
+import type { Broker } from '../broker/broker.js';
 import { RedisBroker } from './broker.js';
 import { ClusterEndpoint } from './cluster/endpoint.js';
 import { resolveEndpoint } from './endpoint.js';

@@ -1,4 +1,4 @@
-import type { BrokerHost } from '../realtime/broker.js';
+import type { BrokerHost } from '../broker/broker.js';
 import { ignore } from '../support/maybe-promise.js';
 import { Budget } from './cluster/budget.js';
 import type { ClusterEndpoint } from './cluster/endpoint.js';

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { HistoryLimits, TopicHead } from '../realtime/broker.js';
+import type { HistoryLimits, TopicHead } from '../broker/broker.js';
 import type { Clock } from './clock.js';
 import { decodeEvent } from './codec.js';
 import type { Argument, Route } from './placement.js';

@@ -1,4 +1,4 @@
-import type { Limits } from '../api/options.js';
+import type { Limits } from '../api/limits.js';
 import { limitError } from '../document/limits.js';
 
 const MIB = 1024 * 1024;

@@ -1,5 +1,5 @@
 import type { ISocketSessionInterceptor } from '../api/interceptors.js';
-import type { Limits } from '../api/options.js';
+import type { Limits } from '../api/limits.js';
 import type { Authenticator } from '../auth/tokens.js';
 import type { OperationHost } from '../pipeline/operation.js';
 import type { Counters, Pipeline } from '../pipeline/pipeline.js';

@@ -1,9 +1,9 @@
 import type { User } from '../auth/user.js';
 import type { Operation } from '../pipeline/operation.js';
-import type { HistoryLimits } from '../realtime/broker.js';
-import { CursorSigner, JointCursorSigner } from '../realtime/cursor.js';
-import type { Occasion } from '../realtime/occasion.js';
-import type { Place } from '../realtime/place.js';
+import type { HistoryLimits } from '../broker/broker.js';
+import { CursorSigner, JointCursorSigner } from '../pubsub/cursor.js';
+import type { Occasion } from '../pubsub/occasion.js';
+import type { Place } from '../pubsub/place.js';
 import { setBoundedTimeout } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import { isThenable, type MaybePromise } from '../support/maybe-promise.js';

@@ -1,8 +1,8 @@
 import type { GraphQLError } from 'graphql';
-import { estimateSize } from '../realtime/event-size.js';
-import type { Occasion } from '../realtime/occasion.js';
-import { overflowError, type Queue, type Queues } from '../realtime/queues.js';
-import type { Reading } from '../realtime/source.js';
+import { estimateSize } from '../support/estimate-size.js';
+import type { Occasion } from '../pubsub/occasion.js';
+import { overflowError, type Queue, type Queues } from '../pubsub/queues.js';
+import type { Reading } from '../pubsub/source.js';
 import { detached } from '../support/detached.js';
 import { andThen, ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import type { Bookmark } from './bookmark.js';

@@ -1,9 +1,9 @@
 import type { Payload } from '../../protocol/payload.js';
 import type { User } from '../auth/user.js';
 import type { Operation } from '../pipeline/operation.js';
-import type { Occasion } from '../realtime/occasion.js';
-import type { Place } from '../realtime/place.js';
-import type { Filter, Reading } from '../realtime/source.js';
+import type { Occasion } from '../pubsub/occasion.js';
+import type { Place } from '../pubsub/place.js';
+import type { Filter, Reading } from '../pubsub/source.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { Preloadable } from '../support/slices.js';
 

@@ -4,7 +4,7 @@ import type { Rule } from '../auth/rules.js';
 import type { User } from '../auth/user.js';
 import type { Request } from '../pipeline/request.js';
 import type { Scope } from '../pipeline/scope.js';
-import type { Occasion } from '../realtime/occasion.js';
+import type { Occasion } from '../pubsub/occasion.js';
 import { Cancellation } from '../support/cancellation.js';
 import { detached } from '../support/detached.js';
 import { ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';

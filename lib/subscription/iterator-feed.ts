@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Hub } from '../realtime/hub.js';
-import { Occasion } from '../realtime/occasion.js';
-import { type Pulled, type Puller, pullFor } from '../realtime/puller.js';
-import type { Source } from '../realtime/source.js';
-import { eventsLost } from '../realtime/topic.js';
+import type { Hub } from '../pubsub/hub.js';
+import { Occasion } from '../pubsub/occasion.js';
+import { type Pulled, type Puller, pullFor } from '../pubsub/puller.js';
+import type { Source } from '../pubsub/source.js';
+import { eventsLost } from '../pubsub/topic.js';
 import { detached } from '../support/detached.js';
 import type { Logger } from '../support/logger.js';
 import { attempt, type MaybePromise } from '../support/maybe-promise.js';

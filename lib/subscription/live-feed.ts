@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Payload } from '../../protocol/payload.js';
-import type { Place } from '../realtime/place.js';
-import { type Consumer, isOutage } from '../realtime/topic.js';
+import type { Place } from '../pubsub/place.js';
+import { type Consumer, isOutage } from '../pubsub/topic.js';
 import { setBoundedTimeout } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Broker } from '../realtime/broker.js';
-import { estimateSize } from '../realtime/event-size.js';
-import { brokerUnavailable, eventsLost } from '../realtime/topic.js';
+import type { Broker } from '../broker/broker.js';
+import { estimateSize } from '../support/estimate-size.js';
+import { brokerUnavailable, eventsLost } from '../pubsub/topic.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 
 const PAGE_BYTES = 256 * 1024;

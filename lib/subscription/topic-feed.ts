@@ -1,7 +1,7 @@
 import { describeRights, type User } from '../auth/user.js';
-import { Occasion } from '../realtime/occasion.js';
-import type { Place } from '../realtime/place.js';
-import { type Consumer, eventsLost, isOutage, type Reader } from '../realtime/topic.js';
+import { Occasion } from '../pubsub/occasion.js';
+import type { Place } from '../pubsub/place.js';
+import { type Consumer, eventsLost, isOutage, type Reader } from '../pubsub/topic.js';
 import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { Bookmark } from './bookmark.js';
 import { Conflater } from './conflater.js';

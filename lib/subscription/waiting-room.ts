@@ -1,6 +1,6 @@
-import type { Occasion } from '../realtime/occasion.js';
-import type { Reading } from '../realtime/source.js';
-import { type Listing, Roster } from '../support/roster.js';
+import type { Occasion } from '../pubsub/occasion.js';
+import type { Reading } from '../pubsub/source.js';
+import { type ListNode, LinkedList } from '../support/linked-list.js';
 import type { Bookmark } from './bookmark.js';
 
 export interface Waiting {
@@ -24,10 +24,10 @@ export class WaitingRoom {
   isBehind = false;
   bytes = 0;
   /** The round that is being sent. Nothing in it is replaced. */
-  #leaving = new Roster<Waiting>();
-  #arriving = new Roster<Waiting>();
+  #leaving = new LinkedList<Waiting>();
+  #arriving = new LinkedList<Waiting>();
   /** By topic and key, those of `#arriving`. Kept only while it is behind. */
-  #byKey: Map<unknown, Listing<Waiting>>[] = [];
+  #byKey: Map<unknown, ListNode<Waiting>>[] = [];
 
   get size(): number {
     return this.#leaving.size + this.#arriving.size;
@@ -43,12 +43,12 @@ export class WaitingRoom {
   }
 
   add(waiting: Waiting): void {
-    const listing = this.#arriving.add(waiting);
+    const listNode = this.#arriving.add(waiting);
     this.bytes += waiting.bytes;
     if (!this.isBehind) return;
     const keys = (this.#byKey[waiting.index] ??= new Map());
     const replaced = keys.get(waiting.key);
-    keys.set(waiting.key, listing);
+    keys.set(waiting.key, listNode);
     replaced?.remove();
     this.bytes -= replaced?.item.bytes ?? 0;
   }
@@ -73,8 +73,8 @@ export class WaitingRoom {
   }
 
   clear(): void {
-    this.#leaving = new Roster();
-    this.#arriving = new Roster();
+    this.#leaving = new LinkedList();
+    this.#arriving = new LinkedList();
     this.#byKey = [];
     this.bytes = 0;
     this.isBehind = false;

@@ -1,5 +1,5 @@
 import { detached } from './detached.js';
-import { type Listing, Roster } from './roster.js';
+import { type ListNode, LinkedList } from './linked-list.js';
 
 /** How late a deadline may be, in milliseconds, and no more than a hundredth of its length. */
 const GRAIN = 10;
@@ -16,13 +16,13 @@ interface Deadline {
 
 export interface Expirable {
   /** Kept by `Deadlines`. An item has one at a time. */
-  deadline: Listing<Deadline> | undefined;
+  deadline: ListNode<Deadline> | undefined;
   onDeadline(): void;
 }
 
 /** Many deadlines of one length on a single timer. They fall due in the order they were set. */
 export class Deadlines {
-  readonly #running = new Roster<Deadline>();
+  readonly #running = new LinkedList<Deadline>();
   #timer: NodeJS.Timeout | undefined;
   #open: Batch | undefined;
 

@@ -1,7 +1,8 @@
 import { decodeBody, readContentType } from '../../protocol/http-body.js';
 import { type Place, quote, readFileName, readMap } from '../../protocol/upload-form.js';
 import { InputLimitError, WireError } from '../../protocol/wire-error.js';
-import type { Limits, UploadOptions } from '../api/options.js';
+import type { Limits } from '../api/limits.js';
+import type { UploadOptions } from '../api/options.js';
 import { gatherBody } from '../engine/body.js';
 import type { Deadlines } from '../support/deadlines.js';
 import { ignore } from '../support/maybe-promise.js';

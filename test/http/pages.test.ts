@@ -1,7 +1,7 @@
 import test from 'ava';
 import { buildSchema, GraphQLObjectType, GraphQLSchema, GraphQLString } from 'graphql';
 import { createPubSub } from '../../lib/index.js';
-import { hubOf } from '../../lib/realtime/pubsub.js';
+import { hubOf } from '../../lib/pubsub/pubsub.js';
 import { testOn } from '../engine/fixture.js';
 import { serve } from '../support/server.js';
 import { connect } from '../support/socket.js';

@@ -1,7 +1,7 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import test from 'ava';
-import { memoryBroker } from '../../lib/realtime/broker-memory.js';
-import { estimateSize } from '../../lib/realtime/event-size.js';
+import { memoryBroker } from '../../lib/broker/memory-broker.js';
+import { estimateSize } from '../../lib/support/estimate-size.js';
 import { openBroker, range, until } from '../support/broker.js';
 
 async function isCollected(ref: WeakRef<object>) {

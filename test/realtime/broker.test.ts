@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import test, { type ExecutionContext, type TestFn } from 'ava';
-import { memoryBroker } from '../../lib/realtime/broker-memory.js';
-import type { Broker, HistoryLimits } from '../../lib/realtime/broker.js';
+import { memoryBroker } from '../../lib/broker/memory-broker.js';
+import type { Broker, HistoryLimits } from '../../lib/broker/broker.js';
 import { redisBroker } from '../../lib/redis/index.js';
 import { openBroker, range, Recorder, until } from '../support/broker.js';
 import { startCluster } from '../support/redis-cluster.js';

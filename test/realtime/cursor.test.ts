@@ -1,6 +1,6 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { CursorSigner } from '../../lib/realtime/cursor.js';
+import { CursorSigner } from '../../lib/pubsub/cursor.js';
 import { fuzz } from '../support/fuzz.js';
 
 const HEAD = { epoch: '0123456789abcdef', key: 'a key for tests' };

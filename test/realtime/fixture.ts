@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { createPubSub } from '../../lib/index.js';
-import { memoryBroker } from '../../lib/realtime/broker-memory.js';
+import { memoryBroker } from '../../lib/broker/memory-broker.js';
 import { serve, until } from '../support/server.js';
 import { connect } from '../support/socket.js';
 

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { JointCursorSigner } from '../../lib/realtime/cursor.js';
+import { JointCursorSigner } from '../../lib/pubsub/cursor.js';
 import { redisBroker } from '../../lib/redis/index.js';
 import { range } from '../support/broker.js';
 import { redisTest, startRedis } from '../support/redis.js';

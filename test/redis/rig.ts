@@ -1,5 +1,5 @@
 import type { ExecutionContext } from 'ava';
-import type { HistoryLimits } from '../../lib/realtime/broker.js';
+import type { HistoryLimits } from '../../lib/broker/broker.js';
 import { redisBroker } from '../../lib/redis/index.js';
 import { openBroker, until } from '../support/broker.js';
 import { startRedis } from '../support/redis.js';

@@ -1,6 +1,6 @@
 import test from 'ava';
 import { GraphQLError } from 'graphql';
-import { hubOf } from '../../lib/realtime/pubsub.js';
+import { hubOf } from '../../lib/pubsub/pubsub.js';
 import { gate, until } from '../support/server.js';
 import { ask, complete, inOneWrite, listen, next, silentSource, startConnected } from './fixture.js';
 

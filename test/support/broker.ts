@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ExecutionContext } from 'ava';
-import type { Broker, HistoryLimits, TopicHead, TopicListener } from '../../lib/realtime/broker.js';
+import type { Broker, HistoryLimits, TopicHead, TopicListener } from '../../lib/broker/broker.js';
 
 const HISTORY: HistoryLimits = { size: 1000, ttl: 120_000, maxBytes: 64 * 1024 * 1024 };
 

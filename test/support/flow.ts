@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ExecutionContext } from 'ava';
-import type { Broker } from '../../lib/realtime/broker.js';
+import type { Broker } from '../../lib/broker/broker.js';
 import type { Recorder } from './broker.js';
 
 /** Publishes 1, 2, 3… to each topic every few milliseconds, without waiting for answers, until it is stopped. */

@@ -5,7 +5,7 @@ import { limitError } from '../../document/limits.js';
 import type { Settings } from '../../settings.js';
 import { detached } from '../../support/detached.js';
 import { ignore } from '../../support/maybe-promise.js';
-import { type Listing, Roster } from '../../support/roster.js';
+import { type ListNode, LinkedList } from '../../support/linked-list.js';
 import { gatherBody } from '../body.js';
 import type { HeaderList, HttpChannel, HttpListener } from '../port.js';
 import { type BacklogTools, UnsentBody } from '../unsent-body.js';
@@ -18,7 +18,7 @@ type Reader = ReadableStreamDefaultReader<Uint8Array>;
 /** Serves every other path through the application's Fetch handler. */
 export class FallbackRoute {
   /** Those that have not been answered in full. */
-  readonly calls = new Roster<Call>();
+  readonly calls = new LinkedList<Call>();
   draining = false;
 
   constructor(
@@ -74,7 +74,7 @@ class Call implements HttpListener {
   #wake: () => void = ignore;
   readonly #method: string;
   readonly #controller = new AbortController();
-  readonly #listing: Listing<Call>;
+  readonly #listNode: ListNode<Call>;
 
   constructor(
     channel: HttpChannel,
@@ -83,7 +83,7 @@ class Call implements HttpListener {
   ) {
     this.#channel = channel;
     this.#method = channel.method;
-    this.#listing = host.calls.add(this);
+    this.#listNode = host.calls.add(this);
     channel.listener = this;
   }
 
@@ -139,7 +139,7 @@ class Call implements HttpListener {
 
   onFinish(): void {
     this.#channel = undefined;
-    this.#listing.remove();
+    this.#listNode.remove();
     this.#stopReading();
     this.onDrain();
   }

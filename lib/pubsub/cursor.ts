@@ -1,6 +1,6 @@
 import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
 import type { User } from '../auth/user.js';
-import type { TopicHead } from './broker.js';
+import type { TopicHead } from '../broker/broker.js';
 
 // Format 1 is `1.<offset>.<signature>.<joined>.<signature>`, with numbers in base 36. The first half is the stamp,
 // the same for all who get an event. The second is the ticket, the same for all that one subscriber gets.

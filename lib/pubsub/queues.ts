@@ -1,16 +1,11 @@
-import { getHeapStatistics } from 'node:v8';
 import type { GraphQLError } from 'graphql';
+import { DEFAULT_LIMITS } from '../api/limits.js';
 import { codedError, reused } from '../support/error-codes.js';
 
 export interface QueueLimits {
   readonly maxQueuedEvents: number;
   readonly maxQueuedBytes: number;
 }
-
-export const DEFAULT_QUEUE_LIMITS: QueueLimits = {
-  maxQueuedEvents: 10_000,
-  maxQueuedBytes: Math.floor(getHeapStatistics().heap_size_limit / 4),
-};
 
 /** Events that some reader has yet to pass. */
 export interface Queue {
@@ -35,7 +30,7 @@ export function overflowError(
 
 /** The joint bound on a pub/sub's queues. */
 export class Queues {
-  limits = DEFAULT_QUEUE_LIMITS;
+  limits: QueueLimits = DEFAULT_LIMITS;
   /** A quiet queue reports nothing as it shrinks, so these may be too high. */
   readonly #weights = new Map<Queue, number>();
   #bytes = 0;

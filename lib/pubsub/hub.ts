@@ -1,6 +1,6 @@
 import { detached } from '../support/detached.js';
 import type { Logger } from '../support/logger.js';
-import type { Broker, HistoryLimits } from './broker.js';
+import type { Broker, HistoryLimits } from '../broker/broker.js';
 import { type QueueLimits, Queues } from './queues.js';
 import { closedError, type Reader, Topic, type TopicOwner } from './topic.js';
 

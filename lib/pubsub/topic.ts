@@ -2,8 +2,8 @@ import type { GraphQLError } from 'graphql';
 import { codedError, reused } from '../support/error-codes.js';
 import { type Deferred, deferred } from '../support/maybe-promise.js';
 import { BLOCK, type Chore, preload, type Preloadable, Slices } from '../support/slices.js';
-import type { TopicHead, TopicListener } from './broker.js';
-import { estimateSize } from './event-size.js';
+import type { TopicHead, TopicListener } from '../broker/broker.js';
+import { estimateSize } from '../support/estimate-size.js';
 import { type Ledger, Occasion } from './occasion.js';
 import { overflowError, type Queue, type Queues } from './queues.js';
 

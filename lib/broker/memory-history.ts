@@ -1,5 +1,5 @@
 import type { HistoryLimits } from './broker.js';
-import { estimateSize } from './event-size.js';
+import { estimateSize } from '../support/estimate-size.js';
 
 /** What an entry costs besides its event. */
 const ENTRY_BYTES = 96;

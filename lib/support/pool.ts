@@ -6,7 +6,7 @@ const MAX_BATCH = 128;
 const SHELF_LIFE = 4;
 
 /** Items that are cheaper to make in a loop. A batch holds as many as were lately taken in its shelf life. */
-export class Stock<T> {
+export class Pool<T> {
   readonly #items: T[] = [];
   #batch = 1;
   #madeAt = -Infinity;

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Broker, BrokerHost, TopicListener } from './broker.js';
-import { MemoryHistory, TopicLog } from './history-memory.js';
+import { MemoryHistory, TopicLog } from './memory-history.js';
 
 const MAX_SWEEP_INTERVAL = 1000;
 const DONE = Promise.resolve();

@@ -1,8 +1,8 @@
 import { isRecord } from '../../protocol/request-params.js';
 import type { BaseContext } from '../api/context.js';
 import { aFunction, either, fields, must } from '../support/option-checks.js';
-import { memoryBroker } from './broker-memory.js';
-import type { Broker, HistoryLimits } from './broker.js';
+import { memoryBroker } from '../broker/memory-broker.js';
+import type { Broker, HistoryLimits } from '../broker/broker.js';
 import { Hub } from './hub.js';
 import { expectSources } from './puller.js';
 import { type Reading, Source } from './source.js';
