@@ -12,11 +12,12 @@ import {
 } from 'graphql';
 import type { Limits } from '../api/limits.js';
 import type { Fragments } from '../execution/collect-fields.js';
+import { isCostlyToScan, scanCost, withoutText } from '../execution/source-text.js';
 import type { ErrorCode } from '../support/error-codes.js';
 import { FieldMerging } from './field-merging.js';
 import { IncrementalRules, namingTheOption } from './incremental-rules.js';
 import { checkText, limitError, Meter, noLongEnumValues } from './limits.js';
-import { guardLongText } from './long-text.js';
+import { forLongText } from './long-text.js';
 import { isPlainlyValid } from './quick-validation.js';
 import { RequestErrors } from './request-errors.js';
 import { asOneRule } from './run-rules.js';
@@ -29,9 +30,12 @@ export interface ValidDocument {
 /** Each error may search the schema for suggestions, and print a value that is nearly all of a long text. */
 const MAX_ERRORS = 20;
 const LONG_TEXT = 256 * 1024;
+/** An error of a custom scalar or of the application's rules scans the text, which is slow for very many lines. */
+const SLOW_SCAN = 1024 * 1024;
 
 export class DocumentReader {
   readonly #rules: readonly ValidationRule[];
+  readonly #rulesForLongText: readonly ValidationRule[];
 
   constructor(
     private readonly schema: GraphQLSchema,
@@ -39,11 +43,12 @@ export class DocumentReader {
     private readonly extraRules: readonly ValidationRule[] = [],
     private readonly incremental = false,
   ) {
-    this.#rules = [
+    const ownRules = [
       noLongEnumValues,
       asOneRule(specifiedRules.filter((rule) => rule !== OverlappingFieldsCanBeMergedRule)),
-      ...extraRules,
     ];
+    this.#rules = [...ownRules, ...extraRules];
+    this.#rulesForLongText = [...ownRules.map(forLongText), ...extraRules];
   }
 
   /** Parses, measures and validates. Throws only for a fault of the server's, such as a rule that throws. */
@@ -56,7 +61,6 @@ export class DocumentReader {
       const fragments = Object.create(null) as Record<string, FragmentDefinitionNode>;
       for (const node of ast.definitions)
         if (node.kind === Kind.FRAGMENT_DEFINITION) fragments[node.name.value] = node;
-      guardLongText(ast);
       const errors = this.#validate({ ast, fragments }, text);
       return errors.length > 0 ? RequestErrors.of(code, errors) : { ast, fragments };
     } catch (thrown) {
@@ -67,17 +71,24 @@ export class DocumentReader {
   }
 
   #validate({ ast, fragments }: ValidDocument, text: string): readonly GraphQLError[] {
-    const maxErrors = text.length > LONG_TEXT ? 1 : MAX_ERRORS;
+    const maxErrors = text.length > LONG_TEXT || scanCost(ast.loc) > SLOW_SCAN ? 1 : MAX_ERRORS;
     const meter = new Meter(fragments, this.limits);
     meter.checkDocument(ast);
-    const rules = isPlainlyValid(this.schema, ast, fragments) ? this.extraRules : this.#rules;
+    const rules = this.#rulesFor({ ast, fragments });
     const errors = rules.length > 0 ? validate(this.schema, ast, rules, { maxErrors }) : [];
-    if (errors.length > 0) return errors.map(namingTheOption);
+    if (errors.length > 0) return withoutText(ast, () => errors.map(namingTheOption));
     const incremental = this.incremental && /defer|stream/.test(text);
-    if (incremental) new IncrementalRules(this.schema, fragments).check(ast);
-    const merging = new FieldMerging(this.schema, fragments, meter, incremental);
-    for (const node of ast.definitions) if (node.kind === Kind.OPERATION_DEFINITION) merging.check(node);
+    withoutText(ast, () => {
+      if (incremental) new IncrementalRules(this.schema, fragments).check(ast);
+      const merging = new FieldMerging(this.schema, fragments, meter, incremental);
+      for (const node of ast.definitions) if (node.kind === Kind.OPERATION_DEFINITION) merging.check(node);
+    });
     return errors;
+  }
+
+  #rulesFor({ ast, fragments }: ValidDocument): readonly ValidationRule[] {
+    if (isPlainlyValid(this.schema, ast, fragments)) return this.extraRules;
+    return isCostlyToScan(ast) ? this.#rulesForLongText : this.#rules;
   }
 
   #explain(error: unknown): unknown {

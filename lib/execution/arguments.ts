@@ -16,6 +16,7 @@ import type { Execution } from './execution.js';
 import { ARGS_ARE_BARE, type Variables, withScalarErrorRestored } from './graphql-version.js';
 import { anyInside } from './input-types.js';
 import type { FieldPlan } from './plan.js';
+import { withTextUntilFailure } from './source-text.js';
 
 const reachesCustomScalar = anyInside(({ type }) => {
   const named = getNamedType(type);
@@ -29,7 +30,9 @@ export function argumentValues(
   variables: Variables,
 ): Record<string, unknown> {
   try {
-    const args = getArgumentValues(definition, node, variables.native);
+    const args = withTextUntilFailure(node, variables, () =>
+      getArgumentValues(definition, node, variables.native),
+    );
     if (reachesSharedDefault(definition.args)) copyDefaults(args, definition.args);
     return args;
   } catch (error) {

@@ -13,6 +13,7 @@ import {
   type SelectionSetNode,
 } from 'graphql';
 import type { Variables } from './graphql-version.js';
+import { withoutText } from './source-text.js';
 
 export type Fragments = Readonly<Record<string, FragmentDefinitionNode>>;
 
@@ -56,8 +57,10 @@ export function applies(
 
 export function isIncluded(node: SelectionNode, { native }: Variables): boolean {
   if (!node.directives?.length) return true;
-  return (
-    getDirectiveValues(GraphQLSkipDirective, node, native)?.if !== true &&
-    getDirectiveValues(GraphQLIncludeDirective, node, native)?.if !== false
+  return withoutText(
+    node,
+    () =>
+      getDirectiveValues(GraphQLSkipDirective, node, native)?.if !== true &&
+      getDirectiveValues(GraphQLIncludeDirective, node, native)?.if !== false,
   );
 }

@@ -4,8 +4,8 @@ import { markHandled } from './dropped.js';
 import { type Execution, getAsyncHelpers, getSignal, resolveInfo } from './execution.js';
 import { FieldError } from './field-error.js';
 import { ARGS_ARE_BARE, IS_V17 } from './graphql-version.js';
-import type { Compiled, FieldPlan, Plan, Resolver, Selection, Shape } from './plan.js';
-import { freezeTree } from './tree-copy.js';
+import type { Compiled, FieldPlan, Plan, Selection, Shape } from './plan.js';
+import { mayReadInfo } from './resolver-parameters.js';
 
 /** Something threw inside a value that began at byte `from` and open part `first`. */
 type Fail = (
@@ -160,15 +160,9 @@ class Generator {
     if (field.resolve) {
       const call = (last: string): string =>
         `${this.#reference(field.resolve)}(source, args, x.context, ${last})`;
-      if (this.#freezesTree(field.resolve)) {
-        const nodes =
-          field.nodes.length === 1
-            ? `[${this.#reference(field.nodes[0])}]`
-            : `[...${this.#reference(field.nodes)}]`;
-        return `${setArgs} value = ${call(this.#info(field, newPath, nodes, this.#reference(this.plan.source)))};`;
-      }
+      if (!mayReadInfo(field.resolve)) return `${setArgs} value = ${call('undefined')};`;
       return `${setArgs} nodes = (tree ??= x.tree).nodes?.[${field.number}];
-        value = nodes === undefined ? ${call(info)} : ${call(this.#info(field, newPath, 'nodes', 'tree'))};`;
+        value = nodes === undefined ? ${call(info)} : ${call(this.#info(field, newPath))};`;
     }
     const read = `value = object[${quote(field.definition.name)}];`;
     const call = `value = Reflect.apply(value, source, [args, x.context, ${info}]);`;
@@ -178,21 +172,13 @@ class Generator {
     return `${read} if (typeof value === 'function') { ${setArgs} ${call} }`;
   }
 
-  /** A resolver of one to three parameters can still get `info` through a rest parameter, so it must be safe. */
-  #freezesTree({ length }: Resolver): boolean {
-    if (length === 0 || length > 3 || this.plan.treeWasRead) return false;
-    freezeTree(this.plan.source.operation);
-    freezeTree(this.plan.source.fragments);
-    return true;
-  }
-
   /** What `resolveInfo` makes, as a literal: V8 leaves that out where it sees that a resolver has no use for it. */
-  #info({ definition, parentType }: FieldPlan, path: string, nodes: string, tree: string): string {
+  #info({ definition, parentType }: FieldPlan, path: string): string {
     const helpers = (): string =>
       `getAbortSignal: ${this.#reference(getSignal)}.bind(x), getAsyncHelpers: ${this.#reference(getAsyncHelpers)}`;
-    return `{ fieldName: ${quote(definition.name)}, fieldNodes: ${nodes}, returnType: ${this.#reference(definition.type)},
+    return `{ fieldName: ${quote(definition.name)}, fieldNodes: nodes, returnType: ${this.#reference(definition.type)},
       parentType: ${this.#reference(parentType)}, path: ${path}, schema: ${this.#reference(this.plan.source.schema)},
-      fragments: ${tree}.fragments, rootValue: x.rootValue, operation: ${tree}.operation,
+      fragments: tree.fragments, rootValue: x.rootValue, operation: tree.operation,
       variableValues: x.variables.native, ${IS_V17 ? helpers() : ''} }`;
   }
 

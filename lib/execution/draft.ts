@@ -31,7 +31,7 @@ export abstract class Draft {
   protected abstract drop(shape: Position, value: unknown): void;
 
   /** Hears of a position that an error has made null. */
-  protected abstract onNull(path: Path): void;
+  protected abstract onNull(path: Path, error: FieldError): void;
 
   /** Finishes the writer's bytes. Returns whether they are the data as they stand, with no need of `writeTo`. */
   seal(): boolean {
@@ -105,7 +105,7 @@ export abstract class Draft {
   /** Takes back all that was written since byte `from` and open part `first`, and writes null. */
   nullify(first: number, from: number, error: FieldError, path: Path): void {
     this.discard(first);
-    this.onNull(path);
+    this.onNull(path, error);
     this.#strings?.truncate(from);
     this.writer.length = from;
     this.writer.ascii('null');
@@ -215,7 +215,7 @@ export abstract class Draft {
     void afterMicrotasks(microtasks, () => {
       if (!this.#isWanted(target)) return;
       this.#null(target);
-      this.onNull(target.path);
+      this.onNull(target.path, error);
       (this.errors ??= []).push(error);
       this.#settle(target);
     });

@@ -2,7 +2,7 @@ import type { FieldNode, GraphQLResolveInfo, ResponsePath } from 'graphql';
 import type { Field } from '../schema/fields.js';
 import { Draft } from './draft.js';
 import { dropIterator, dropValue, markHandled, Outline } from './dropped.js';
-import type { Path } from './field-error.js';
+import type { FieldError, Path } from './field-error.js';
 import { IS_V17, type Variables } from './graphql-version.js';
 import type { Work } from './incremental/work.js';
 import type { FieldPlan, Plan, Shape } from './plan.js';
@@ -67,7 +67,8 @@ export class Execution extends Draft implements ExecutionInput {
     if (shape.item) dropIterator(value);
   }
 
-  protected onNull(path: Path): void {
+  protected onNull(path: Path, error: FieldError): void {
+    this.#tree?.noteError(error);
     this.work?.nulls.add(path);
   }
 }

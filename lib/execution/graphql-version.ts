@@ -13,6 +13,7 @@ import {
   versionInfo,
 } from 'graphql';
 import { copyDefaultsInside } from './default-values.js';
+import { withoutText } from './source-text.js';
 
 // Everything in which graphql 16 and 17 differ for us is decided here.
 
@@ -31,7 +32,10 @@ export function coerceVariables(
   inputs: Readonly<Record<string, unknown>>,
   maxErrors: number,
 ): Variables | GraphQLError[] {
-  const result = getVariableValues(schema, operation.variableDefinitions ?? [], inputs, { maxErrors }) as {
+  const definitions = operation.variableDefinitions ?? [];
+  const result = withoutText(operation, () =>
+    getVariableValues(schema, definitions, inputs, { maxErrors }),
+  ) as {
     errors?: GraphQLError[];
     coerced?: unknown;
     variableValues?: { coerced: unknown };
@@ -42,7 +46,7 @@ export function coerceVariables(
     values: coerced ?? variableValues?.coerced,
     native: coerced ?? variableValues,
   } as Variables;
-  for (const { variable, type } of operation.variableDefinitions ?? []) {
+  for (const { variable, type } of definitions) {
     const value = variables.values[variable.name.value];
     if (typeof value === 'object') copyDefaultsInside(value, typeFromAST(schema, type) as GraphQLInputType);
   }

@@ -72,9 +72,7 @@ export class Plan {
   runs = 0;
   plannedFields = 0;
   compiledFields = 0;
-  /** Some resolver has looked at the syntax tree in its `info`. */
-  treeWasRead = false;
-  /** The objects and arrays in that tree, once they have been counted. */
+  /** The objects and arrays in the syntax tree, once they have been counted. */
   treeSize: number | undefined;
   #root: Selection | undefined;
 

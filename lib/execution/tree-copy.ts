@@ -1,10 +1,18 @@
 import { type FieldNode, Kind } from 'graphql';
+import { codedError, reused } from '../support/error-codes.js';
+import type { FieldError } from './field-error.js';
 import type { FieldPlan, Plan } from './plan.js';
+import { isCostlyToScan, scanCostOfError } from './source-text.js';
 
 type Tree = Record<PropertyKey, unknown>;
 
 /** No operation is copied whole for fewer proxies than this, so a small result need not measure its tree. */
 const FEW_PROXIES = 32;
+/** The characters that resolvers' errors may make graphql-js scan in one execution: about a tenth of a second. */
+const SCAN_ALLOWANCE = 100_000_000;
+const TOO_MANY_SCANS = reused(
+  codedError('LIMIT_EXCEEDED', 'The field has failed too often for so long a document.'),
+);
 
 /**
  * One execution's own copy of the cached syntax tree, made of the parts that it asks for. As the handler of a
@@ -19,12 +27,32 @@ export class TreeCopy implements ProxyHandler<Tree> {
   nodes: (readonly FieldNode[] | undefined)[] | undefined;
   #copies: Map<unknown, unknown> | undefined;
   #proxies = 0;
+  #scanned = 0;
+  #chargedErrors: Set<unknown> | undefined;
+  /** The names of the fields that get no further `info`, since their errors keep scanning the text. */
+  #refusedFields: Set<string> | undefined;
 
   constructor(private readonly plan: Plan) {}
 
   /** The copy of a field's nodes, or undefined while a proxy is the cheaper way. */
   nodesOf(field: FieldPlan): readonly FieldNode[] | undefined {
     return this.nodes?.[field.number] ?? this.#copyNodes(field);
+  }
+
+  /** Charges the scan that a resolver has caused by making an error at a node of a long document. */
+  noteError({ cause, nodes }: FieldError): void {
+    if (nodes === undefined || !isCostlyToScan(nodes[0])) return;
+    const cost = scanCostOfError(cause);
+    if (cost === 0 || this.#chargedErrors?.has(cause)) return;
+    // One error may fail thousands of fields, as that of a bad argument does.
+    this.#chargedErrors ??= new Set();
+    this.#chargedErrors.add(cause);
+    this.#scanned += cost;
+    if (this.#scanned < SCAN_ALLOWANCE) return;
+    this.#refusedFields ??= new Set();
+    this.#refusedFields.add(nodes[0].name.value);
+    // Compiled code reads `nodes` directly, and must now come through the check in `#copyNodes`.
+    if (this.nodes) this.nodes = [];
   }
 
   get(info: Tree, key: PropertyKey): unknown {
@@ -54,11 +82,11 @@ export class TreeCopy implements ProxyHandler<Tree> {
   }
 
   #copyNodes(field: FieldPlan): readonly FieldNode[] | undefined {
+    if (this.#refusedFields?.has(field.definition.name)) throw TOO_MANY_SCANS;
     if (!this.nodes) {
       const { plan } = this;
       const { operation, fragments } = plan.source;
-      // A cold plan has yet to learn whether its tree is read, and only a proxy can tell.
-      if (!plan.hot || ++this.#proxies < FEW_PROXIES) return undefined;
+      if (++this.#proxies < FEW_PROXIES) return undefined;
       if (this.#proxies < (plan.treeSize ??= sizeOf(operation) + sizeOf(fragments))) return undefined;
       this.operation = this.of(operation);
       this.fragments = this.of(fragments);
@@ -69,7 +97,6 @@ export class TreeCopy implements ProxyHandler<Tree> {
 
   #swap(info: Tree, key: PropertyKey): void {
     if (!isTreeKey(key)) return;
-    this.plan.treeWasRead = true;
     const part = info[key];
     if (isBranch(part) && this.of(part) !== part) info[key] = this.of(part);
   }
@@ -83,13 +110,6 @@ export class TreeCopy implements ProxyHandler<Tree> {
     }
     return copy;
   }
-}
-
-/** For a tree that is handed out with no copy. */
-export function freezeTree(part: object): void {
-  if (Object.isFrozen(part)) return;
-  for (const [key, inner] of Object.entries(Object.freeze(part)))
-    if (isChild(part as Tree, key, inner)) freezeTree(inner);
 }
 
 function sizeOf(part: object): number {

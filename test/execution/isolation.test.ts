@@ -103,8 +103,7 @@ test('a change that is first made in a hot plan reaches no other request', async
     const query = `query Q($change: String) { a: ${field}(change: $change) }`;
     const ask = async (change?) => (await post(url, { query, variables: { change } })).body.data.a;
     for (let i = 0; i < HOT; i++) await ask();
-    // A resolver that seemed to take no `info` gets the cached document, which is frozen.
-    t.is(await ask('write'), field === 'a' ? 'Mine' : null);
+    t.is(await ask('write'), 'Mine');
     t.is(await ask('read'), 'Q');
   }
 });

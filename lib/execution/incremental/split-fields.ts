@@ -12,6 +12,7 @@ import {
 import { incrementalDirectiveOf } from '../../schema/incremental.js';
 import { applies, type Fragments, isIncluded } from '../collect-fields.js';
 import type { Variables } from '../graphql-version.js';
+import { withoutText } from '../source-text.js';
 
 /** What a plan does with a field that several parts select: resolve it in each, or once. Subscriptions refuse. */
 export type Deferral = 'repeat' | 'share' | 'refuse';
@@ -58,7 +59,9 @@ export function activeArguments(
   const directive = incrementalDirectiveOf(node);
   if (!directive) return undefined;
   const name = directive.name.value;
-  const args = getArgumentValues(schema.getDirective(name)!, directive, variables.native);
+  const args = withoutText(directive, () =>
+    getArgumentValues(schema.getDirective(name)!, directive, variables.native),
+  );
   if (args.if === false) return undefined;
   if (deferral !== 'refuse') return args;
   throw new GraphQLError(`Directive "@${name}" cannot be used in a subscription, unless its "if" is false.`);
