@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { buildTests, TEST_BUILD } from './scripts/build-tests.js';
+import { buildTests, TEST_BUILD } from './scripts/tests/build.js';
 
 await buildTests();
 

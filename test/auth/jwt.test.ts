@@ -1,3 +1,4 @@
+// This file needs a process to itself, since its tokens expire by the moment of its import.
 import { generateKeyPairSync, subtle } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import { mock } from 'node:test';

@@ -1,3 +1,4 @@
+// This file needs a process to itself, since start-up warnings that no server took are kept for the whole process.
 import { mock } from 'node:test';
 import { inspect } from 'node:util';
 import test from 'ava';
