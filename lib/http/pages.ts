@@ -1,8 +1,11 @@
 import type { GraphQLSchema } from 'graphql';
 import { constant } from '../../protocol/byte-writer.js';
+import { RequestErrors } from '../document/request-errors.js';
+import { checkAdmission } from '../pipeline/admission.js';
 import type { Failure } from '../pipeline/errors.js';
+import type { Operation } from '../pipeline/operation.js';
 import type { Request } from '../pipeline/request.js';
-import { ENTRY_STEPS } from '../pipeline/steps.js';
+import { ENTRY_STEPS, type Step, type StepTools } from '../pipeline/steps.js';
 import { printSdl } from '../schema/print-sdl.js';
 import type { Settings } from '../settings.js';
 import { Refusal } from '../support/error-codes.js';
@@ -20,6 +23,8 @@ const NO_PARAMS = {
   extensions: undefined,
 };
 
+const INTROSPECTION_QUERY = 'query IntrospectionQuery { __schema { queryType { name } } }';
+
 /** Goes through the interceptors and `requireAuthorization` as an operation would, and then serves a page. */
 class PageRequest extends HttpOperation {
   protected override sendComplete(): void {}
@@ -33,20 +38,20 @@ class PageRequest extends HttpOperation {
 export class Pages {
   /** Whether the IDE is behind `requireAuthorization`. If not, it is served to anyone, with no look at a token. */
   readonly isIdeGuarded: boolean;
+  readonly #sdlChecks: readonly Step[];
   #sdl: Uint8Array | undefined;
 
   constructor(
     private readonly tools: HttpTools,
     private readonly schema: GraphQLSchema,
-    { ide, endpointRules }: Pick<Settings, 'ide' | 'endpointRules'>,
+    settings: Settings,
   ) {
-    this.isIdeGuarded = ide !== 'public' && endpointRules.length > 0;
+    this.isIdeGuarded = settings.ide !== 'public' && settings.endpointRules.length > 0;
+    this.#sdlChecks = sdlChecks(settings);
   }
 
   serveSdl(exchange: Exchange): void {
-    this.#onceAdmitted(exchange, ({ allowsIntrospection }) => {
-      if (!allowsIntrospection)
-        throw new Refusal(404, 'BAD_REQUEST', 'The SDL is not served ("introspection" is off).');
+    this.#serveAfter(this.#sdlChecks, exchange, () => {
       this.#sdl ??= constant(printSdl(this.schema));
       exchange.respond(200, [['Content-Type', 'application/graphql; charset=utf-8']], this.#sdl);
     });
@@ -59,14 +64,35 @@ export class Pages {
       if (!file) throw new Refusal(404, 'BAD_REQUEST', 'The IDE has no such file.');
       exchange.respond(200, [...Object.entries(file.headers), VARY_ACCEPT], file.body);
     }
-    if (this.isIdeGuarded) this.#onceAdmitted(exchange, serve);
+    if (this.isIdeGuarded) this.#serveAfter([], exchange, serve);
     else void attempt(serve, (error) => this.tools.answers.refuse(exchange, error));
   }
 
-  #onceAdmitted(exchange: Exchange, serve: (request: Request) => MaybePromise<void>): void {
+  #serveAfter(checks: readonly Step[], exchange: Exchange, serve: () => MaybePromise<void>): void {
     const operation = new PageRequest(this.tools, exchange, { ...NO_PARAMS });
-    const last = (request: Request): MaybePromise<void> =>
-      andThen(serve(request), () => operation.complete());
-    this.tools.pipeline.start(operation, [...ENTRY_STEPS, last]);
+    const last = (): MaybePromise<void> => andThen(serve(), () => operation.complete());
+    this.tools.pipeline.start(operation, [...ENTRY_STEPS, ...checks, last]);
   }
+}
+
+/** The SDL is refused by whatever would refuse an introspection query. */
+function sdlChecks({ onlyPersisted, introspection, validationRules }: Settings): Step[] {
+  // Where introspection is off, only a request that an interceptor has singled out gets the SDL.
+  if (onlyPersisted && introspection) return [refuseAsNotPersisted];
+  const checks = [checkIntrospection, checkAdmission];
+  return validationRules?.length ? [...checks, checkValidationRules] : checks;
+}
+
+function refuseAsNotPersisted(): never {
+  throw new Refusal(404, 'BAD_REQUEST', 'The SDL is not served ("onlyPersisted" is on).');
+}
+
+function checkIntrospection({ allowsIntrospection }: Request): void {
+  if (!allowsIntrospection)
+    throw new Refusal(404, 'BAD_REQUEST', 'The SDL is not served ("introspection" is off).');
+}
+
+function checkValidationRules(_: Request, __: Operation, { documents }: StepTools): void {
+  const document = documents.get(INTROSPECTION_QUERY);
+  if (document instanceof RequestErrors) throw document;
 }

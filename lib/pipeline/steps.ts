@@ -11,6 +11,7 @@ import type { Settings } from '../settings.js';
 import type { Deadlines } from '../support/deadlines.js';
 import { codedError } from '../support/error-codes.js';
 import { andThen, deferred, ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import { checkAdmission } from './admission.js';
 import type { Operation } from './operation.js';
 import type { Request } from './request.js';
 import type { Runner } from './runner.js';
@@ -23,7 +24,7 @@ export interface SubscriptionOpener {
 }
 
 export interface StepTools {
-  readonly settings: Pick<Settings, 'endpointRules' | 'rootValue'>;
+  readonly settings: Pick<Settings, 'endpointRules' | 'rootValue' | 'context' | 'aroundExecution'>;
   readonly limits: Limits;
   readonly persisted: PersistedDocuments;
   readonly documents: DocumentCache;
@@ -38,7 +39,7 @@ export type Step = (request: Request, operation: Operation, tools: StepTools) =>
 /** Who is asking, and whether they may be here at all. */
 export const ENTRY_STEPS: readonly Step[] = [measureInput, intercept, checkUser];
 
-const PREPARING_STEPS: readonly Step[] = [...ENTRY_STEPS, findText, prepare, readVariables, checkComplexity];
+const PREPARING_STEPS: readonly Step[] = [...ENTRY_STEPS, findText, prepare, readVariables];
 
 /** The road of every operation on every transport, once it is decoded and its token checked. */
 export const OPERATION_STEPS: readonly Step[] = [...PREPARING_STEPS, authorize, makeContext, execute];
@@ -49,6 +50,16 @@ export const WRAPPED_STEPS: readonly Step[] = [...PREPARING_STEPS, executeWrappe
 /** The same road on a server with `uploads`: no file is stored for a stranger, or for a document that cannot run. */
 export function withFiles(steps: readonly Step[]): readonly Step[] {
   return steps.toSpliced(steps.indexOf(readVariables), 0, receiveFiles);
+}
+
+/** Fails a request with an error that tells of the schema, unless the application refuses the request itself. */
+function failIfAdmitted(error: unknown, ...args: Parameters<Step>): MaybePromise<void> {
+  const isSyntaxError =
+    error instanceof RequestErrors && error.descriptions[0]?.extensions.code === 'GRAPHQL_PARSE_FAILED';
+  if (isSyntaxError || !args[0].isCurrent) throw error;
+  return andThen(checkAdmission(...args), () => {
+    throw error;
+  });
 }
 
 function measureInput({ params }: Request, _: Operation, { limits }: StepTools): void {
@@ -75,7 +86,15 @@ function findText(request: Request, _: Operation, { persisted }: StepTools): May
   request.text = text;
 }
 
-function prepare(request: Request, operation: Operation, { documents, persisted }: StepTools): void {
+function prepare(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
+  try {
+    readDocument(request, operation, tools);
+  } catch (error) {
+    return failIfAdmitted(error, request, operation, tools);
+  }
+}
+
+function readDocument(request: Request, operation: Operation, { documents, persisted }: StepTools): void {
   const { params } = request;
   try {
     const document = documents.get(request.text);
@@ -99,21 +118,26 @@ function prepare(request: Request, operation: Operation, { documents, persisted 
   operation.checkKind(request.prepared.kind);
 }
 
-function receiveFiles(
-  { caller }: Request,
-  operation: Operation,
-  { deadlines }: StepTools,
-): MaybePromise<void> {
-  if (!caller.upload) return;
+function receiveFiles(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
+  const { upload } = request.caller;
+  if (!upload) return;
   // A step that waits has `executionTimeout` started for it. That begins anew once the client has sent its files.
-  queueMicrotask(() => deadlines.stop(operation));
-  return caller.upload.receiveFiles();
+  queueMicrotask(() => tools.deadlines.stop(operation));
+  return upload
+    .receiveFiles()
+    .catch((error: unknown) => tools.runner.inTime(failIfAdmitted(error, request, operation, tools)));
 }
 
-function readVariables(request: Request, operation: Operation, { limits }: StepTools): void {
-  request.variables = variablesOf(request, limits);
-  const format = request.prepared.mayBeIncremental ? operation.incrementalFormat() : undefined;
-  request.plan = request.prepared.planFor(request.variables, format);
+/** Coerces the variables, and with them chooses the plan and checks its complexity. */
+function readVariables(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
+  try {
+    request.variables = variablesOf(request, tools.limits);
+    const format = request.prepared.mayBeIncremental ? operation.incrementalFormat() : undefined;
+    request.plan = request.prepared.planFor(request.variables, format);
+    checkComplexity(request);
+  } catch (error) {
+    return failIfAdmitted(error, request, operation, tools);
+  }
 }
 
 function checkComplexity({ prepared, variables, maxComplexity: allowedComplexity }: Request): void {

@@ -55,11 +55,11 @@ onEachTransport('a `context` that throws fails the operation before anything run
   t.deepEqual(await send('{ run }'), { errors: [{ message: 'No.', extensions: { code: 'MINE' } }] });
 });
 
-onEachTransport('each query and mutation gets one new context, and an invalid one none', async (t, setUp) => {
+onEachTransport('each query and mutation gets one new context, and a syntax error none', async (t, setUp) => {
   let made = 0;
   const { send } = await setUp({ context: () => ({ n: ++made }), run: ({ n }) => n });
   t.deepEqual((await send('{ a: run b: run }')).data, { a: 1, b: 1 });
-  await send('{ nope }');
+  await send('{ nope');
   t.deepEqual((await send('mutation { a: run b: run }')).data, { a: 2, b: 2 });
 });
 
