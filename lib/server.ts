@@ -82,8 +82,8 @@ class GraphQLServer implements Server {
     this.#fallback = settings.fallback && new FallbackRoute(settings.fallback, settings, this.#pipeline);
     const endpoints = { sockets: this.#sockets, http: this.#http, otherPaths: this.#fallback };
     this.#engines = new EngineChoice(settings.engine, endpoints, settings);
-    this.#hosts = new Attachments(this.#sockets);
-    this.#local = new LocalClient(this.#http, settings.path);
+    this.#hosts = new Attachments(this.#sockets, settings.routesUpgrades);
+    this.#local = new LocalClient(this.#http, this.#http.path.example);
     this.handler = hostedHandler(this.#http);
     this.#hub = hubOf(settings.pubsub);
     this.#attachment = {
@@ -128,9 +128,9 @@ class GraphQLServer implements Server {
         `Cannot listen on ${host}:${port}: the port is in use or not allowed, or the host is not this machine's.${hint}`,
       );
     }
-    const { tls, path } = this.#settings;
+    const scheme = this.#settings.tls ? 'https' : 'http';
     return {
-      url: `${tls ? 'https' : 'http'}://${isIPv6(host) ? `[${host}]` : host}:${bound}${path}`,
+      url: `${scheme}://${isIPv6(host) ? `[${host}]` : host}:${bound}${this.#http.path.example}`,
       port: bound,
     };
   }

@@ -37,6 +37,8 @@ export interface Settings extends ServerOptions {
   readonly endpointRules: readonly Rule[];
   /** Turns a host framework's errors that are meant for clients into `GraphQLError`s, and returns others as they are. */
   readonly translateError?: (thrown: unknown) => unknown;
+  /** Makes `attach` send each upgrade through the host's middleware, to a route that accepts it. */
+  readonly routesUpgrades?: boolean;
 }
 
 /** An interceptor may have state and methods of its own, but a misspelt hook would silently guard nothing. */
@@ -72,6 +74,13 @@ const aFile: Check = (value, name) => {
     throw optionError(name, `names a file that cannot be read: ${value as string}`);
   }
 };
+
+/** A wildcard needs a prefix, since it would leave no path to the host or to `fallback`. */
+function isPathPattern(value: unknown): boolean {
+  if (typeof value !== 'string' || !value.startsWith('/') || value === '/*') return false;
+  const segments = value.replace(/\/\*$/, '').split('/');
+  return segments.every((segment) => /^(:\w+|[\w.~-]*)$/.test(segment));
+}
 
 const checkOptions = fields({
   typeDefs: must(
@@ -139,10 +148,7 @@ const checkOptions = fields({
     (value) => isRecord(value) && typeof value.warn === 'function' && typeof value.error === 'function',
   ),
   limits: fields(Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, aLimit]))),
-  path: must(
-    'a path such as "/graphql"',
-    (value) => typeof value === 'string' && /^\/[\w.~/-]*$/.test(value),
-  ),
+  path: must('a path such as "/graphql", "/t/:tenant/graphql" or "/graphql/*"', isPathPattern),
   tls: fields({ keyFile: aFile, certFile: aFile, passphrase: aString }, ['keyFile', 'certFile']),
   engine: oneOf('auto', 'uws', 'node'),
   fallback: aFunction,

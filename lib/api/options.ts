@@ -188,7 +188,7 @@ export interface ServerOptions<
   /** Default: `console`. */
   readonly logger?: Logger;
   readonly limits?: Partial<Limits>;
-  /** Default: `/graphql`. */
+  /** A segment such as `:tenant` matches any one, and `/*` at the end matches any rest. Default: `/graphql`. */
   readonly path?: string;
   readonly tls?: TlsOptions;
 

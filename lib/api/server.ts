@@ -55,7 +55,10 @@ export interface Server {
   readonly handler: NodeHandler;
   /** The same for the Fetch API. Aborting the request, or cancelling the response's body, cancels the operation. */
   readonly fetch: (request: Request) => Promise<Response>;
-  /** Serves upgrades to `path` on a server of `node:http` or `node:https`, and leaves the others to it. */
+  /**
+   * Serves upgrades to `path` on a server of `node:http` or `node:https`, and leaves the others to it. Neither the
+   * host's middleware nor its other `upgrade` listeners see them, so guard sockets with `authenticate` or an interceptor.
+   */
   attach(httpServer: NodeServer): void;
   /** Runs a query or a mutation as a POST would be run, and gives the result as a client would parse it. */
   execute(request: LocalRequest): Promise<LocalResult>;

@@ -49,7 +49,7 @@ export class EngineChoice {
       const { message, cause } = error as Error;
       this.options.logger.warn(
         { cause: String(cause).replace(/\s+/g, ' ').split(' Require stack:')[0] },
-        `${message} This server runs on node:http and ws instead, at about 1.5 times the CPU time and with more memory for each socket. ` +
+        `${message} This server runs on node:http and ws instead, at 1.6 to 2.9 times the CPU time and with more memory for each socket. ` +
           'Set the option "engine" to "node" to choose that, or to "uws" to make this an error.',
       );
       return undefined;

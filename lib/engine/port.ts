@@ -4,6 +4,7 @@ import type { TlsOptions } from '../api/options.js';
 import type { User } from '../auth/user.js';
 import type { Logger } from '../support/logger.js';
 import type { Preloadable } from '../support/slices.js';
+import type { PathPattern } from './path-pattern.js';
 
 export type HeaderList = readonly (readonly [name: string, value: string])[];
 
@@ -109,7 +110,7 @@ export interface RefusedUpgrade {
 }
 
 export interface SocketEndpoint {
-  readonly paths: readonly string[];
+  readonly path: PathPattern;
   /** A larger message cuts its socket off unread. */
   readonly maxMessageBytes: number;
   /** Messages of this size or more are deflated. Undefined if permessage-deflate is off. */
@@ -120,7 +121,8 @@ export interface SocketEndpoint {
 }
 
 export interface HttpEndpoint {
-  readonly paths: readonly string[];
+  readonly path: PathPattern;
+  /** A GET or HEAD to one of these is a health check, even where `path` matches too. */
   readonly healthPaths: readonly string[];
   serve(channel: HttpChannel): void;
   /** For GET and HEAD. */

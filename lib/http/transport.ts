@@ -1,23 +1,24 @@
 import { OperationTypeNode } from 'graphql';
 import { constant } from '../../protocol/byte-writer.js';
+import { PathPattern } from '../engine/path-pattern.js';
 import type { HeaderList, HttpChannel, HttpEndpoint } from '../engine/port.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
 import type { Settings } from '../settings.js';
 import { LinkedList } from '../support/linked-list.js';
 import type { Origins } from '../transport/origins.js';
-import { spellingsOf } from '../transport/paths.js';
 import { Uploads } from '../upload/uploads.js';
 import { NO_STORE } from './answers.js';
 import { Exchange, type ExchangeHost } from './exchange.js';
 import { Routes } from './routes.js';
 
+const HEALTH_PATH = new PathPattern('/health');
 const HEALTH_HEADERS: HeaderList = [['Content-Type', 'application/json'], NO_STORE];
 const HEALTHY = constant('{"status":"ok"}');
 const UNHEALTHY = constant('{"status":"unavailable"}');
 
 /** All of a server's HTTP requests. */
 export class HttpTransport implements HttpEndpoint, ExchangeHost {
-  readonly paths: readonly string[];
+  readonly path: PathPattern;
   readonly healthPaths: readonly string[];
   readonly exchanges = new LinkedList<Exchange>();
   readonly backlogs: Pipeline['backlogs'];
@@ -34,8 +35,8 @@ export class HttpTransport implements HttpEndpoint, ExchangeHost {
     readonly origins: Origins,
     private readonly isHealthy: () => boolean,
   ) {
-    this.paths = spellingsOf(settings.path);
-    this.healthPaths = this.paths.includes('/health') ? [] : spellingsOf('/health');
+    this.path = new PathPattern(settings.path);
+    this.healthPaths = this.path.prefix === HEALTH_PATH.prefix ? [] : HEALTH_PATH.routes;
     this.backlogs = pipeline.backlogs;
     this.counters = pipeline.counters;
     this.compresses = settings.compression ?? false;

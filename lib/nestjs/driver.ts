@@ -1,15 +1,17 @@
 import { AbstractGraphQLDriver } from '@nestjs/graphql';
 import { printSchema } from 'graphql';
 import type { Server } from '../api/server.js';
+import { PathPattern } from '../engine/path-pattern.js';
 import { serverFor } from '../server.js';
 import { type Settings, toSettings } from '../settings.js';
 import { andThen, attempt } from '../support/maybe-promise.js';
 import { translateException } from './exceptions.js';
 import { MOUNTS } from './mounts.js';
-import { type MolinilloDriverConfig, serverOptionsOf } from './options.js';
+import { type MolinilloDriverConfig, serverOptionsOf, socketModeOf } from './options.js';
 import { rememberSockets, withNestFields } from './requests.js';
 import { filtered, keepSubscribeContexts, type Resolver } from './subscriptions.js';
 import { declaredTypeDefs } from './type-defs.js';
+import { keepFilesInPipes } from './uploads.js';
 
 /** The `driver` of `GraphQLModule`. It serves HTTP and sockets on Nest's own port, on Express or Fastify. */
 export class MolinilloDriver extends AbstractGraphQLDriver<MolinilloDriverConfig> {
@@ -31,21 +33,26 @@ export class MolinilloDriver extends AbstractGraphQLDriver<MolinilloDriverConfig
     const mount = MOUNTS.get(adapter.getType());
     if (!mount)
       throw new Error(`MolinilloDriver runs on Express and Fastify, not on "${adapter.getType()}".`);
-    const settings = (this.#settings = toSettings(serverOptionsOf(config)));
+    const settings = toSettings(serverOptionsOf(config));
+    const socketMode = socketModeOf(config);
+    this.#settings = settings;
     if (!settings.schema)
       throw new Error('GraphQLModule needs "autoSchemaFile", "typePaths", "typeDefs" or "schema".');
     if (config.definitions?.path)
       await this.graphQlFactory.generateDefinitions(printSchema(settings.schema), config);
 
     keepSubscribeContexts(settings.schema);
-    const server = (this.#server = serverFor({
+    if (settings.uploads) keepFilesInPipes();
+    const server = serverFor({
       ...settings,
       context: (base) => settings.context!(withNestFields(base)),
       socketInterceptors: [rememberSockets, ...(settings.socketInterceptors ?? [])],
       translateError: translateException,
-    }));
-    server.attach(adapter.getHttpServer());
-    mount(adapter.getInstance(), settings.path, server.handler);
+      routesUpgrades: socketMode === 'behind-middleware',
+    });
+    this.#server = server;
+    if (socketMode !== 'off') server.attach(adapter.getHttpServer());
+    mount(adapter.getInstance(), new PathPattern(settings.path), server.handler);
     if (config.stopOnApplicationShutdown) {
       // Nest 11 would call `stop` only once its HTTP server has closed, which waits for our sockets.
       const closeAdapter = adapter.close.bind(adapter);

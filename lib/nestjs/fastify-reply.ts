@@ -1,9 +1,11 @@
 import { PassThrough } from 'node:stream';
+import { hasClientLeft } from '../engine/node/response.js';
 import type { ServerResponse } from '../engine/node/types.js';
 
 export interface FastifyReply {
   readonly raw: ServerResponse;
   readonly sent: boolean;
+  hijack(): unknown;
   code(status: number): unknown;
   header(name: string, value: unknown): unknown;
   getHeader(name: string): unknown;
@@ -21,7 +23,7 @@ export class ReplyStream extends PassThrough {
   constructor(private readonly reply: FastifyReply) {
     super();
     reply.raw.once('close', () => this.destroy());
-    if (reply.raw.destroyed) this.destroy();
+    if (hasClientLeft(reply.raw)) this.destroy();
   }
 
   get socket(): ServerResponse['socket'] | undefined {

@@ -1,8 +1,10 @@
+import { pendingUpgrade } from '../engine/node/routed-upgrades.js';
 import type { IncomingMessage, NodeHandler, ServerResponse } from '../engine/node/types.js';
+import type { PathPattern } from '../engine/path-pattern.js';
 import { type FastifyReply, ReplyStream } from './fastify-reply.js';
-import { rememberRequest } from './requests.js';
+import { rememberRequest, rememberUpgrade } from './requests.js';
 
-type Mount = (app: unknown, path: string, handler: NodeHandler) => void;
+type Mount = (app: unknown, path: PathPattern, handler: NodeHandler) => void;
 
 interface Express {
   all(path: string, handler: NodeHandler): void;
@@ -28,23 +30,34 @@ export const MOUNTS = new Map<string, Mount>([
   ['fastify', mountOnFastify],
 ]);
 
-function mountOnExpress(app: unknown, path: string, handler: NodeHandler): void {
-  (app as Express).all(path, (req, res) => {
+function mountOnExpress(app: unknown, path: PathPattern, handler: NodeHandler): void {
+  const route = path.hasWildcard ? `${path.prefix}{/*rest}` : path.source;
+  (app as Express).all(route, (req, res) => {
+    const acceptUpgrade = pendingUpgrade(req);
+    if (acceptUpgrade) {
+      rememberUpgrade(req, req);
+      return acceptUpgrade();
+    }
     rememberRequest(req, req, res);
     handler(req, res);
   });
 }
 
-function mountOnFastify(app: unknown, path: string, handler: NodeHandler): void {
+function mountOnFastify(app: unknown, path: PathPattern, handler: NodeHandler): void {
+  function serve(request: FastifyRequest, reply: FastifyReply): void {
+    const { raw, body } = request;
+    const acceptUpgrade = pendingUpgrade(raw);
+    if (acceptUpgrade) {
+      reply.hijack();
+      rememberUpgrade(raw, request);
+      return acceptUpgrade();
+    }
+    rememberRequest(raw, request, reply);
+    handler(Object.assign(raw, { body }), new ReplyStream(reply) as unknown as ServerResponse);
+  }
   (app as Fastify).register(async (scope) => {
     // A body that Fastify has no parser for is left for the handler to read.
     scope.addContentTypeParser('*', (_request, _body, done) => done(null));
-    scope.all(path, (request, reply) => {
-      rememberRequest(request.raw, request, reply);
-      handler(
-        Object.assign(request.raw, { body: request.body }),
-        new ReplyStream(reply) as unknown as ServerResponse,
-      );
-    });
+    for (const route of path.hasWildcard ? path.routes : [path.source]) scope.all(route, serve);
   });
 }

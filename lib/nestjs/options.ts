@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { Logger as NestLogger } from '@nestjs/common';
 import type { GqlModuleOptions } from '@nestjs/graphql';
+import { isRecord } from '../../protocol/request-params.js';
 import type { BaseContext } from '../api/context.js';
 import type { ServerOptions } from '../api/options.js';
 import type { Logger } from '../support/logger.js';
@@ -35,9 +36,14 @@ export interface MolinilloDriverConfig
   context?: ((context: NestContext) => MaybePromise<object>) | Record<string, unknown>;
   /** Default: on, except when `NODE_ENV` is `production`. */
   introspection?: boolean;
+  /**
+   * `true` serves sockets with no middleware, and `false` serves none. By default an upgrade must pass the app's
+   * middleware, unless `authenticate` or `socketInterceptors` is there to guard sockets.
+   */
+  subscriptions?: boolean | { 'graphql-ws'?: boolean };
 }
 
-/** Nest has acted on these by the time that the driver starts. */
+/** Nest or the driver acts on these, so `createServer` does not get them. */
 const MODULE_OPTIONS = new Set([
   'autoSchemaFile',
   'buildSchemaOptions',
@@ -53,6 +59,7 @@ const MODULE_OPTIONS = new Set([
   'resolverValidationOptions',
   'sortSchema',
   'stopOnApplicationShutdown',
+  'subscriptions',
   'transformAutoSchemaFile',
   'transformResolvers',
   'transformSchema',
@@ -63,8 +70,7 @@ const MODULE_OPTIONS = new Set([
 
 /** To ignore one of these could leave an endpoint open that its `onConnect` or its plugin had guarded. */
 const REFUSED = new Map<string, string>([
-  ['subscriptions', 'is not needed, since sockets are always served. Move its hooks to "socketInterceptors"'],
-  ['installSubscriptionHandlers', 'is not needed, since sockets are always served'],
+  ['installSubscriptionHandlers', 'is called "subscriptions" here'],
   ['playground', 'is called "ide" here'],
   ['graphiql', 'is called "ide" here'],
   ['plugins', 'is for Apollo Server. Use "httpInterceptors", "socketInterceptors" or "aroundExecution"'],
@@ -84,6 +90,30 @@ export function serverOptionsOf(config: MolinilloDriverConfig): ServerOptions {
     ...options,
     context: (typeof context === 'object' ? () => ({ ...context }) : context) as ServerOptions['context'],
   };
+}
+
+/** Whether sockets are served, and whether their upgrades must pass the app's middleware first. */
+export function socketModeOf({
+  subscriptions,
+  authenticate,
+  socketInterceptors,
+}: MolinilloDriverConfig): 'off' | 'direct' | 'behind-middleware' {
+  if (subscriptions !== undefined) return readSubscriptions(subscriptions) ? 'direct' : 'off';
+  return authenticate || socketInterceptors?.length ? 'direct' : 'behind-middleware';
+}
+
+/** Takes `ApolloDriver`'s form too, but none of its hooks, which would silently guard nothing. */
+function readSubscriptions(value: unknown): boolean {
+  if (typeof value === 'boolean') return value;
+  if (isRecord(value)) {
+    const { 'graphql-ws': isOn = false, ...others } = value;
+    if (typeof isOn === 'boolean' && !Object.values(others).some(Boolean)) return isOn;
+  }
+  throw optionError(
+    'subscriptions',
+    'must be true, false or { "graphql-ws": true }. Move its hooks to "socketInterceptors", and use ' +
+      '"legacyProtocol" for subscriptions-transport-ws',
+  );
 }
 
 function nestLogger(): Logger {

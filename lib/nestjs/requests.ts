@@ -16,6 +16,19 @@ const MAX_PARAMS_BYTES = 32 * 1024;
 /** By a request's `headers` object, by a session, and by an operation that has a stand-in. */
 const known = new WeakMap<object, Fields>();
 
+/** The adapter's request for an upgrade that has passed the app's middleware. */
+interface UpgradeRequest {
+  readonly ip?: string;
+  readonly user?: unknown;
+}
+
+interface RoutedUpgrade extends UpgradeRequest {
+  readonly request: object;
+}
+
+/** By the upgrade's `headers` object, which its session shares. */
+const routedUpgrades = new WeakMap<object, RoutedUpgrade>();
+
 export function scopeOf(context: object): Scope {
   return (context as Base)[VIEWER] as Scope;
 }
@@ -26,16 +39,28 @@ export function operationOf({ subject }: Scope): object {
 }
 
 export function rememberRequest(raw: IncomingMessage, req: object, res: object): void {
-  // It means nothing in a request, and is the one header for whose sake the engine would copy the object.
-  delete raw.headers['set-cookie'];
-  known.set(raw.headers, { req, res });
+  known.set(sharedHeaders(raw), { req, res });
+}
+
+/** On Fastify, middleware puts its user on the raw request, and hooks put theirs on the adapter's. */
+export function rememberUpgrade(raw: IncomingMessage, request: object): void {
+  const { ip, user = (raw as UpgradeRequest).user } = request as UpgradeRequest;
+  routedUpgrades.set(sharedHeaders(raw), { request, ip, user });
+}
+
+/** The object that the context will have as its `headers`. */
+function sharedHeaders({ headers }: IncomingMessage): object {
+  // The engine would copy the object for the sake of this header, which means nothing in a request.
+  delete headers['set-cookie'];
+  return headers;
 }
 
 export const rememberSockets: ISocketSessionInterceptor = {
   onConnect(session, connectionParams) {
     if (Buffer.byteLength(JSON.stringify(connectionParams)) > MAX_PARAMS_BYTES)
       return ConnectionStatus.reject('The connection parameters are larger than 32 KiB.');
-    known.set(session, { connectionParams, extra: { request: standIn(session) } });
+    const request = routedUpgrades.get(session.headers)?.request ?? standIn(session);
+    known.set(session, { connectionParams, extra: { request } });
     return true;
   },
 };
@@ -77,7 +102,10 @@ function fieldsOf(scope: Scope): Fields {
 /** Guards look for a token in the headers, where a browser cannot put that of a socket. */
 function socketFields(session: SocketSession): Fields {
   const socket = known.get(session);
+  const upgrade = routedUpgrades.get(session.headers);
   const req = { ...standIn(session), ...socket };
+  if (upgrade?.ip) Object.assign(req, { ip: upgrade.ip });
+  if (upgrade?.user) Object.assign(req, { user: upgrade.user });
   const token = findToken(socket?.connectionParams ?? {});
   if (typeof token === 'string') req.headers.authorization = token.includes(' ') ? token : `Bearer ${token}`;
   return { ...socket, req };

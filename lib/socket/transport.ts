@@ -2,6 +2,7 @@ import { Close, encodeCloseReason } from '../../protocol/close-codes.js';
 import { connectionError, legacyFormat } from '../../protocol/legacy-socket.js';
 import { chooseFormat } from '../../protocol/socket-formats.js';
 import { limitError } from '../document/limits.js';
+import { PathPattern } from '../engine/path-pattern.js';
 import type {
   AcceptedUpgrade,
   RefusedUpgrade,
@@ -11,7 +12,6 @@ import type {
 } from '../engine/port.js';
 import { ignore } from '../support/maybe-promise.js';
 import type { Origins } from '../transport/origins.js';
-import { spellingsOf } from '../transport/paths.js';
 import { Connection, type ConnectionHost } from './connection.js';
 import { LegacyConnection, LegacyTools } from './legacy-connection.js';
 import { receive } from './messages.js';
@@ -46,7 +46,7 @@ const LEGACY_STRANGER: SocketListener = {
 
 /** All of a server's sockets, from the upgrade on. */
 export class SocketTransport implements SocketEndpoint, ConnectionHost {
-  readonly paths: readonly string[];
+  readonly path: PathPattern;
   readonly maxMessageBytes: number;
   readonly compressFrom: number | undefined;
   readonly idleTimeout = 32;
@@ -61,7 +61,7 @@ export class SocketTransport implements SocketEndpoint, ConnectionHost {
   ) {
     const { path, compression, limits, legacyProtocol } = tools.settings;
     this.#legacy = legacyProtocol ? new LegacyTools(tools) : undefined;
-    this.paths = spellingsOf(path);
+    this.path = new PathPattern(path);
     // A message up to this much over the limit is told why the socket closes.
     this.maxMessageBytes = limits.maxRequestBytes + Math.max(limits.maxRequestBytes, MIN_OVERSIZE_MARGIN);
     this.compressFrom = compression ? MIN_COMPRESSED_BYTES : undefined;

@@ -3,11 +3,13 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import WebSocket from 'ws';
 import { EngineChoice } from '../../lib/engine/choice.js';
+import { PathPattern } from '../../lib/engine/path-pattern.js';
 import { filler, open, send, settled } from '../http/fixture.js';
 import { engine, gate, until } from '../support/server.js';
 import { testOn } from './fixture.js';
 
 const test = testOn('uws', 'node');
+const ROOT = new PathPattern('/');
 const LARGE = Buffer.from(filler(24 * 1024 * 1024));
 
 /** A listener that notes each call. */
@@ -20,12 +22,12 @@ function recorder(overrides = {}) {
 
 async function listen(t, { serve = undefined, listener = undefined, idleTimeout = 32 }) {
   const sockets = {
-    paths: ['/'],
+    path: ROOT,
     maxMessageBytes: 1000,
     idleTimeout,
     upgrade: () => ({ protocol: '', binary: true, listener: listener() }),
   };
-  const endpoints = { sockets, http: { paths: ['/'], healthPaths: [], serve } };
+  const endpoints = { sockets, http: { path: ROOT, healthPaths: [], serve } };
   const made = new EngineChoice(engine, endpoints, { keepAliveTimeout: 1000, logger: console }).engine;
   const port = await made.listen('127.0.0.1', 0, false);
   t.teardown(() => (made.stopListening(), made.close()));

@@ -4,6 +4,7 @@ import { MolinilloDriver, type MolinilloDriverConfig } from 'molinillo/nestjs';
 import { JwtStrategy } from './auth.js';
 import { NotesResolver, State, Visit, VisitResolver } from './code-first.js';
 import { SdlResolver } from './schema-first.js';
+import { UploadResolver } from './uploads.js';
 
 @Module({ providers: [State], exports: [State] })
 class StateModule {}
@@ -35,6 +36,20 @@ export function codeFirst(config: MolinilloDriverConfig) {
 
 export function schemaFirst(config: MolinilloDriverConfig) {
   return appWith([SdlResolver], { typePaths: ['app/*.graphql'], ...config });
+}
+
+export function withUploads() {
+  return appWith([NotesResolver, UploadResolver], { autoSchemaFile: true, uploads: true });
+}
+
+export function withMiddleware(middleware: () => void, config: MolinilloDriverConfig): DynamicModule {
+  @Module({})
+  class GuardedModule {
+    configure(consumer: MiddlewareConsumer) {
+      consumer.apply(middleware).forRoutes('graphql');
+    }
+  }
+  return { ...codeFirst(config), module: GuardedModule };
 }
 
 export function serverOf(module: GraphQLModule<MolinilloDriver>) {

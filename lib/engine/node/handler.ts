@@ -3,13 +3,14 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { asksForHealth } from '../health.js';
 import type { Endpoints, Hosted, HttpChannel, HttpEndpoint } from '../port.js';
 import { NodeHttpChannel } from './http-channel.js';
+import { hasClientLeft } from './response.js';
 import type { NodeHandler } from './types.js';
 
 /** For a server of our own, which has every path to answer. */
 export function ownHandler({ http, otherPaths }: Endpoints): NodeHandler {
   function route(channel: HttpChannel): void {
-    if (http.paths.includes(channel.path)) http.serve(channel);
-    else if (asksForHealth(http, channel)) http.serveHealth(channel);
+    if (asksForHealth(http, channel)) http.serveHealth(channel);
+    else if (http.path.matches(channel.path)) http.serve(channel);
     else if (otherPaths) otherPaths.serve(channel);
     else channel.respond(404, [['Content-Type', 'text/plain']], Buffer.from('Not Found'), false);
   }
@@ -20,7 +21,7 @@ export function ownHandler({ http, otherPaths }: Endpoints): NodeHandler {
 export function hostedHandler(http: HttpEndpoint): NodeHandler {
   return inTurn((req, res) => {
     // The client may have left while the host's middleware ran.
-    if (res.destroyed || res.socket?.destroyed) return;
+    if (hasClientLeft(res)) return;
     const channel = new NodeHttpChannel(req, res, hostedPart(req));
     if (asksForHealth(http, channel)) http.serveHealth(channel);
     else http.serve(channel);
@@ -33,10 +34,15 @@ function hostedPart(req: IncomingMessage & { body?: unknown }): Hosted {
   return { takenBody: isTaken ? { value: req.body } : undefined };
 }
 
+/** Whether an earlier response holds the connection. An adapter's response may have no socket, and never get one. */
+function isSocketInUse({ socket }: IncomingMessage): boolean {
+  return Boolean((socket as { _httpMessage?: unknown } | undefined)?._httpMessage);
+}
+
 /** A pipelined request waits for its response to get the socket. Until then it would not hear of its client's leaving. */
 function inTurn(handle: NodeHandler): NodeHandler {
   return (req: IncomingMessage, res: ServerResponse) => {
-    if (res.socket !== null) return handle(req, res);
+    if (res.socket !== null || !isSocketInUse(req)) return handle(req, res);
     const later = AsyncResource.bind(() => handle(req, res));
     res.once('socket', () => process.nextTick(later));
   };

@@ -1,8 +1,10 @@
+import { isAscii } from 'node:buffer';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { RequestHeaders } from '../../api/context.js';
 import { PiecewiseResponse } from '../piecewise.js';
 import type { BodyReceiver, HeaderList, Hosted, HttpChannel } from '../port.js';
 import { addressOf, headersOf, targetOf } from './request.js';
+import { bufferedBytes, needsDrain } from './response.js';
 import { atEndOfTurn } from './turn.js';
 
 /** Up to here a response fits the kernel's buffer for sure. A larger one is followed until it has left. */
@@ -35,20 +37,32 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
   }
 
   override get unsent(): number {
-    return super.unsent + this.res.writableLength;
+    return super.unsent + bufferedBytes(this.res);
   }
 
   readBody(receive: BodyReceiver): void {
+    const { req } = this;
+    // A known length marks the last chunk, which spares gathering a body of one chunk.
     let left = Number(this.headers['content-length']);
-    this.req.on('data', (chunk: Buffer) => {
+    let isComplete = false;
+    req.on('data', (data: Buffer | string) => {
+      if (isComplete || this.isOver) return;
+      const chunk = typeof data === 'string' ? Buffer.from(data, req.readableEncoding ?? 'utf8') : data;
       left -= chunk.length;
-      if (left === 0) atEndOfTurn(() => this.isOver || receive(chunk, true));
-      else if (!this.isOver) receive(chunk, false);
+      isComplete = left === 0;
+      if (isComplete) atEndOfTurn(() => this.isOver || receive(chunk, true));
+      else receive(chunk, false);
     });
-    // Where the length is known, the last chunk has said so already, which spares gathering a body of one chunk.
-    if (!(left > 0)) this.req.on('end', () => this.isOver || receive(EMPTY, true));
-    // A host may have paused it.
-    this.req.resume();
+    // An adapter may hand over a body of another length than its header says.
+    if (this.hosted || !(left > 0)) {
+      req.on('end', () => {
+        if (isComplete || this.isOver) return;
+        isComplete = true;
+        receive(EMPTY, true);
+      });
+    }
+    // A host may have paused the request.
+    req.resume();
   }
 
   pauseBody(): void {
@@ -68,9 +82,7 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
       this.write(body);
       return this.end();
     }
-    // As a string it is a copy, and leaves in one piece with the head.
-    if (body)
-      this.res.end(Buffer.from(body.buffer, body.byteOffset, body.length).toString('latin1'), 'latin1');
+    if (body) this.#endWith(body);
     else this.res.end();
     this.finished();
   }
@@ -90,21 +102,31 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
   }
 
   protected put(piece: Uint8Array): boolean {
-    if (this.#isTaken() || this.res.write(piece)) return true;
+    const { res } = this;
+    if (this.#isTaken()) return true;
+    // A wrapper of `write` may take nothing but a Buffer, and may return anything.
+    const written: unknown = res.write(asBuffer(piece));
+    if (written !== false && !needsDrain(res)) return true;
     this.#flush();
-    return this.res.writableLength === 0;
+    return bufferedBytes(res) === 0;
   }
 
   protected putEnd(): void {
     this.#hasEnded = true;
     this.res.end();
-    if (this.res.writableLength === 0) this.finished();
+    if (bufferedBytes(this.res) === 0) this.finished();
   }
 
   protected override finished(): void {
     // What is left of a body that was paused would keep the connection from its next request.
     if (!this.req.complete) this.req.resume();
     super.finished();
+  }
+
+  /** Sends a copy. A string leaves in one piece with the head, but a host's wrapper may ignore its encoding. */
+  #endWith(body: Uint8Array): void {
+    if (this.hosted && !isAscii(body)) this.res.end(Buffer.from(body));
+    else this.res.end(asBuffer(body).toString('latin1'), 'latin1');
   }
 
   /** A response corks its socket until the next tick, so until then every client would seem to lag. */
@@ -135,4 +157,8 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
     }
     return true;
   }
+}
+
+function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }

@@ -21,7 +21,7 @@ export function headersOf({ headers }: IncomingMessage): RequestHeaders {
 
 /** With an IPv4 address that came over IPv6 in its plain form. */
 export function addressOf({ socket }: IncomingMessage): string {
-  return (socket.remoteAddress ?? '').replace(/^::ffff:(?=\d+\.)/, '');
+  return (socket?.remoteAddress ?? '').replace(/^::ffff:(?=\d+\.)/, '');
 }
 
 export function headOf(req: IncomingMessage): RequestHead {

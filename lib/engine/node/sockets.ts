@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import { type RawData, type ServerOptions, WebSocket, WebSocketServer } from 'ws';
 import { detached } from '../../support/detached.js';
 import { ignore } from '../../support/maybe-promise.js';
+import type { PathPattern } from '../path-pattern.js';
 import type { RefusedUpgrade, SocketEndpoint } from '../port.js';
 import { headOf } from './request.js';
 import { NodeSocketChannel } from './socket-channel.js';
@@ -69,8 +70,8 @@ export class NodeSockets {
     };
   }
 
-  get paths(): readonly string[] {
-    return this.endpoint.paths;
+  get path(): PathPattern {
+    return this.endpoint.path;
   }
 
   upgrade(req: IncomingMessage, socket: Socket, head: Buffer): void {

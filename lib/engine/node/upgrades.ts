@@ -1,20 +1,29 @@
+import type { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
+import type { PathPattern } from '../path-pattern.js';
+import { PriorityListener } from './priority-listener.js';
 import { targetOf } from './request.js';
-import type { NodeSockets } from './sockets.js';
-import type { NodeServer } from './types.js';
 
-/** From Node.js 22.21 and 24.9 on, this decides whether a request goes to the `upgrade` listeners. */
-type Deciding = NodeServer & { shouldUpgradeCallback?: (req: IncomingMessage) => boolean };
+/** What takes the WebSocket upgrades to one endpoint. */
+export interface UpgradeHandler {
+  readonly path: PathPattern;
+  upgrade(req: IncomingMessage, socket: Socket, head: Buffer): void;
+}
 
-const switchboards = new WeakMap<NodeServer, Switchboard>();
+interface UpgradingServer extends EventEmitter {
+  /** From Node.js 22.21 and 24.9 on, this decides whether a request goes to the `upgrade` listeners. */
+  shouldUpgradeCallback?: (req: IncomingMessage) => boolean;
+}
 
-/** Serves the upgrades to the sockets' paths on `server`, until the function that it returns is called. */
-export function serveUpgrades(server: NodeServer, sockets: NodeSockets): () => void {
-  const switchboard = switchboards.get(server) ?? new Switchboard(server);
-  switchboard.add(sockets);
-  switchboards.set(server, switchboard);
-  return () => switchboard.remove(sockets);
+const routers = new WeakMap<UpgradingServer, UpgradeRouter>();
+
+/** Serves the upgrades to the handler's path on `server`, until the function that it returns is called. */
+export function serveUpgrades(server: UpgradingServer, handler: UpgradeHandler): () => void {
+  const router = routers.get(server) ?? new UpgradeRouter(server);
+  router.add(handler);
+  routers.set(server, router);
+  return () => router.remove(handler);
 }
 
 /**
@@ -22,44 +31,62 @@ export function serveUpgrades(server: NodeServer, sockets: NodeSockets): () => v
  * request with an `Upgrade` header, such as the `h2c` that Java's client adds to a POST. Those that nobody listens
  * for must still be served as plain requests.
  */
-class Switchboard {
-  readonly #byPath = new Map<string, NodeSockets>();
+class UpgradeRouter {
+  readonly #handlers = new Set<UpgradeHandler>();
+  #listener: PriorityListener | undefined;
 
-  constructor(private readonly server: Deciding) {
+  constructor(private readonly server: UpgradingServer) {
     const decide = server.shouldUpgradeCallback;
-    if (decide) server.shouldUpgradeCallback = (req) => !this.#isUnwanted(req) && decide.call(server, req);
+    if (decide)
+      server.shouldUpgradeCallback = (req) => !this.#isPlainRequest(req) && decide.call(server, req);
   }
 
-  add(sockets: NodeSockets): void {
-    const taken = sockets.paths.find((path) => (this.#byPath.get(path) ?? sockets) !== sockets);
-    if (taken) throw new Error(`Another server is attached at ${taken} already. Give each its own "path".`);
-    if (this.#byPath.size === 0) this.server.on('upgrade', this.#onUpgrade);
-    for (const path of sockets.paths) this.#byPath.set(path, sockets);
+  add(handler: UpgradeHandler): void {
+    for (const other of this.#handlers) {
+      if (other === handler || !other.path.overlaps(handler.path)) continue;
+      throw new Error(
+        `Another server is attached at ${other.path.source} already. Give each its own "path".`,
+      );
+    }
+    this.#handlers.add(handler);
+    this.#listener ??= new PriorityListener(this.server, (req, socket, head) =>
+      this.#claim(req, socket as Socket, head),
+    );
   }
 
-  remove(sockets: NodeSockets): void {
-    for (const path of sockets.paths) if (this.#byPath.get(path) === sockets) this.#byPath.delete(path);
-    if (this.#byPath.size === 0) this.server.off('upgrade', this.#onUpgrade);
+  remove(handler: UpgradeHandler): void {
+    this.#handlers.delete(handler);
+    if (this.#handlers.size > 0) return;
+    this.#listener?.remove();
+    this.#listener = undefined;
   }
 
-  #socketsFor(req: IncomingMessage): NodeSockets | undefined {
-    const isSocket = req.method === 'GET' && req.headers.upgrade?.toLowerCase() === 'websocket';
-    return isSocket ? this.#byPath.get(targetOf(req).path) : undefined;
+  #claim(req: IncomingMessage, socket: Socket, head: Buffer): boolean {
+    if (this.#isPlainRequest(req)) {
+      reparseAsRequest(this.server, req, socket, head);
+      return true;
+    }
+    const handler = this.#handlerFor(req);
+    handler?.upgrade(req, socket, head);
+    return handler !== undefined;
   }
 
-  #isUnwanted(req: IncomingMessage): boolean {
-    return this.#byPath.size > 0 && this.server.listenerCount('upgrade') === 1 && !this.#socketsFor(req);
+  #handlerFor(req: IncomingMessage): UpgradeHandler | undefined {
+    const { path } = targetOf(req);
+    for (const handler of this.#handlers) if (handler.path.matches(path)) return handler;
+    return undefined;
   }
 
-  readonly #onUpgrade = (req: IncomingMessage, socket: unknown, head: Buffer): void => {
-    const sockets = this.#socketsFor(req);
-    if (sockets) sockets.upgrade(req, socket as Socket, head);
-    else if (this.#isUnwanted(req)) handBack(this.server, req, socket as Socket, head);
-  };
+  /** Whether the request has an `Upgrade` header that no listener will act on. */
+  #isPlainRequest(req: IncomingMessage): boolean {
+    if (this.#handlerFor(req))
+      return req.method !== 'GET' || req.headers.upgrade?.toLowerCase() !== 'websocket';
+    return this.#handlers.size > 0 && this.server.listenerCount('upgrade') === 1;
+  }
 }
 
 /** Has the server read the request again, without its `Upgrade`. */
-function handBack(server: NodeServer, req: IncomingMessage, socket: Socket, rest: Buffer): void {
+function reparseAsRequest(server: EventEmitter, req: IncomingMessage, socket: Socket, rest: Buffer): void {
   const { method, url, httpVersion, rawHeaders } = req;
   let text = `${method} ${url} HTTP/${httpVersion}\r\n`;
   for (let i = 0; i < rawHeaders.length; i += 2)

@@ -25,10 +25,10 @@ export class UwsEngine implements Engine {
   ) {
     this.#router = createRouter(uws, tls);
     this.#logger = logger;
-    for (const path of sockets.paths) this.#router.ws(path, socketBehavior(uws, sockets));
+    for (const route of sockets.path.routes) this.#router.ws(route, socketBehavior(uws, sockets));
     // Each method by name, since a wildcard route of the application's would win over `any`.
-    for (const path of http.paths)
-      this.#route(path, ['get', 'post', 'head', 'options', 'any'], (channel) => http.serve(channel));
+    for (const route of http.path.routes)
+      this.#route(route, ['get', 'post', 'head', 'options', 'any'], (channel) => http.serve(channel));
     for (const path of http.healthPaths)
       this.#route(path, ['get', 'head'], (channel) => http.serveHealth(channel));
     if (otherPaths) this.#route('/*', ['any'], (channel) => otherPaths.serve(channel));
@@ -61,10 +61,11 @@ export class UwsEngine implements Engine {
   }
 
   #route(pattern: string, methods: readonly Method[], serve: (channel: HttpChannel) => void): void {
+    const isLiteral = !/[:*]/.test(pattern);
     for (const method of methods) {
       const known = method === 'any' ? undefined : method.toUpperCase();
       this.#router[method](pattern, (res, req) => {
-        const path = known ? pattern : req.getUrl();
+        const path = known && isLiteral ? pattern : req.getUrl();
         const channel = new UwsHttpChannel(res, req, known ?? req.getMethod().toUpperCase(), path);
         serve(channel);
         channel.watch();
