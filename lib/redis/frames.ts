@@ -1,18 +1,19 @@
-/** What a subscribed connection is sent: a list of strings and numbers, or a refusal. A lone word is a list of one. */
+/** What a subscribed connection receives: a list of strings and numbers, or an error. A lone value is a list of one. */
 export type Frame = Buffer[] | Error;
 
-const [LIST, BULK, REFUSAL, WORD, NUMBER] = Buffer.from('*$-+:');
+const [ARRAY, BULK_STRING, ERROR, SIMPLE_STRING, INTEGER] = Buffer.from('*$-+:');
 const NEWLINE = 10;
-const NOTHING = Buffer.alloc(0);
+const CRLF_BYTES = 2;
+const EMPTY = Buffer.alloc(0);
 
-/** Cuts a stream of RESP2 into frames. Throws on anything else. */
+/** Cuts a stream of RESP2, Redis's protocol, into frames. Throws on anything else. */
 export class FrameReader {
   readonly #onFrame: (frame: Frame) => void;
   #chunks: Buffer[] = [];
-  /** How many more bytes must come before it is worth joining the chunks. */
-  #missing = 0;
+  /** How many more bytes must come before the chunks are worth joining. */
+  #missingBytes = 0;
   #items: Buffer[] = [];
-  #length = 1;
+  #expectedItems = 1;
 
   constructor(onFrame: (frame: Frame) => void) {
     this.#onFrame = onFrame;
@@ -20,46 +21,52 @@ export class FrameReader {
 
   push(chunk: Buffer): void {
     this.#chunks.push(chunk);
-    this.#missing -= chunk.length;
-    if (this.#missing > 0) return;
+    this.#missingBytes -= chunk.length;
+    if (this.#missingBytes > 0) return;
     const bytes = this.#chunks.length === 1 ? chunk : Buffer.concat(this.#chunks);
-    let at = 0;
-    for (let next; (next = this.#read(bytes, at)) > at;) at = next;
-    this.#chunks = at < bytes.length ? [bytes.subarray(at)] : [];
+    let position = 0;
+    while (position < bytes.length) {
+      const next = this.#readItem(bytes, position);
+      if (next === position) break;
+      position = next;
+    }
+    this.#chunks = position < bytes.length ? [bytes.subarray(position)] : [];
   }
 
-  /** Gives the position after the item at `at`, or `at` if it is not all there. */
-  #read(bytes: Buffer, at: number): number {
-    const body = bytes.indexOf(NEWLINE, at) + 1;
-    if (body === 0) return at;
-    const type = bytes[at];
-    if (type === WORD || type === NUMBER) {
-      this.#add(bytes.subarray(at + 1, body - 2));
-      return body;
+  /** Gives the position after the item at `start`, or `start` if the item is incomplete. */
+  #readItem(bytes: Buffer, start: number): number {
+    const afterLine = bytes.indexOf(NEWLINE, start) + 1;
+    if (afterLine === 0) return start;
+    const type = bytes[start];
+    if (type === SIMPLE_STRING || type === INTEGER) {
+      this.#addItem(bytes.subarray(start + 1, afterLine - CRLF_BYTES));
+      return afterLine;
     }
-    const line = bytes.toString('latin1', at + 1, body - 2);
-    if (type === REFUSAL) {
+    const line = bytes.toString('latin1', start + 1, afterLine - CRLF_BYTES);
+    if (type === ERROR) {
       this.#onFrame(Object.assign(new Error(line), { name: 'ReplyError' }));
-      return body;
+      return afterLine;
     }
     const size = Number(line);
-    if (type === LIST && size > 0) {
-      this.#length = size;
-      return body;
+    if (type === ARRAY && size > 0) {
+      this.#expectedItems = size;
+      return afterLine;
     }
-    if (type !== BULK || !Number.isInteger(size)) throw new Error('Redis sent something unreadable');
-    const end = size < 0 ? body : body + size + 2;
-    this.#missing = end - bytes.length;
-    if (this.#missing > 0) return at;
-    this.#add(size < 0 ? NOTHING : bytes.subarray(body, end - 2));
+    if (type !== BULK_STRING || !Number.isInteger(size)) throw new Error('Redis sent something unreadable');
+    const isNull = size < 0;
+    const end = isNull ? afterLine : afterLine + size + CRLF_BYTES;
+    this.#missingBytes = end - bytes.length;
+    if (this.#missingBytes > 0) return start;
+    this.#addItem(isNull ? EMPTY : bytes.subarray(afterLine, end - CRLF_BYTES));
     return end;
   }
 
-  #add(item: Buffer): void {
+  #addItem(item: Buffer): void {
     const items = this.#items;
-    if (items.push(item) < this.#length) return;
+    items.push(item);
+    if (items.length < this.#expectedItems) return;
     this.#items = [];
-    this.#length = 1;
+    this.#expectedItems = 1;
     this.#onFrame(items);
   }
 }

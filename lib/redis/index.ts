@@ -1,8 +1,11 @@
 import type { Cluster, Redis } from 'ioredis';
 import type { Broker } from '../broker/broker.js';
-import { RedisBroker } from './broker.js';
+import { RemoteBroker } from '../broker/remote/remote-broker.js';
+import { ClusterDriver } from './cluster/driver.js';
 import { ClusterEndpoint } from './cluster/endpoint.js';
 import { resolveEndpoint } from './endpoint.js';
+import { STORE_NAME } from './errors.js';
+import { SingleDriver } from './single-driver.js';
 
 export interface RedisBrokerOptions {
   /** Starts the name of every key and channel. Only nodes with the same prefix hear each other. Default: `molinillo`. */
@@ -25,18 +28,27 @@ export function redisBroker(urlOrClient: string | Redis | Cluster, options: Redi
   if (typeof prefix !== 'string' || prefix === '') {
     throw new TypeError('redisBroker: the option "prefix" must be a non-empty string.');
   }
-  if (!isCluster(urlOrClient)) return new RedisBroker(resolveEndpoint(urlOrClient), prefix);
+  return isCluster(urlOrClient) ? brokerOnCluster(urlOrClient, prefix) : brokerOnSingle(urlOrClient, prefix);
+}
 
-  const endpoint = new ClusterEndpoint(urlOrClient);
-  if ((endpoint.keyPrefix + prefix).includes('{')) {
+function brokerOnSingle(urlOrClient: string | Redis, prefix: string): Broker {
+  const endpoint = resolveEndpoint(urlOrClient);
+  const fullPrefix = endpoint.keyPrefix + prefix;
+  return new RemoteBroker(STORE_NAME, (context) => new SingleDriver(endpoint, fullPrefix, context));
+}
+
+function brokerOnCluster(cluster: Cluster, prefix: string): Broker {
+  const endpoint = new ClusterEndpoint(cluster);
+  const fullPrefix = endpoint.keyPrefix + prefix;
+  if (fullPrefix.includes('{')) {
     throw new TypeError(
       'redisBroker: on a Cluster, "prefix" and "keyPrefix" cannot hold "{", since the broker chooses the hash tags.',
     );
   }
-  return new RedisBroker(endpoint, prefix);
+  return new RemoteBroker(STORE_NAME, (context) => new ClusterDriver(endpoint, fullPrefix, context));
 }
 
-/** Not instanceof: the client may come from another copy of ioredis. */
+/** The client may come from another copy of ioredis, so `instanceof` would not do. */
 function isCluster(client: string | Redis | Cluster): client is Cluster {
   return typeof client === 'object' && client?.isCluster;
 }

@@ -1,14 +1,16 @@
+// The names of keys and channels are a released format, which docs/redis.md describes.
+
 import { createHash } from 'node:crypto';
 
 const MAX_ID_LENGTH = 128;
 
 /**
- * A topic's name as it appears in keys and channels. It has no colon, and every name is the prefix and two more
- * parts, so no topic can reach into another kind of key or another prefix.
+ * A topic's name as it appears in keys and channels. An id has no colon, and every key is the prefix and two more
+ * parts, so no topic can reach another kind of key or another prefix.
  */
 export function topicId(topic: string): string {
   if (topic.length <= MAX_ID_LENGTH) {
-    // By UTF-16 unit, because UTF-8 turns all lone surrogates into the same character.
+    // Each UTF-16 unit is escaped by itself, because UTF-8 turns all lone surrogates into the same character.
     const id = topic.replace(/[^\w.-]/g, (unit) => `%${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
     if (id.length <= MAX_ID_LENGTH) return id;
   }
@@ -21,39 +23,39 @@ export function idOfChannel(channel: string): string {
 
 /** The keys and channels of one partition. */
 export interface Names {
-  /** Whether it is on a cluster, where the topics' channels are sharded ones. */
-  readonly isSharded: boolean;
+  /** On a cluster, the topics' channels are sharded channels. */
+  readonly isCluster: boolean;
   /** Starts every key. */
-  readonly keys: string;
-  /** Followed by a topic's id, the channel of that topic. */
-  readonly topics: string;
-  /** Followed by history limits, a channel that carries nothing. To listen to it is to give notice of them. */
-  readonly notices: string;
-  /** The channel of `disconnectUser`, and the key that keeps its orders. */
-  readonly control: string;
-  readonly orders: string;
+  readonly keyPrefix: string;
+  /** With a topic's id after it, this names the topic's channel. */
+  readonly topicChannelPrefix: string;
+  /** With history limits after it, this names an empty channel. Subscribing to it tells publishers those limits. */
+  readonly limitsChannelPrefix: string;
+  readonly controlChannel: string;
+  /** The stream that keeps control messages for nodes that were cut off. */
+  readonly controlStream: string;
 }
 
-/** Channels are shared by all databases of a server, so their names say which one is meant. */
+/** All databases of a server share their channels, so a channel's name says which database is meant. */
 export function createNames(prefix: string, db: number): Names {
   return {
-    isSharded: false,
-    keys: `${prefix}:`,
-    topics: `${prefix}:topic@${db}:`,
-    notices: `${prefix}:history@${db}:`,
-    control: `${prefix}:control@${db}:users`,
-    orders: `${prefix}:control:orders`,
+    isCluster: false,
+    keyPrefix: `${prefix}:`,
+    topicChannelPrefix: `${prefix}:topic@${db}:`,
+    limitsChannelPrefix: `${prefix}:history@${db}:`,
+    controlChannel: `${prefix}:control@${db}:users`,
+    controlStream: `${prefix}:control:orders`,
   };
 }
 
 /** The hash tag keeps a partition's keys and its topics' channels in one slot. A cluster has one database. */
 export function createClusterNames(prefix: string, tag: string): Names {
-  const keys = `${prefix}:{${tag}}:`;
+  const keyPrefix = `${prefix}:{${tag}}:`;
   return {
     ...createNames(prefix, 0),
-    isSharded: true,
-    keys,
-    topics: `${keys}topic:`,
-    orders: `${keys}control:orders`,
+    isCluster: true,
+    keyPrefix,
+    topicChannelPrefix: `${keyPrefix}topic:`,
+    controlStream: `${keyPrefix}control:orders`,
   };
 }

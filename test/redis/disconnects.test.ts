@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { encodeEvent } from '../../lib/redis/codec.js';
+import { encodeEvent } from '../../lib/broker/remote/event-codec.js';
 import { redisBroker } from '../../lib/redis/index.js';
 import { openBroker, range, until } from '../support/broker.js';
 import { redisTest as test } from '../support/redis.js';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
-import { Clock } from '../../lib/redis/clock.js';
+import { StoreClock } from '../../lib/broker/remote/store-clock.js';
 import { openBroker, range, until } from '../support/broker.js';
 import { KINDS, startKind } from '../support/redis-kinds.js';
 import { redisTest } from '../support/redis.js';
@@ -91,10 +91,10 @@ for (const kind of KINDS) {
 }
 
 test("the clock never runs ahead of Redis's, keeps its quickest reading, and follows a jump", (t) => {
-  const clock = new Clock();
+  const clock = new StoreClock();
   let skew = 7e12;
   const read = (sent, up, down) => clock.observe((sent + up + skew) * 1000, sent, sent + up + down);
-  const lag = (at) => at + skew - clock.at(at) / 1000;
+  const lag = (at) => at + skew - clock.microsAt(at) / 1000;
   read(0, 1, 1);
   read(100, 1, 900);
   t.true(lag(1000) >= 0 && lag(1000) < 2, `${lag(1000)}`);

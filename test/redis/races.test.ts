@@ -1,4 +1,4 @@
-import { encodeEvent } from '../../lib/redis/codec.js';
+import { encodeEvent } from '../../lib/broker/remote/event-codec.js';
 import { range, until } from '../support/broker.js';
 import { redisTest as test } from '../support/redis.js';
 import { rig } from './rig.js';

@@ -1,6 +1,6 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { decodeEvent, encodeEvent } from '../../lib/redis/codec.js';
+import { decodeEvent, encodeEvent } from '../../lib/broker/remote/event-codec.js';
 import { topicId } from '../../lib/redis/names.js';
 import { range, until } from '../support/broker.js';
 import { redisTest } from '../support/redis.js';

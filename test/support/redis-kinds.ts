@@ -53,10 +53,10 @@ export async function startKind(t: ExecutionContext, kind: Kind) {
   async function locate(topic: string) {
     const server = cluster ? await cluster.ownerOf(slotOfTopic(topic)) : servers[0];
     const names = cluster ? createClusterNames('molinillo', tagOf(topic)) : createNames('molinillo', 0);
-    const channel = names.topics + topicId(topic);
+    const channel = names.topicChannelPrefix + topicId(topic);
     return {
       server,
-      head: `${names.keys}head:${topicId(topic)}`,
+      head: `${names.keyPrefix}head:${topicId(topic)}`,
       send: (bytes: string | Buffer) => server.call(cluster ? 'SPUBLISH' : 'PUBLISH', channel, bytes),
       subscribers: async () =>
         ((await server.call('PUBSUB', cluster ? 'SHARDNUMSUB' : 'NUMSUB', channel)) as [string, number])[1],

@@ -1,21 +1,23 @@
 import type { Cluster, Redis } from 'ioredis';
 import { ignore } from '../../support/maybe-promise.js';
-import { describeError, type Dialer, OVERRIDES } from '../endpoint.js';
+import { parseAddress, reachableAddress } from '../address.js';
+import { BASE_OPTIONS, CONNECTION_OPTIONS, type Dialer } from '../endpoint.js';
+import { describeError } from '../errors.js';
 
-/** By slot, the `host:port` of its primary. */
-export type Owners = (slot: number) => string | undefined;
+/** Gives the `host:port` of a slot's primary. */
+export type SlotMap = (slot: number) => string | undefined;
 
 /** An entry of CLUSTER SLOTS. The host is missing where it is that of the node that was asked. */
 export type SlotRange = [first: number, last: number, primary: [host: string | null, port: number]];
 
 /**
- * Where a cluster is, and how to get in. A copy of the user's `Cluster` finds the primaries, but carries nothing:
- * it would resend and reorder commands, and subscribe again without a word.
+ * Where a cluster is, and how to sign in. A copy of the application's `Cluster` finds the primaries, but carries no
+ * traffic: it would resend and reorder commands, and subscribe again silently.
  */
 export class ClusterEndpoint {
   readonly keyPrefix: string;
   readonly #cluster: Cluster;
-  /** A client for a start-up node, which has every setting that the others need. */
+  /** A client for a start-up node. It has every setting that the clients for the primaries need. */
   #template: Redis | undefined;
 
   constructor(cluster: Cluster) {
@@ -24,62 +26,54 @@ export class ClusterEndpoint {
     this.keyPrefix = keyPrefix ?? redisOptions?.keyPrefix ?? '';
   }
 
-  /** Asks the start-up nodes. */
-  async discover(signal: AbortSignal): Promise<Owners> {
-    const { protocol, replyMapping, maintNotifications, disconnectTimeout } = OVERRIDES;
-    const shared = { protocol, replyMapping, maintNotifications, disconnectTimeout };
-    const scout = this.#cluster.duplicate([], {
+  /** Asks the start-up nodes which primary has which slot. */
+  async discover(signal: AbortSignal): Promise<SlotMap> {
+    const copy = this.#cluster.duplicate([], {
       lazyConnect: true,
       clusterRetryStrategy: () => null,
       enableReadyCheck: false,
       shardedSubscribers: false,
-      redisOptions: { ...this.#cluster.options.redisOptions, ...shared },
+      redisOptions: { ...this.#cluster.options.redisOptions, ...BASE_OPTIONS },
     });
-    let cause: unknown;
-    scout.once('+node', (node: Redis) => (this.#template = node));
-    scout.on('node error', ignore);
-    scout.on('error', (error: Error & { lastNodeError?: Error }) => (cause ??= error.lastNodeError));
-    const stop = (): void => scout.disconnect();
-    signal.addEventListener('abort', stop);
+    let firstNodeError: Error | undefined;
+    copy.once('+node', (node: Redis) => {
+      this.#template = node;
+    });
+    copy.on('node error', ignore);
+    copy.on('error', (error: Error & { lastNodeError?: Error }) => {
+      firstNodeError ??= error.lastNodeError;
+    });
+    const disconnect = (): void => copy.disconnect();
+    signal.addEventListener('abort', disconnect);
     try {
-      await scout.connect();
-      const { slots } = scout;
+      await copy.connect();
+      const { slots } = copy;
       return (slot) => slots[slot]?.[0];
     } catch (error) {
       // eslint-disable-next-line preserve-caught-error -- the cause may hold a password
-      throw new Error(this.#describe(cause ?? error));
+      throw new Error(describeError(firstNodeError ?? error, this.#template?.options ?? {}));
     } finally {
-      signal.removeEventListener('abort', stop);
-      stop();
+      signal.removeEventListener('abort', disconnect);
+      disconnect();
     }
   }
 
-  /** Reads what the primary at `asked` answered to CLUSTER SLOTS. */
-  ownersIn(ranges: SlotRange[], asked: string): Owners {
-    const { natMap } = this.#cluster.options;
-    const addresses = ranges.map(([, , [host, port]]) => {
-      const address = `${host || split(asked).host}:${port}`;
-      const mapped = typeof natMap === 'function' ? natMap(address) : natMap?.[address];
-      return mapped ? `${mapped.host}:${mapped.port}` : address;
+  /** Reads what the primary at `askedAddress` answered to CLUSTER SLOTS. */
+  parseSlots(ranges: SlotRange[], askedAddress: string): SlotMap {
+    const addresses = ranges.map(([, , [namedHost, namedPort]]) => {
+      const named = `${namedHost || parseAddress(askedAddress).host}:${namedPort}`;
+      const { host, port } = reachableAddress(named, this.#cluster.options.natMap);
+      return `${host}:${port}`;
     });
     return (slot) => addresses[ranges.findIndex(([first, last]) => first <= slot && slot <= last)];
   }
 
-  /** For an address that came from `discover` or after it. */
   dialer(address: string): Dialer {
-    const options = { ...OVERRIDES, ...split(address), readOnly: false };
-    return {
-      createClient: () => this.#template!.duplicate(options),
-      describe: (error) => `${this.#describe(error)} (${address})`,
-    };
+    return { address, createClient: () => this.#createClient(address) };
   }
 
-  #describe(error: unknown): string {
-    return describeError(error, this.#template?.options ?? {});
+  #createClient(address: string): Redis {
+    if (!this.#template) throw new Error('no start-up node has been asked yet');
+    return this.#template.duplicate({ ...CONNECTION_OPTIONS, ...parseAddress(address), readOnly: false });
   }
-}
-
-function split(address: string): { host: string; port: number } {
-  const colon = address.lastIndexOf(':');
-  return { host: address.slice(0, colon), port: Number(address.slice(colon + 1)) };
 }

@@ -1,31 +1,33 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { LinkDownError, RefusalError } from '../link.js';
+import { RedisUnavailableError, RefusalError } from '../errors.js';
 
 /** How long a command waits for a slot to finish moving, or for the cluster to elect a primary. */
-const PATIENCE = 15_000;
-const MAX_PAUSE = 100;
+const REDIRECT_TIMEOUT_MS = 15_000;
+const MIN_RETRY_DELAY_MS = 5;
+const MAX_RETRY_DELAY_MS = 100;
 
-const REASONS: Record<string, string | undefined> = {
+const REASONS_BY_CODE: Record<string, string> = {
   MOVED: 'its nodes disagree on who has a slot',
   ASK: 'a slot is still being moved',
   TRYAGAIN: 'a slot is still being moved',
   CLUSTERDOWN: 'the cluster is down',
 };
 
-/** Whether the cluster turned a command away before running it. */
+/** Whether the cluster turned a command away without running it. */
 export function isRedirect(error: unknown): error is RefusalError {
-  return error instanceof RefusalError && REASONS[error.code] !== undefined;
+  return error instanceof RefusalError && Object.hasOwn(REASONS_BY_CODE, error.code);
 }
 
-/** Tries until the cluster takes the command. `since` is when the wait began. */
-export async function persist<T>(since: number, attempt: (count: number) => Promise<T>): Promise<T> {
-  for (let count = 0; ; count++) {
+/** Tries until the cluster takes the command. The time-out counts from `calledAt`. */
+export async function retryRedirects<T>(calledAt: number, send: (retries: number) => Promise<T>): Promise<T> {
+  for (let retries = 0; ; retries++) {
     try {
-      return await attempt(count);
+      return await send(retries);
     } catch (error) {
       if (!isRedirect(error)) throw error;
-      if (performance.now() - since > PATIENCE) throw new LinkDownError(REASONS[error.code]!);
+      const isOverdue = performance.now() - calledAt > REDIRECT_TIMEOUT_MS;
+      if (isOverdue) throw new RedisUnavailableError(REASONS_BY_CODE[error.code]);
     }
-    await sleep(Math.min(5 * 2 ** count, MAX_PAUSE));
+    await sleep(Math.min(MIN_RETRY_DELAY_MS * 2 ** retries, MAX_RETRY_DELAY_MS));
   }
 }

@@ -1,4 +1,4 @@
-// Which partition a topic is in, and which slot a partition. This is part of the stored format.
+// The partition of each topic, and the slot of each partition, are part of the stored format.
 
 export const PARTITIONS = 256;
 const SLOTS_PER_PARTITION = 16_384 / PARTITIONS;
@@ -17,7 +17,7 @@ export function partitionOf(id: string): number {
   return Math.floor(slotOf(id) / SLOTS_PER_PARTITION);
 }
 
-/** By partition, the least number whose slot lies in its part of the range. So partitions spread as evenly as slots do. */
+/** A partition's hash tag is the least number whose slot is in its range, so partitions spread as evenly as slots do. */
 export function partitionTags(): string[] {
   const tags: string[] = [];
   for (let number = 0, found = 0; found < PARTITIONS; number++) {
