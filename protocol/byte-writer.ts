@@ -37,6 +37,12 @@ export class ByteWriter {
     pool.push(this);
   }
 
+  /** Forgets what was written, and lets go of a buffer that has grown. */
+  reset(): void {
+    this.length = 0;
+    this.#replace(INITIAL_CAPACITY);
+  }
+
   /** Makes room for `count` more bytes, and returns the position they start at. */
   reserve(count: number): number {
     if (this.length + count > this.capacity) this.#grow(this.length + count);
@@ -88,7 +94,10 @@ export class ByteWriter {
   }
 
   #grow(needed: number): void {
-    const capacity = Math.max(needed, this.capacity * 2);
+    this.#replace(Math.max(needed, this.capacity * 2));
+  }
+
+  #replace(capacity: number): void {
     const bytes = Buffer.allocUnsafeSlow(capacity);
     this.bytes.copy(bytes, 0, 0, this.length);
     this.bytes = bytes;

@@ -14,6 +14,10 @@ export interface Limits {
   readonly maxInputValues: number;
   /** Default: 10,000. */
   readonly maxComplexity: number;
+  /** The JSON of one result, one event, or one deferred fragment or streamed item. Default: 128 MiB. */
+  readonly maxResultBytes?: number;
+  /** The unfinished results and deferred work of all operations together. Default: a quarter of V8's heap limit. */
+  readonly maxExecutionBytes?: number;
   /** Default: 100. */
   readonly maxBatchSize: number;
   /** Default: 1,000. */
@@ -48,6 +52,8 @@ export const DEFAULT_LIMITS: Required<Limits> = {
   maxInputDepth: 128,
   maxInputValues: 100_000,
   maxComplexity: 10_000,
+  maxResultBytes: 128 * MIB,
+  maxExecutionBytes: Math.floor(getHeapStatistics().heap_size_limit / 4),
   maxBatchSize: 100,
   maxOperationsPerSocket: 1000,
   maxSockets: 100_000,

@@ -1,4 +1,10 @@
-import { defaultFieldResolver, GraphQLError, type GraphQLFieldResolver, type GraphQLSchema } from 'graphql';
+import {
+  defaultFieldResolver,
+  GraphQLError,
+  type GraphQLFieldResolver,
+  type GraphQLResolveInfo,
+  type GraphQLSchema,
+} from 'graphql';
 import type { Field } from '../schema/fields.js';
 import { codedError, Refusal, reused } from '../support/error-codes.js';
 import type { Logger } from '../support/logger.js';
@@ -11,8 +17,19 @@ type Resolver = GraphQLFieldResolver<unknown, unknown>;
 /** Leads from a context to its `Viewer`. Guards go by that, never by a `user` that a resolver could overwrite. */
 export const VIEWER = Symbol('viewer');
 
+/** What the rules of a field are asked about, beside the user. */
+export type FieldInput = Omit<PolicyInput, 'user'> & { readonly info: GraphQLResolveInfo };
+
+/** Decides for an operation whose user may change while it runs. */
+export interface UserFollower {
+  readonly user: User | null;
+  allows(rules: readonly Rule[], input: FieldInput): MaybePromise<boolean>;
+}
+
 export interface Viewer {
   readonly user: User | null;
+  /** Set for an operation with `@defer` or `@stream` on a socket. Guards then ask the follower. */
+  readonly follower: UserFollower | undefined;
   /** The outcome of the subscription root's rules, if they have been checked for this event already. */
   readonly rootAllowed: boolean | undefined;
   /** The arguments that those rules saw, and may have changed. */
@@ -103,6 +120,10 @@ export class Authorizer {
     );
   }
 
+  #allowsField(rules: readonly Rule[], { follower, user }: Viewer, input: FieldInput): MaybePromise<boolean> {
+    return follower ? follower.allows(rules, input) : this.allows(rules, user, input);
+  }
+
   #guardBefore(rules: readonly Rule[], resolve: Resolver): Resolver {
     const hasPolicy = rules.some((rule) => rule.policy);
     return (parent, given, context, info) => {
@@ -111,11 +132,11 @@ export class Authorizer {
       const args = allowed === undefined ? given : (viewer.rootArgs ?? given);
       if (allowed === undefined) {
         if (hasPolicy) viewer.noteRead('a policy');
-        allowed = this.allows(rules, viewer.user, { parent, args, context, info });
+        allowed = this.#allowsField(rules, viewer, { parent, args, context, info });
       }
       if (allowed === true) return resolve(parent, args, context, info);
       return andThen(allowed, (yes) =>
-        yes && !viewer.abandoned ? resolve(parent, args, context, info) : denial(viewer.user),
+        yes && !viewer.abandoned ? resolve(parent, args, context, info) : denial(userOf(viewer)),
       );
     };
   }
@@ -124,18 +145,22 @@ export class Authorizer {
     const hasPolicy = rules.some((rule) => rule.policy);
     return (parent, args, context, info) => {
       const viewer = viewerOf(context);
-      const { user } = viewer;
       const resolved = attempt(
         () => andThen(resolve(parent, args, context, info), settleItems),
         (error) => {
           // A resolver's error can say as much as its result.
+          const user = userOf(viewer);
           throw rules.every((rule) => hasRole(rule, user)) ? error : denial(user);
         },
       );
       return andThen(resolved, (result) => {
         if (hasPolicy) viewer.noteRead('a policy');
-        const allowed = this.allows(rules, user, { parent, args, context, info, result });
-        return andThen(allowed, (yes) => (yes ? result : (returnUnread(result), denial(user))));
+        const allowed = this.#allowsField(rules, viewer, { parent, args, context, info, result });
+        return andThen(allowed, (yes) => {
+          if (yes) return result;
+          returnUnread(result);
+          return denial(userOf(viewer));
+        });
       });
     };
   }
@@ -143,6 +168,10 @@ export class Authorizer {
 
 function viewerOf(context: unknown): Viewer {
   return (context as { [VIEWER]: Viewer })[VIEWER];
+}
+
+function userOf(viewer: Viewer): User | null {
+  return (viewer.follower ?? viewer).user;
 }
 
 /** A list that is an async iterable may hold a cursor open. */

@@ -117,6 +117,7 @@ class Generator {
         for (let i = 0; i < items.length; i++) {
           if (i > 0) writer.byte(0x2c);
           position(x, item, items[i], { prev: path, key: i, typename: undefined });
+          if (writer.length > x.nextCheck) x.checkSize();
         }
       } catch (error) {
         try { ${this.#reference(markHandled)}(items); } catch {}

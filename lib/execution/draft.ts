@@ -1,7 +1,8 @@
 import type { FieldNode } from 'graphql';
 import { ByteWriter } from '../../protocol/byte-writer.js';
 import { writeString } from '../../protocol/json-string.js';
-import { type FieldError, locate, type Path } from './field-error.js';
+import type { Account, Budget } from './budget.js';
+import { FieldError, locate, type Path } from './field-error.js';
 import { ERROR_PACE } from './graphql-version.js';
 import { Part } from './part.js';
 import { BATCH_FROM_BYTES, StringBatch } from './string-batch.js';
@@ -10,6 +11,14 @@ import { BATCH_FROM_BYTES, StringBatch } from './string-batch.js';
 interface Position {
   readonly field: { readonly nodes: readonly FieldNode[] };
 }
+
+/** Most results end below this size, and never touch the budget. */
+const FIRST_CHECK_BYTES = 32 * 1024;
+const MIN_BYTES_BETWEEN_CHECKS = 1024;
+const MAX_BYTES_BETWEEN_CHECKS = 256 * 1024;
+/** About what each takes on the heap: a part with its promise and its path, and an error with its stack. */
+const BYTES_PER_PART = 400;
+export const BYTES_PER_ERROR = 1000;
 
 /**
  * A result's data while it is being written. Values go straight into one buffer that the draft alone owns. A
@@ -22,10 +31,22 @@ export abstract class Draft {
   readonly open: Part[] = [];
   errors: FieldError[] | undefined;
   abandoned = false;
+  /** `checkSize` is due once the writer is longer than this. Each part and each error brings that nearer. */
+  nextCheck: number;
+  /** Set once a limit on memory has stopped the draft. Its data is then null, with this as its only error. */
+  refusal: FieldError | undefined;
+  #heapBytes = 0;
+  #chargedBytes = 0;
   #root: Part | undefined;
   #strings: StringBatch | undefined;
   #anyNulled = false;
   #anyList = false;
+
+  constructor(readonly budget: Budget) {
+    this.nextCheck = Math.min(FIRST_CHECK_BYTES, budget.limits.maxResultBytes);
+  }
+
+  protected abstract get account(): Account;
 
   /** Hears of a value that came when its gap was no longer wanted. */
   protected abstract drop(shape: Position, value: unknown): void;
@@ -39,9 +60,42 @@ export abstract class Draft {
   }
 
   writeString(text: string): void {
-    if (this.#strings !== undefined) return this.#strings.write(text);
+    if (this.#strings !== undefined) {
+      this.#strings.write(text);
+      if (this.writer.length > this.nextCheck) this.checkSize();
+      return;
+    }
     writeString(this.writer, text);
     if (this.writer.length > BATCH_FROM_BYTES) this.#strings = new StringBatch(this.writer);
+  }
+
+  /** Charges what the draft has grown by. Throws if its operation has been refused. */
+  checkSize(): void {
+    this.#measure();
+    if (this.refusal) throw this.refusal;
+  }
+
+  /** Stops the draft at a limit. Unlike an abandoned draft, a refused one still completes. */
+  refuse(error: unknown): void {
+    if (this.refusal) return;
+    const refusal = new FieldError(error, undefined, undefined);
+    this.refusal = refusal;
+    this.nextCheck = -1;
+    const root = this.#root;
+    // In the first pass, the next check throws and `endFirstPass` does the rest.
+    if (root === undefined) return;
+    const { onSettled } = root;
+    root.onSettled = undefined;
+    this.#null(root);
+    this.onNull(undefined, refusal);
+    // A pending promise keeps the draft alive, so the draft lets go of what it holds.
+    root.children = [];
+    this.#strings = undefined;
+    this.writer.reset();
+    queueMicrotask(() => {
+      this.errors = [refusal];
+      if (!this.abandoned) onSettled?.();
+    });
   }
 
   /** Leaves a gap, for `write` to fill once the promise has its value. */
@@ -67,12 +121,14 @@ export abstract class Draft {
   openList(path: Path): Part {
     const list = new Part(this.writer.length, this.writer.length, path, false);
     this.#anyList = true;
+    this.#hold(BYTES_PER_PART);
     list.pending = 1;
     this.open.push(list);
     return list;
   }
 
   addItem(list: Part, shape: Position, write: (item: unknown) => void, item: unknown): void {
+    this.#hold(BYTES_PER_PART);
     this.#fill(list.extend(), shape, write, item);
   }
 
@@ -88,6 +144,7 @@ export abstract class Draft {
     write: (value: unknown) => void,
   ): void {
     part.awaited = true;
+    this.#hold(BYTES_PER_PART);
     Promise.resolve(promise).then(
       (value) => this.#fill(part, shape, write, value),
       (error: unknown) => this.#fail(part, locate(error, shape?.field.nodes, part.path)),
@@ -97,6 +154,7 @@ export abstract class Draft {
   /** Remembers where a value with gaps lies, from byte `from` and open part `first` on, so that it can be nulled. */
   enclose(first: number, from: number, path: Path, catches: boolean): Part {
     const part = new Part(from, this.writer.length, path, catches);
+    this.#hold(BYTES_PER_PART);
     this.#adopt(part, first);
     this.open.push(part);
     return part;
@@ -109,7 +167,7 @@ export abstract class Draft {
     this.#strings?.truncate(from);
     this.writer.length = from;
     this.writer.ascii('null');
-    (this.errors ??= []).push(error);
+    this.#report(error);
   }
 
   /** Gives up the open parts from `first` on. */
@@ -124,7 +182,18 @@ export abstract class Draft {
     if (this.#anyList) part.stopLists();
   }
 
-  /** Ends the first pass, which left gaps. */
+  /** Returns whether the data, which began at byte `from`, is complete. If not, `whenComplete` must follow. */
+  endFirstPass(from: number): boolean {
+    if (this.writer.length > this.nextCheck) this.#measure();
+    if (this.refusal) {
+      this.errors = undefined;
+      this.nullify(0, from, this.refusal, undefined);
+    }
+    if (this.open.length > 0) return false;
+    this.#refund();
+    return true;
+  }
+
   whenComplete(from: number, onSettled: () => void): void {
     const root = (this.#root = new Part(from, this.writer.length, undefined, true));
     root.onSettled = onSettled;
@@ -133,7 +202,9 @@ export abstract class Draft {
 
   /** Stops filling gaps. The draft never completes. */
   abandon(): void {
-    this.abandoned = this.#anyNulled = true;
+    this.abandoned = true;
+    this.#anyNulled = true;
+    this.#refund();
     if (this.#anyList) for (const part of [this.#root, ...this.open]) part?.stopLists();
   }
 
@@ -142,6 +213,48 @@ export abstract class Draft {
     this.seal();
     if (this.#root) this.#stitch(output, this.#root);
     else this.#copy(output, from, this.writer.length);
+  }
+
+  #report(error: FieldError): void {
+    this.errors ??= [];
+    this.errors.push(error);
+    this.#hold(BYTES_PER_ERROR);
+  }
+
+  #hold(bytes: number): void {
+    this.#heapBytes += bytes;
+    this.nextCheck -= bytes;
+  }
+
+  #measure(): void {
+    const { account, budget } = this;
+    const { length } = this.writer;
+    const { maxResultBytes } = budget.limits;
+    const bytes = length + this.#heapBytes;
+    // An abandoned draft has had its refund, and gets no other.
+    if (!this.abandoned) {
+      account.charge(bytes - this.#chargedBytes);
+      this.#chargedBytes = bytes;
+    }
+    if (length > maxResultBytes) {
+      const error = budget.resultTooLarge();
+      account.refuse(error);
+      this.refuse(error);
+    }
+    budget.enforce();
+    if (account.refusal) this.refuse(account.refusal);
+    if (this.refusal) return;
+    const step = Math.min(
+      Math.max(Math.floor(bytes / 8), MIN_BYTES_BETWEEN_CHECKS),
+      MAX_BYTES_BETWEEN_CHECKS,
+    );
+    this.nextCheck = Math.min(length + step, maxResultBytes);
+  }
+
+  #refund(): void {
+    if (this.#chargedBytes === 0) return;
+    this.account.charge(-this.#chargedBytes);
+    this.#chargedBytes = 0;
   }
 
   #stitch(output: ByteWriter, part: Part): void {
@@ -165,6 +278,7 @@ export abstract class Draft {
     part.start = this.writer.length;
     try {
       write(value);
+      if (this.writer.length > this.nextCheck) this.checkSize();
     } catch (error) {
       this.discard(0);
       return this.#fail(part, locate(error, shape?.field.nodes, part.path));
@@ -193,6 +307,7 @@ export abstract class Draft {
 
   #settle(part: Part): void {
     if (part.failure) return this.#fail(part, part.failure);
+    if (part === this.#root) this.#refund();
     part.onSettled?.();
     if (part.parent && --part.parent.pending === 0) this.#settle(part.parent);
   }
@@ -216,7 +331,7 @@ export abstract class Draft {
       if (!this.#isWanted(target)) return;
       this.#null(target);
       this.onNull(target.path, error);
-      (this.errors ??= []).push(error);
+      this.#report(error);
       this.#settle(target);
     });
   }

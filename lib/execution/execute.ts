@@ -30,7 +30,7 @@ function runFirstPass(x: Execution): boolean {
   } catch (error) {
     x.nullify(0, DATA.length, locate(error, undefined, undefined), undefined);
   }
-  return x.open.length === 0;
+  return x.endFirstPass(DATA.length);
 }
 
 function finishLater<T>(x: Execution, finish: (x: Execution) => T): Promise<T> {

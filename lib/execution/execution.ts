@@ -1,5 +1,6 @@
 import type { FieldNode, GraphQLResolveInfo, ResponsePath } from 'graphql';
 import type { Field } from '../schema/fields.js';
+import { Account, Budget } from './budget.js';
 import { Draft } from './draft.js';
 import { dropIterator, dropValue, markHandled, Outline } from './dropped.js';
 import type { FieldError, Path } from './field-error.js';
@@ -17,6 +18,10 @@ interface ExecutionInput {
   readonly tree?: TreeCopy;
 }
 
+const UNLIMITED = new Budget({ maxResultBytes: Infinity, maxExecutionBytes: Infinity });
+/** A thousand forks of one operation may run at once, so each is charged from a small size on. */
+const FIRST_CHECK_OF_FORK = 1024;
+
 /** One run of a plan: its input, and the draft of its data. */
 export class Execution extends Draft implements ExecutionInput {
   argumentErrors: Map<FieldNode, { definition: Field; error: unknown }> | undefined;
@@ -25,15 +30,23 @@ export class Execution extends Draft implements ExecutionInput {
   compiledFields = 0;
   #outlines: Map<FieldPlan, Outline> | undefined;
   #tree: TreeCopy | undefined;
+  #account: Account | undefined;
 
   constructor(
     readonly plan: Plan,
     readonly variables: Variables,
     readonly rootValue: unknown,
-    readonly context: unknown,
+    public context: unknown,
     readonly cancellation: ExecutionInput['cancellation'],
+    budget = UNLIMITED,
   ) {
-    super();
+    super(budget);
+  }
+
+  /** An execution with later parts has one account for them all. Any other opens one when it has grown large. */
+  protected get account(): Account {
+    this.#account ??= this.work?.ledger.account ?? new Account(this.budget, (error) => this.refuse(error));
+    return this.#account;
   }
 
   get tree(): TreeCopy {
@@ -42,7 +55,15 @@ export class Execution extends Draft implements ExecutionInput {
 
   /** Another execution of the same operation, for a part that was put off. */
   fork(work: Work): Execution {
-    const x = new Execution(this.plan, this.variables, this.rootValue, this.context, this.cancellation);
+    const x = new Execution(
+      this.plan,
+      this.variables,
+      this.rootValue,
+      this.context,
+      this.cancellation,
+      this.budget,
+    );
+    x.nextCheck = Math.min(x.nextCheck, FIRST_CHECK_OF_FORK);
     x.work = work;
     x.argumentErrors = this.argumentErrors ??= new Map();
     x.#outlines = this.#outlines ??= new Map();

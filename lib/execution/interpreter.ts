@@ -106,7 +106,7 @@ function failPosition(
   first: number,
 ): void {
   const error = locate(thrown, shape.field.nodes, path);
-  if (shape.catches) return x.nullify(first, from, error, path);
+  if (shape.catches && !x.refusal) return x.nullify(first, from, error, path);
   x.discard(first);
   throw error;
 }
@@ -153,6 +153,7 @@ function completeLeaf(x: Execution, shape: Shape, value: unknown, path: Response
   const coerced = coerceLeaf(shape.type as GraphQLLeafType, value);
   if (typeof coerced === 'object') writeCoerced(x, shape, coerced, path);
   else writeJson(x.writer, toJsonValue(coerced, path.key));
+  if (x.writer.length > x.nextCheck) x.checkSize();
 }
 
 function writeCoerced(x: Execution, shape: Shape, coerced: unknown, path: ResponsePath): void {
@@ -194,8 +195,9 @@ function completeArray(x: Execution, shape: Shape, items: readonly unknown[], pa
 
 function completeItem(x: Execution, shape: Shape, item: unknown, list: ResponsePath, index: number): void {
   if (index > 0) x.writer.byte(0x2c);
-  if (shape.tryWrite?.(x, item)) return;
-  (shape.compiled ?? completePosition)(x, shape, item, { prev: list, key: index, typename: undefined });
+  if (!shape.tryWrite?.(x, item))
+    (shape.compiled ?? completePosition)(x, shape, item, { prev: list, key: index, typename: undefined });
+  if (x.writer.length > x.nextCheck) x.checkSize();
 }
 
 function completeAbstract(x: Execution, shape: Shape, value: unknown, path: ResponsePath): void {

@@ -231,7 +231,7 @@ export abstract class Operation implements Expirable, PartSink {
       this.cancellation.cancel();
     }
     const { scope } = this.request;
-    if (scope?.later?.hasNext) scope.abandon();
+    if (scope?.later?.hasNext || scope?.later?.refused) scope.abandon();
     if (scope?.errors && this.trace && outcome === 'completed') this.trace.message.errors = scope.errors;
     this.trace?.end(this.prepared, outcome);
     this.onEnd();

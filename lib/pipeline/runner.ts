@@ -3,6 +3,7 @@ import { Payload } from '../../protocol/payload.js';
 import type { ExecutionInfo } from '../api/context.js';
 import { type Authorizer, hasRole } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
+import { Budget } from '../execution/budget.js';
 import { execute, executeThen, toPayload } from '../execution/execute.js';
 import { Execution } from '../execution/execution.js';
 import type { Variables } from '../execution/graphql-version.js';
@@ -15,6 +16,7 @@ import { codedError } from '../support/error-codes.js';
 import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { callAround } from './around.js';
 import type { ErrorFormatter } from './errors.js';
+import { PartAuthorizer } from './part-authorizer.js';
 import type { Request } from './request.js';
 import { Scope, type ScopeOptions } from './scope.js';
 
@@ -28,6 +30,7 @@ interface Asker {
 /** Runs the application's part of an operation: its context, its policies and its resolvers. */
 export class Runner {
   readonly #timeout: number;
+  readonly #budget: Budget;
   readonly #scopeOptions: ScopeOptions;
 
   constructor(
@@ -43,6 +46,7 @@ export class Runner {
     const userIsFree = !authenticate && endpointRules.length === 0 && !authorizer.guardsAnything;
     this.#scopeOptions = { context, aroundExecution, userIsFree };
     this.#timeout = limits.executionTimeout;
+    this.#budget = new Budget(limits);
   }
 
   newScope(request: Request, cancellation: Cancellation, onRead?: (what: string) => void): Scope {
@@ -61,15 +65,22 @@ export class Runner {
   run(request: Request, scope: Scope, variables: Variables, rootValue: unknown): MaybePromise<Payload> {
     const context = scope.context();
     if (isThenable(context)) return this.#runAfter(context, request, scope, variables, rootValue);
-    const x = new Execution(request.plan, variables, rootValue, context, scope.cancellation);
+    const x = new Execution(request.plan, variables, rootValue, context, scope.cancellation, this.#budget);
     scope.execution = x;
-    if (request.plan.format) return this.#runFirstPart(x, scope);
+    if (request.plan.format) return this.#runFirstPart(x, request, scope);
     return execute(x, () => this.#payloadOf(x, scope));
   }
 
   /** As `run`, for a whole result and a context that is ready. Each promise less counts for a small query. */
   runFor(asker: Asker, request: Request, scope: Scope, rootValue: unknown): void {
-    const x = new Execution(request.plan, request.variables, rootValue, scope.context(), scope.cancellation);
+    const x = new Execution(
+      request.plan,
+      request.variables,
+      rootValue,
+      scope.context(),
+      scope.cancellation,
+      this.#budget,
+    );
     scope.execution = x;
     executeThen(x, () => {
       try {
@@ -131,14 +142,21 @@ export class Runner {
     return toPayload(x, (scope.errors = x.errors && this.errors.format(x.errors, scope)));
   }
 
-  #runFirstPart(x: Execution, scope: Scope): MaybePromise<Payload> {
+  #runFirstPart(x: Execution, request: Request, scope: Scope): MaybePromise<Payload> {
     const format = (errors: readonly unknown[]): GraphQLFormattedError[] => {
       const formatted = this.errors.format(errors, scope);
       // Diagnostics get a sample, since a stream can fail without end.
       scope.errors = [...(scope.errors ?? []), ...formatted].slice(0, MAX_KEPT_ERRORS);
       return formatted;
     };
-    return andThen(executeIncrementally(x, format), ({ payload, later }) => ((scope.later = later), payload));
+    // Only a socket's user can change while an operation runs.
+    const followsSocket = request.caller.session !== undefined && !request.hasOwnUser;
+    const parts = followsSocket ? new PartAuthorizer(this.authorizer, request, scope) : undefined;
+    scope.follower = parts;
+    return andThen(executeIncrementally(x, format, parts?.admit), ({ payload, later }) => {
+      scope.later = later;
+      return payload;
+    });
   }
 
   async #runAfter(context: PromiseLike<unknown>, ...args: Parameters<Runner['run']>): Promise<Payload> {

@@ -1,6 +1,6 @@
 import type { GraphQLFormattedError } from 'graphql';
 import type { BaseContext, HttpContext, Properties, RequestHeaders, SocketSession } from '../api/context.js';
-import { VIEWER, type Viewer } from '../auth/authorizer.js';
+import { type UserFollower, VIEWER, type Viewer } from '../auth/authorizer.js';
 import type { User } from '../auth/user.js';
 import type { Execution } from '../execution/execution.js';
 import type { LaterPayloads } from '../execution/incremental/later-payloads.js';
@@ -44,8 +44,8 @@ interface Subject {
   readonly properties: Properties;
   readonly services: unknown;
   /** One object for all of an operation's scopes. A socket's own scope has neither this nor `isCurrent`. */
-  readonly params?: object;
-  readonly isCurrent?: boolean;
+  readonly params?: object | undefined;
+  readonly isCurrent?: boolean | undefined;
 }
 
 export interface ScopeOptions extends Pick<Settings, 'context' | 'aroundExecution'> {
@@ -60,6 +60,7 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
   readonly user: User | null;
   rootAllowed: boolean | undefined;
   rootArgs: object | undefined;
+  follower: UserFollower | undefined;
   /** A method of the instance that `context` returned has run, and may have changed what no look can see. */
   usedInstance = false;
   execution: Execution | undefined;
@@ -106,6 +107,23 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
   /** The context before the `context` option has added to it. */
   base(): Base {
     return (this.#base ??= this.onRead ? watchedBase(this) : this.#plainBase());
+  }
+
+  /** A scope with a context of its own, for the later parts of an operation whose user has changed. */
+  withUser(user: User | null): Scope {
+    const { subject } = this;
+    const changed = {
+      user,
+      properties: subject.properties,
+      services: subject.services,
+      params: subject.params,
+      get isCurrent() {
+        return subject.isCurrent;
+      },
+    };
+    const scope = new Scope(this.settings, this.caller, changed, this.cancellation);
+    scope.follower = this.follower;
+    return scope;
   }
 
   noteRead(what: string): void {

@@ -1,6 +1,7 @@
 import type { Payload } from '../../../protocol/payload.js';
 import { execute } from '../execute.js';
 import type { Execution } from '../execution.js';
+import type { AdmitPart } from './jobs.js';
 import { type FormatErrors, LaterPayloads } from './later-payloads.js';
 
 export interface FirstPayload {
@@ -13,7 +14,8 @@ export interface FirstPayload {
 export function executeIncrementally(
   x: Execution,
   formatErrors: FormatErrors,
+  admit?: AdmitPart,
 ): FirstPayload | Promise<FirstPayload> {
-  const later = new LaterPayloads(x, x.plan.format!, formatErrors);
+  const later = new LaterPayloads(x, x.plan.format!, formatErrors, admit);
   return execute(x, () => ({ payload: later.first(), later: later.hasNext ? later : undefined }));
 }

@@ -2,9 +2,10 @@ import { AsyncResource } from 'node:async_hooks';
 import { ByteWriter } from '../../../protocol/byte-writer.js';
 import type { Errors, IncrementalFormat, Subject, Update } from '../../../protocol/incremental.js';
 import { Payload } from '../../../protocol/payload.js';
+import { Account } from '../budget.js';
 import { toPayload, writeErrorsAndData } from '../execute.js';
 import type { Execution } from '../execution.js';
-import { Jobs } from './jobs.js';
+import { type AdmitPart, Jobs } from './jobs.js';
 import { Ledger, Work } from './work.js';
 
 /** No further job starts once a payload holds this much, so it is also how far a list is read ahead. */
@@ -23,13 +24,18 @@ interface Request {
 export class LaterPayloads {
   /** False once the last payload has been given out, or the operation abandoned. */
   hasNext = true;
-  readonly #ledger = new Ledger();
+  /** A limit on memory has cut the operation short. */
+  refused = false;
+  readonly #ledger: Ledger;
   readonly #jobs: Jobs;
   /** Whoever calls `next` is in some other async context, such as that of a socket's drain. */
   readonly #context = new AsyncResource('molinillo');
   /** What the client has been told to wait for. */
   readonly #awaited = new Set<Subject>();
   #request: Request | undefined;
+  #firstIsWritten = false;
+  /** The last payload of a refused operation, until `next` is called for it. */
+  #refusal: Payload | undefined;
   #advancing = false;
   #flushing: NodeJS.Immediate | undefined;
 
@@ -38,20 +44,23 @@ export class LaterPayloads {
     private readonly root: Execution,
     private readonly format: IncrementalFormat,
     private readonly formatErrors: FormatErrors,
+    admit?: AdmitPart,
   ) {
+    this.#ledger = new Ledger(new Account(root.budget, (error) => this.#refuse(error)));
     root.work = new Work(this.#ledger, () => this.abandon());
-    this.#jobs = new Jobs(root, this.#ledger, () => this.#advance());
+    this.#jobs = new Jobs(root, this.#ledger, () => this.#advance(), admit);
   }
 
   /** The payload of the finished root execution. It is an ordinary result if that has left nothing for later. */
   first(): Payload {
     const { root } = this;
     const { progress } = this.#jobs;
+    this.#firstIsWritten = true;
     const errors = root.errors && this.formatErrors(root.errors);
     root.work!.prune();
     progress.publish(root.work!);
     root.work = new Work(this.#ledger, () => this.abandon());
-    this.hasNext = this.#ledger.open.size > 0;
+    this.hasNext = this.#ledger.open.size > 0 || this.#refusal !== undefined;
     if (!this.hasNext) return toPayload(root, errors);
     const writer = writeErrorsAndData(root, errors);
     this.format.endFirst(writer, this.#takeUpdate().announced);
@@ -61,7 +70,7 @@ export class LaterPayloads {
   /** Undefined if there are no more. Rejects only if the errors cannot be formatted. One call may wait at a time. */
   next(): Promise<Payload | undefined> {
     if (this.#request) throw new Error('The payload before is still awaited.');
-    if (!this.hasNext) return Promise.resolve(undefined);
+    if (!this.hasNext || this.#refusal) return Promise.resolve(this.#takeRefusal());
     return new Promise((resolve, reject) => {
       this.#request = { resolve, reject };
       this.#advance();
@@ -72,6 +81,8 @@ export class LaterPayloads {
   abandon(): void {
     if (!this.hasNext) return;
     this.hasNext = false;
+    this.#takeRefusal()?.release();
+    this.#ledger.account.close();
     clearImmediate(this.#flushing);
     this.#context.runInAsyncScope(() => {
       this.#jobs.cancelAll();
@@ -83,11 +94,35 @@ export class LaterPayloads {
 
   /** Abandons the rest, and gives a last payload that says why. For a client that has not had its last yet. */
   abort(error: unknown): Payload {
+    const refusal = this.#refusal && this.#takeRefusal();
+    if (refusal) return refusal;
     this.abandon();
     const errors = this.#context.runInAsyncScope(() => this.formatErrors([error]));
     const writer = ByteWriter.acquire();
     this.format.writeAbort(writer, [...this.#awaited], errors);
+    this.#awaited.clear();
     return new Payload(writer);
+  }
+
+  #refuse(error: unknown): void {
+    this.refused = true;
+    if (!this.#firstIsWritten) {
+      this.root.refuse(error);
+      return this.root.work!.prune();
+    }
+    const request = this.#request;
+    this.#request = undefined;
+    const last = this.abort(error);
+    if (request) return request.resolve(last);
+    this.#refusal = last;
+    this.hasNext = true;
+  }
+
+  #takeRefusal(): Payload | undefined {
+    const last = this.#refusal;
+    this.#refusal = undefined;
+    this.hasNext = false;
+    return last;
   }
 
   #advance(): void {
@@ -99,10 +134,11 @@ export class LaterPayloads {
 
   #startJobs(): void {
     const { progress } = this.#jobs;
-    while (progress.pieces < FULL_PIECES && progress.bytes < FULL_BYTES && this.#jobs.startNext());
+    while (progress.pieces < FULL_PIECES && progress.bytes < FULL_BYTES && this.#jobs.advance())
+      this.root.budget.enforce();
     const { entries, endings } = progress.update;
     // What is done within this turn of the event loop leaves together, and others get their turn in between.
-    if (this.hasNext && entries.length + endings.length > 0)
+    if (this.#request && entries.length + endings.length > 0)
       this.#flushing ??= setImmediate(() => this.#flush());
   }
 

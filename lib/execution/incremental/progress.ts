@@ -1,7 +1,16 @@
 import { responsePathAsArray } from 'graphql';
 import type { Ending, ItemsEntry, Update } from '../../../protocol/incremental.js';
+import type { Account } from '../budget.js';
 import type { FieldError } from '../field-error.js';
-import type { Fragment, Output, Promised, Stream, Task, Work } from './work.js';
+import {
+  chargeFirstOpen,
+  type Fragment,
+  type Output,
+  type Promised,
+  type Stream,
+  type Task,
+  type Work,
+} from './work.js';
 
 export type Job = Task | Stream;
 
@@ -28,12 +37,17 @@ export class Progress {
   readonly #itemsEntries = new Map<Stream, ItemsEntry>();
   #nextId = 0;
 
-  constructor(private readonly runner: Runner) {}
+  constructor(
+    private readonly runner: Runner,
+    private readonly account: Account,
+  ) {}
 
   takeUpdate(): Update {
     const { update } = this;
     this.update = emptyUpdate();
-    this.pieces = this.bytes = 0;
+    this.account.charge(-this.bytes);
+    this.pieces = 0;
+    this.bytes = 0;
     this.#itemsEntries.clear();
     for (const job of this.#held.splice(0)) this.runner.enqueue(job);
     return update;
@@ -48,6 +62,7 @@ export class Progress {
 
   taskDone(task: Task, output: Output): void {
     task.output = output;
+    chargeFirstOpen(task.fragments, output.bytes);
     this.#adopt(output.work);
     for (const fragment of task.fragments) fragment.unfinished--;
     for (const fragment of task.fragments) this.#settle(fragment);
@@ -159,6 +174,7 @@ export class Progress {
   #count(json: Uint8Array): void {
     this.pieces++;
     this.bytes += json.length;
+    this.account.charge(json.length);
   }
 }
 

@@ -1,6 +1,7 @@
 import { responsePathAsArray, type ResponsePath } from 'graphql';
 import type { PathKeys, Subject } from '../../../protocol/incremental.js';
 import { codedError } from '../../support/error-codes.js';
+import type { Account } from '../budget.js';
 import { returnIterator } from '../dropped.js';
 import type { FieldError, Path } from '../field-error.js';
 import type { Deferred, Selection, Shape } from '../plan.js';
@@ -8,6 +9,9 @@ import type { Usage } from './split-fields.js';
 
 /** Lists multiply the fragments of a document. Each that waits keeps its object alive. */
 const MAX_OPEN = 50_000;
+/** About what each takes on the heap, with its entries in the ledger and in the queue of jobs. */
+const BYTES_PER_PROMISED = 900;
+const BYTES_PER_TASK = 400;
 
 /** What all the executions of one operation have put off. */
 export class Ledger {
@@ -16,7 +20,11 @@ export class Ledger {
   /** The fragments that begin on each object, by its path. The root's are under the ledger itself. */
   readonly fragmentsAt = new WeakMap<object, Map<Usage, Fragment>>();
 
+  constructor(readonly account: Account) {}
+
   checkRoom(count: number): void {
+    this.account.budget.enforce();
+    if (this.account.refusal) throw this.account.refusal;
     if (this.open.size + count <= MAX_OPEN) return;
     throw codedError(
       'LIMIT_EXCEEDED',
@@ -30,6 +38,7 @@ export abstract class Promised implements Subject {
   /** Given when it is announced. */
   id = -1;
   #path: PathKeys | undefined;
+  #bytes = 0;
 
   constructor(
     private readonly ledger: Ledger,
@@ -37,6 +46,7 @@ export abstract class Promised implements Subject {
     readonly label: string | undefined,
   ) {
     ledger.open.add(this);
+    this.charge(BYTES_PER_PROMISED);
   }
 
   get path(): PathKeys {
@@ -47,8 +57,14 @@ export abstract class Promised implements Subject {
     return !this.ledger.open.has(this);
   }
 
+  /** Charges the operation for memory that is held until this closes. */
+  charge(bytes: number): void {
+    this.#bytes += bytes;
+    this.ledger.account.charge(bytes);
+  }
+
   close(): void {
-    this.ledger.open.delete(this);
+    if (this.ledger.open.delete(this)) this.ledger.account.charge(-this.#bytes);
   }
 }
 
@@ -95,6 +111,8 @@ export interface Output {
   readonly json: Uint8Array;
   readonly errors: FieldError[] | undefined;
   readonly work: Work;
+  /** About what the JSON and the errors take in memory. */
+  readonly bytes: number;
 }
 
 /** Fields of one object that are executed together, for one or more fragments. */
@@ -107,6 +125,11 @@ export interface Task {
   output: Output | undefined;
 }
 
+/** A task that several fragments share is charged once. */
+export function chargeFirstOpen(fragments: readonly Fragment[], bytes: number): void {
+  fragments.find(({ closed }) => !closed)?.charge(bytes);
+}
+
 /** What one execution has put off. */
 export class Work {
   fragments: Fragment[] = [];
@@ -117,7 +140,7 @@ export class Work {
   #abandoned = false;
 
   constructor(
-    private readonly ledger: Ledger,
+    readonly ledger: Ledger,
     private readonly onAbandon?: () => void,
   ) {}
 
@@ -134,6 +157,7 @@ export class Work {
     }
     for (const { owners, selection } of groups) {
       const fragments = owners.map((usage) => this.#fragmentOf(usage, at));
+      chargeFirstOpen(fragments, BYTES_PER_TASK);
       this.tasks.push({ fragments, selection, source, at, queued: false, output: undefined });
     }
     if (this.#abandoned) this.abandon();
