@@ -15,6 +15,20 @@ export function requireOptional(name: string): unknown {
   return createRequire(ownUrl())(name);
 }
 
+/** After a failure, a bundler's `require` gives what the package had exported by then, so it is not asked again. */
+const unusableInBundle = new Set<string>();
+
+/**
+ * Loads a package through `requireBundled`, whose `require` a bundler can see. In a bundle that is an ES module, that
+ * copy may have no `require` for Node.js's own modules, so the installed package is tried next.
+ */
+export function requireLazily(name: string, requireBundled: () => unknown): unknown {
+  const bundled = unusableInBundle.has(name) ? undefined : requireBundled();
+  if (bundled !== undefined) return bundled;
+  unusableInBundle.add(name);
+  return requireOptional(name);
+}
+
 /** A file that the build puts into dist/. The source finds it there too, and a bundle beside itself. */
 export function builtFile(path: string): URL {
   return new URL(path, ownUrl().replace(IN_PACKAGE, 'dist/'));

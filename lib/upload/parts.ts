@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { BusboyConstructor, BusboyInstance } from '@fastify/busboy';
 import { WireError } from '../../protocol/wire-error.js';
 import { Refusal } from '../support/error-codes.js';
-import { requireOptional } from '../support/installation.js';
+import { requireLazily } from '../support/installation.js';
 import { ignore } from '../support/maybe-promise.js';
 import { optionError } from '../support/option-checks.js';
 import requireBusboy from './busboy.cjs';
@@ -20,8 +20,7 @@ const PLAIN_ENCODINGS = ['7bit', '8bit', 'binary'];
 
 export function loadBusboy(): BusboyConstructor {
   try {
-    // In a bundle that is an ES module, the bundled copy may have no `require` for Node.js's own modules.
-    return (requireBusboy() ?? requireOptional('@fastify/busboy')) as BusboyConstructor;
+    return requireLazily('@fastify/busboy', requireBusboy) as BusboyConstructor;
   } catch (cause) {
     const problem = 'needs the optional package @fastify/busboy: run "npm install @fastify/busboy"';
     throw Object.assign(optionError('uploads', problem), { cause });

@@ -1,28 +1,17 @@
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
-import { type RawData, type ServerOptions, WebSocket, WebSocketServer } from 'ws';
+import type { RawData, ServerOptions, WebSocket, WebSocketServer } from 'ws';
 import { detached } from '../../support/detached.js';
 import { ignore } from '../../support/maybe-promise.js';
 import type { PathPattern } from '../path-pattern.js';
 import type { RefusedUpgrade, SocketEndpoint } from '../port.js';
+import { loadWs, type Peer } from './load.js';
 import { headOf } from './request.js';
 import { NodeSocketChannel } from './socket-channel.js';
 
 const ROUNDS_PER_TIMEOUT = 8;
 const MAX_INT32 = 2 ** 31 - 1;
 const NO_PAYLOAD = new Uint8Array(0);
-
-/** Knows its channel, so that all sockets share their listeners. */
-class Peer extends WebSocket {
-  channel!: NodeSocketChannel;
-
-  /** `ws` calls this too: with a code alone for a frame that it cannot take, and to answer the peer's close frame. */
-  override close(code?: number, reason?: string | Buffer): void {
-    if (code !== undefined && reason === undefined) return this.channel.terminate();
-    super.close(code, reason);
-    this.channel.closed(code ?? 1005, String(reason ?? ''));
-  }
-}
 
 function onMessage(this: WebSocket, data: RawData, isBinary: boolean): void {
   (this as Peer).channel.listener?.onMessage(data as Buffer, isBinary);
@@ -48,7 +37,8 @@ export class NodeSockets {
 
   constructor(private readonly endpoint: SocketEndpoint) {
     const channels = this.#channels;
-    const options: ServerOptions<typeof Peer> & { closeTimeout: number } = {
+    const { WebSocketServer, Peer } = loadWs();
+    const options: ServerOptions & { closeTimeout: number } = {
       WebSocket: Peer,
       noServer: true,
       clientTracking: false,
@@ -62,7 +52,7 @@ export class NodeSockets {
       },
       handleProtocols: () => this.#protocol || false,
     };
-    this.#server = new WebSocketServer(options as ServerOptions);
+    this.#server = new WebSocketServer(options);
     this.#onClose = function (code, reason) {
       const { channel } = this as Peer;
       channels.delete(channel);
