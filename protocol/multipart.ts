@@ -10,28 +10,46 @@ const BOUNDARY = 'graphql';
 const DELIMITER_TEXT = `\r\n--${BOUNDARY}`;
 const HEADERS_TEXT = '\r\nContent-Type: application/json; charset=utf-8\r\n\r\n';
 const DELIMITER = constant(DELIMITER_TEXT);
-const HEADERS = constant(HEADERS_TEXT);
+const CLOSING_TEXT = '--\r\n';
 // Apollo iOS compares this line, and the parameters of the response's type, letter for letter.
 const APOLLO_HEADERS_TEXT = '\r\ncontent-type: application/json\r\n\r\n';
 const APOLLO_HEADERS = constant(APOLLO_HEADERS_TEXT);
 
-export const MULTIPART: StreamFormat = {
-  contentType: `multipart/mixed; boundary="${BOUNDARY}"`,
-  opening: DELIMITER,
-  resumesAfterCut: false,
-  heartbeat: undefined,
-  closing: constant('--\r\n'),
-  writeResult(writer, payload, cursor) {
-    writer.raw(HEADERS);
-    writePayload(writer, payload, cursor);
-    writer.raw(DELIMITER);
-  },
-};
+/**
+ * A format with one plain result in each part. Clients would take an empty part for a result, so a heartbeat is the
+ * next part's headers, and then spaces, which JSON allows before a value.
+ */
+function plainMultipart(contentType: string, headersText: string): StreamFormat {
+  const headers = constant(headersText);
+  const withinPart: StreamFormat = {
+    contentType,
+    opening: DELIMITER,
+    heartbeat: constant(' '),
+    closing: constant(`{}${DELIMITER_TEXT}${CLOSING_TEXT}`),
+    writeResult(writer, payload, cursor) {
+      writePayload(writer, payload, cursor);
+      writer.raw(DELIMITER);
+    },
+  };
+  return {
+    ...withinPart,
+    heartbeat: constant(`${headersText} `),
+    afterHeartbeat: withinPart,
+    closing: constant(CLOSING_TEXT),
+    writeResult(writer, payload, cursor) {
+      writer.raw(headers);
+      withinPart.writeResult(writer, payload, cursor);
+    },
+  };
+}
+
+export const MULTIPART = plainMultipart(`multipart/mixed; boundary="${BOUNDARY}"`, HEADERS_TEXT);
 
 /** Apollo's form for subscriptions: each result is wrapped in `payload`, and `{}` is a heartbeat. */
 const APOLLO_MULTIPART: StreamFormat = {
-  ...MULTIPART,
   contentType: `multipart/mixed;boundary="${BOUNDARY}";subscriptionSpec=1.0`,
+  opening: DELIMITER,
+  closing: MULTIPART.closing,
   heartbeat: constant(`${APOLLO_HEADERS_TEXT}{}${DELIMITER_TEXT}`),
   writeResult(writer, payload, cursor) {
     writer.raw(APOLLO_HEADERS);
@@ -57,16 +75,12 @@ export function apolloMultipart(accept: string): StreamFormat {
   return /subscriptionSpec="/i.test(accept) ? QUOTED_APOLLO_MULTIPART : APOLLO_MULTIPART;
 }
 
+const INCREMENTAL_MULTIPART: Record<IncrementalFormat['version'], StreamFormat> = {
+  'v0.1': plainMultipart(`multipart/mixed;boundary="${BOUNDARY}";deferSpec=20220824`, APOLLO_HEADERS_TEXT),
+  'v0.2': plainMultipart(`multipart/mixed;boundary="${BOUNDARY}";incrementalSpec=v0.2`, APOLLO_HEADERS_TEXT),
+};
+
 /** For the parts of one result. Apollo iOS looks for the version in the response's type. */
 export function incrementalMultipart(version: IncrementalFormat['version']): StreamFormat {
-  const spec = version === 'v0.1' ? 'deferSpec=20220824' : `incrementalSpec=${version}`;
-  return {
-    ...MULTIPART,
-    contentType: `multipart/mixed;boundary="${BOUNDARY}";${spec}`,
-    writeResult(writer, payload) {
-      writer.raw(APOLLO_HEADERS);
-      writer.raw(payload.json);
-      writer.raw(DELIMITER);
-    },
-  };
+  return INCREMENTAL_MULTIPART[version];
 }

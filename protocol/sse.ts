@@ -1,4 +1,5 @@
 import { type ByteWriter, collectBytes, constant } from './byte-writer.js';
+import { writeJson } from './json-value.js';
 import { writePayload } from './payload.js';
 import type { StreamFormat } from './stream-format.js';
 
@@ -13,7 +14,6 @@ function sse(ids: boolean, cursorInResult: boolean): StreamFormat {
   return {
     contentType: 'text/event-stream; charset=utf-8',
     opening: COMMENT,
-    resumesAfterCut: true,
     heartbeat: COMMENT,
     closing: constant(ids ? `id: ${END_ID}\n${COMPLETE}` : COMPLETE),
     writeResult(writer, payload, cursor) {
@@ -39,6 +39,19 @@ export function encodeSseId(cursor: string, named: boolean): Uint8Array {
   return collectBytes((writer) => {
     writeId(writer, cursor);
     writer.ascii(named ? 'event: mark\ndata:\n\n' : 'data:\n\n');
+  });
+}
+
+/**
+ * Tells a gateway why a stream stops, since it takes a bare end for completion. Clients that reconnect by themselves
+ * show nothing of it: an `EventSource` has no listener for its name, and graphql-sse, which sends POST, takes its
+ * `id` for that of another operation.
+ */
+export function encodeSseInterruption(errors: readonly unknown[], named: boolean): Uint8Array {
+  return collectBytes((writer) => {
+    writer.ascii(`event: ${named ? 'closing' : 'next'}\ndata: `);
+    writeJson(writer, named ? { errors } : { id: 'closing', errors });
+    writer.ascii('\n\n');
   });
 }
 

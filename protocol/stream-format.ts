@@ -5,12 +5,12 @@ import type { Payload } from './payload.js';
 export interface StreamFormat {
   readonly contentType: string;
   readonly opening: Uint8Array;
-  /** Keeps a quiet stream alive; undefined where clients would take it for a result. */
-  readonly heartbeat: Uint8Array | undefined;
+  /** Keeps a quiet stream alive. */
+  readonly heartbeat: Uint8Array;
+  /** Set if a heartbeat begins the next part. That format then holds until the part has been written. */
+  readonly afterHeartbeat?: StreamFormat;
   /** Says that nothing more will come. */
   readonly closing: Uint8Array;
-  /** Whether clients come back when a stream stops without `closing`. If not, they take it for complete. */
-  readonly resumesAfterCut: boolean;
   writeResult(writer: ByteWriter, payload: Payload, cursor: string | undefined): void;
   /** Writes the errors that end a live subscription, where the format tells them from a result. */
   writeFatal?(writer: ByteWriter, errors: readonly unknown[]): void;

@@ -100,7 +100,7 @@ export class HttpOperation extends Operation {
   drain(): void {
     if (!this.#isSubscription || this.ended) return;
     this.cancel();
-    this.#openStream().interrupt(() => this.tools.errors.toFailure(closingError()).errors);
+    this.#openStream().interrupt(this.tools.errors.toFailure(closingError()).errors);
   }
 
   protected sendResult(payload: Payload): void {

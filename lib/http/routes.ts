@@ -8,7 +8,7 @@ import type { Settings } from '../settings.js';
 import { currentContext, detached } from '../support/detached.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
 import type { Origins } from '../transport/origins.js';
-import type { Uploads } from '../upload/uploads.js';
+import { HOST_HAS_READ_FORM, type Uploads } from '../upload/uploads.js';
 import { Answers, closingError, NO_STORE } from './answers.js';
 import { readBatch, runBatch } from './batch.js';
 import { type BodyConsumer, readBody } from './body.js';
@@ -53,9 +53,9 @@ export class Routes implements BodyConsumer {
   /** For a request that comes while the server drains. */
   turnAway(exchange: Exchange): void {
     // An `EventSource` gives up for good at an error status, but comes back after a stream that merely stops.
-    if (exchange.accepted.single === 'text/event-stream')
-      this.#answers.stream(exchange, 'text/event-stream').cut();
-    else this.refuse(exchange, closingError());
+    if (exchange.accepted.single !== 'text/event-stream') return this.refuse(exchange, closingError());
+    const { errors } = this.pipeline.errors.toFailure(closingError());
+    this.#answers.stream(exchange, 'text/event-stream').interrupt(errors);
   }
 
   refuse(exchange: Exchange, error: unknown): void {
@@ -74,12 +74,16 @@ export class Routes implements BodyConsumer {
 
   #post(exchange: Exchange): void {
     checkAccept(exchange);
-    if (this.uploads && isForm(exchange.headers['content-type'])) this.#readForm(exchange, this.uploads);
+    // Any other form is refused by `readBody`.
+    const mayHaveFiles = this.uploads !== undefined || exchange.channel?.hosted?.takenBody !== undefined;
+    if (mayHaveFiles && isForm(exchange.headers['content-type'])) this.#readForm(exchange);
     else readBody(exchange, this.settings.limits, this);
   }
 
-  #readForm(exchange: Exchange, uploads: Uploads): void {
-    exchange.upload = uploads.begin(exchange.channel!);
+  #readForm(exchange: Exchange): void {
+    if (!this.uploads)
+      throw new WireError(`Files are not taken ("uploads" is off). ${HOST_HAS_READ_FORM}`, 415);
+    exchange.upload = this.uploads.begin(exchange.channel!);
     exchange.upload
       .readOperations()
       .then((body) => exchange.channel && this.useBody(exchange, body))

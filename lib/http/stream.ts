@@ -4,7 +4,13 @@ import { apolloMultipart, incrementalMultipart, MULTIPART } from '../../protocol
 import type { ResponseFormat } from '../../protocol/negotiation.js';
 import { Payload } from '../../protocol/payload.js';
 import type { SerializeOptions } from '../../protocol/result.js';
-import { encodeSseId, SSE, SSE_WITH_IDS, SSE_WITH_IDS_AND_CURSORS } from '../../protocol/sse.js';
+import {
+  encodeSseId,
+  encodeSseInterruption,
+  SSE,
+  SSE_WITH_IDS,
+  SSE_WITH_IDS_AND_CURSORS,
+} from '../../protocol/sse.js';
 import type { StreamFormat } from '../../protocol/stream-format.js';
 import type { Counters } from '../pipeline/pipeline.js';
 import type { Backlogs } from '../support/backlogs.js';
@@ -38,6 +44,9 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
   readonly muted = false;
   paced = false;
   readonly #format: StreamFormat;
+  /** The format of the next write. It differs from `#format` after a heartbeat that has begun a part. */
+  #nextFormat: StreamFormat;
+  readonly #isSse: boolean;
   readonly #style: SerializeOptions | undefined;
   readonly #outbox: Outbox;
   readonly #heartbeat: NodeJS.Timeout | undefined;
@@ -51,6 +60,8 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
     content?: StreamContent,
   ) {
     this.#format = chooseFormat(exchange, format, content);
+    this.#nextFormat = this.#format;
+    this.#isSse = format === 'text/event-stream';
     // Leaving out a null item would shift the indexes that later parts go by.
     if (!content?.partsIn) this.#style = format === 'multipart/mixed' ? styles.full : styles.oneLine;
     this.#counters = counters;
@@ -60,7 +71,7 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
       this.#outbox.close();
       return;
     }
-    const { contentType, opening, heartbeat } = this.#format;
+    const { contentType, opening } = this.#format;
     exchange.begin(
       [
         ['Content-Type', contentType],
@@ -71,9 +82,9 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
       this,
     );
     this.#outbox.send(opening);
-    this.#heartbeat =
-      heartbeat &&
-      setInterval(() => this.#outbox.isIdle && this.#outbox.send(heartbeat), HEARTBEAT_INTERVAL).unref();
+    // No proxy stands before `server.subscribe`.
+    if (!exchange.channel?.hosted?.isDirect)
+      this.#heartbeat = setInterval(() => this.#sendHeartbeat(), HEARTBEAT_INTERVAL).unref();
   }
 
   whenWritable(paced?: boolean): Promise<void> | undefined {
@@ -107,9 +118,10 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
     this.end();
   }
 
-  /** Stops a subscription that has not ended, with `errors` for a client that could not tell otherwise. */
-  interrupt(errors: () => readonly unknown[]): void {
-    if (!this.#format.resumesAfterCut) this.#postFatal(errors());
+  /** Stops a subscription that has not ended, with `errors` for a client that would take it for complete. */
+  interrupt(errors: readonly unknown[]): void {
+    if (this.#isSse) this.#outbox.send(encodeSseInterruption(errors, this.exchange.method === 'GET'));
+    else this.#postFatal(errors);
     this.cut();
   }
 
@@ -137,8 +149,10 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
   }
 
   frame(writer: ByteWriter, payload: Payload | undefined, cursor: string | undefined): void {
-    if (payload) this.#format.writeResult(writer, payload, cursor);
-    else writer.raw(this.#format.closing);
+    const format = this.#nextFormat;
+    this.#nextFormat = this.#format;
+    if (payload) format.writeResult(writer, payload, cursor);
+    else writer.raw(format.closing);
   }
 
   cork(writeAll: () => void): void {
@@ -152,6 +166,13 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
   overflow(): void {
     this.#counters.slowConsumers++;
     this.exchange.channel?.destroy();
+  }
+
+  #sendHeartbeat(): void {
+    if (!this.#outbox.isIdle) return;
+    const format = this.#nextFormat;
+    this.#nextFormat = format.afterHeartbeat ?? format;
+    this.#outbox.send(format.heartbeat);
   }
 
   #postFatal(errors: readonly unknown[]): void {

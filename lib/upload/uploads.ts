@@ -5,6 +5,8 @@ import type { HttpChannel } from '../engine/port.js';
 import type { OperationHost } from '../pipeline/operation.js';
 import type { Settings } from '../settings.js';
 import { Deadlines } from '../support/deadlines.js';
+import { Refusal } from '../support/error-codes.js';
+import type { Logger } from '../support/logger.js';
 import { ignore } from '../support/maybe-promise.js';
 import { Directory } from './directory.js';
 import { Form, type FormTools } from './form.js';
@@ -15,6 +17,8 @@ import { Quota } from './quota.js';
 const MIB = 1024 * 1024;
 /** Allowed beside the files: `operations`, `map`, and fields that mean nothing to us. */
 const OTHER_PARTS = 100;
+export const HOST_HAS_READ_FORM =
+  "The host has read the form of an upload. Keep its multipart parser, such as graphql-upload's middleware, off the GraphQL path.";
 
 /** One request's form, as its exchange holds it. */
 export interface Upload extends Pick<Form, 'readOperations' | 'receiveFiles'> {
@@ -26,6 +30,7 @@ export interface Upload extends Pick<Form, 'readOperations' | 'receiveFiles'> {
 export class Uploads {
   readonly #Busboy = loadBusboy();
   readonly #tools: FormTools;
+  readonly #logger: Logger;
 
   constructor(
     { uploads, limits, logger }: Pick<Settings, 'uploads' | 'limits' | 'logger'>,
@@ -34,6 +39,7 @@ export class Uploads {
     const options = typeof uploads === 'object' ? uploads : {};
     const { maxFileBytes = 100 * MIB, maxFiles = 10, maxMemoryBytes = 128 * MIB } = options;
     const { maxDiskBytes = Math.max(4096 * MIB, maxFileBytes), directory = tmpdir() } = options;
+    this.#logger = logger;
     this.#tools = {
       maxFileBytes,
       maxFiles,
@@ -55,7 +61,7 @@ export class Uploads {
       headers['content-type']!,
       this.#tools.maxFiles + OTHER_PARTS,
     );
-    const form = new Form(this.#tools, sourceOf(channel), splitter);
+    const form = new Form(this.#tools, sourceOf(channel, this.#logger), splitter);
     return {
       readOperations: () => form.readOperations(),
       receiveFiles: () => form.receiveFiles(),
@@ -69,13 +75,14 @@ export class Uploads {
   }
 }
 
-function sourceOf(channel: HttpChannel): BodySource {
+function sourceOf(channel: HttpChannel, logger: Logger): BodySource {
   const taken = channel.hosted?.takenBody;
   if (taken === undefined) return channel;
   const { value } = taken;
-  if (!isUint8Array(value))
-    throw new Error(
-      'The host has read the form of an upload. Keep its multipart parser off the GraphQL path.',
-    );
+  if (!isUint8Array(value)) {
+    const err = new Refusal(500, 'INTERNAL_SERVER_ERROR', HOST_HAS_READ_FORM);
+    logger.error({ err }, 'An upload could not be read.');
+    throw err;
+  }
   return { readBody: (receive) => receive(value, true), pauseBody: ignore, resumeBody: ignore };
 }

@@ -35,7 +35,7 @@ const BROKEN = {
   'a path that is a number': [mapTo(1), /list of paths/],
   'a path to the query': [mapTo('query'), /must name a variable/],
   'a path to all variables': [mapTo('variables'), /must name a variable/],
-  'a path to nothing': [mapTo('variables.flie'), /"variables.flie" leads to nothing/],
+  'a path to no name': [mapTo('variables.my-file'), /"variables.my-file" leads to nothing/],
   'a path through null': [mapTo('variables.file.a'), /leads to nothing/],
   'a path through __proto__': [mapTo('variables.__proto__.toString'), /leads to nothing/],
   'a path to a constructor': [mapTo('variables.constructor'), /leads to nothing/],
