@@ -17,10 +17,10 @@ const MAX_BACKOFF_MS = 2000;
 const STABLE_AFTER_MS = 1000;
 
 /**
- * These replies come from a demoted primary, or to a user who has lost a permission. A new connection finds the
- * successor, or names what is missing.
+ * These replies come from a demoted primary, or go to a user who has lost a permission or whose token has expired.
+ * A new connection finds the successor, signs in again, or names what is missing.
  */
-const NEEDS_NEW_CONNECTION = /READONLY|NOPERM|ACL failure|user executing the script/;
+const NEEDS_NEW_CONNECTION = /READONLY|NOAUTH|WRONGPASS|NOPERM|ACL failure|user executing the script/;
 
 type State<Api> =
   /** Callers still wait for the first connection. */
@@ -36,7 +36,8 @@ interface ConnectionOptions<Api> {
   readonly warn: Warn;
   /** Readies each new client, and gives what `run` hands to its callers. Throwing fails the attempt. */
   readonly prepare: (client: Redis) => Promise<Api>;
-  readonly onUp: () => void;
+  /** `isRetry` is false only if the very first attempt succeeded. */
+  readonly onUp: (isRetry: boolean) => void;
   /** Called when the connection is lost, or the wait for the first one is over. */
   readonly onDown: (error: Error) => void;
 }
@@ -112,6 +113,11 @@ export class Connection<Api extends { ping(): Promise<unknown> }> {
     await this.run((api) => api.ping());
   }
 
+  /** Gives up the current client, and connects again. */
+  reconnect(reason: string): void {
+    if (this.#client) this.#drop(this.#client, reason);
+  }
+
   close(): void {
     this.#enter({ kind: 'closed' });
     this.#downReason = 'the broker is closed';
@@ -121,7 +127,13 @@ export class Connection<Api extends { ping(): Promise<unknown> }> {
   }
 
   async #connect(): Promise<void> {
-    const client = this.#options.dialer.createClient();
+    let client: Redis;
+    try {
+      client = this.#options.dialer.createClient();
+    } catch (error) {
+      // The application's options may have a getter for the password, which can throw.
+      return this.#retryLater(describeError(error, {}));
+    }
     this.#client = client;
     this.#activity = new SocketActivity();
     this.#silentTicks = 0;
@@ -139,7 +151,7 @@ export class Connection<Api extends { ping(): Promise<unknown> }> {
 
     this.#silentTicks = 0;
     this.#enter({ kind: 'up', client, api, since: performance.now() });
-    this.#options.onUp();
+    this.#options.onUp(this.#failures > 0);
   }
 
   #checkSilence(): void {

@@ -20,6 +20,8 @@ export interface Endpoint extends Dialer {
 export const BASE_OPTIONS = {
   // Without this, a timer holds the process for two seconds after a disconnect.
   disconnectTimeout: 0,
+  // No one list of permissions could cover CLIENT SETINFO, since Redis before 7.2 rejects a rule that names it.
+  disableClientInfo: true,
   // These three make ioredis 6 behave as ioredis 5, which ignores them.
   protocol: 2,
   replyMapping: 'legacy',

@@ -34,6 +34,8 @@ export interface Names {
   readonly controlChannel: string;
   /** The stream that keeps control messages for nodes that were cut off. */
   readonly controlStream: string;
+  /** A key that is never written, for commands that need a key only to be accepted or turned away. */
+  readonly absentKey: string;
 }
 
 /** All databases of a server share their channels, so a channel's name says which database is meant. */
@@ -45,6 +47,7 @@ export function createNames(prefix: string, db: number): Names {
     limitsChannelPrefix: `${prefix}:history@${db}:`,
     controlChannel: `${prefix}:control@${db}:users`,
     controlStream: `${prefix}:control:orders`,
+    absentKey: `${prefix}:head:!absent`,
   };
 }
 
@@ -57,5 +60,6 @@ export function createClusterNames(prefix: string, tag: string): Names {
     keyPrefix,
     topicChannelPrefix: `${keyPrefix}topic:`,
     controlStream: `${keyPrefix}control:orders`,
+    absentKey: `${keyPrefix}absent`,
   };
 }

@@ -8,10 +8,13 @@ import type { Dialer } from './endpoint.js';
 import { isReplyError, RedisUnavailableError } from './errors.js';
 import { idOfChannel, type Names } from './names.js';
 import { limitArguments, type RedisPartition } from './partition.js';
-import { checkServer } from './server-checks.js';
+import { hideScriptArguments } from './script-arguments.js';
+import { checkInfo, checkPermissions, checkScripts } from './server-checks.js';
+import { ServerInfo } from './server-info.js';
 import { Subscriber } from './subscriber.js';
 
 const POLL_INTERVAL_MS = 1000;
+const DEMOTED = 'the primary has become a replica';
 /** A message on a topic's channel is `<epoch>:<offset>:<payload>`. */
 const EVENT_HEADER = /^([0-9a-f]{16}):([1-9]\d{0,14}):/;
 const MAX_EVENT_HEADER_BYTES = 33;
@@ -37,13 +40,16 @@ export class Primary {
   clock = new StoreClock();
   /** Names the Redis process that the command connection leads to. Empty if Redis does not tell. */
   runId = '';
-  /** Whether that process has ever taken keys from a disk or from a primary, either of which may have been behind. */
+  /** Whether that process may have taken keys from a disk or from a primary. */
   mayHaveStaleKeys = true;
   readonly #subscriber: Connection<Subscriber>;
   readonly #names: Names;
   readonly #context: DriverContext;
   readonly #partitions: () => RedisPartition[];
   readonly #pollTimer: NodeJS.Timeout;
+  /** What INFO called the role when the command connection was made. */
+  #role: string | undefined;
+  #subscriberRunId = '';
 
   constructor({ dialer, context, names, partitions }: PrimaryOptions) {
     const { events, warn } = context;
@@ -56,7 +62,8 @@ export class Primary {
       dialer,
       warn,
       prepare: (client) => this.#prepareCommands(client),
-      onUp: () => {
+      onUp: (isRetry) => {
+        this.#makeSubscriberFollow(isRetry);
         void this.#readMissedControl();
         this.#reportRecovery();
       },
@@ -69,7 +76,10 @@ export class Primary {
       dialer,
       warn,
       prepare: (client) => this.#prepareSubscriber(client),
-      onUp: () => void this.#readMissedControl(),
+      onUp: () => {
+        this.#makeCommandsFollow();
+        void this.#readMissedControl();
+      },
       onDown: () => {
         this.control.markBehind();
         for (const partition of partitions()) events.allListeningEnded(partition);
@@ -115,7 +125,35 @@ export class Primary {
 
   #poll(): void {
     this.commands.run((client) => this.#readClock(client)).catch(ignore);
+    // On a cluster the slot map tells of a demotion.
+    if (!this.#names.isCluster) this.commands.run((client) => this.#checkRole(client)).catch(ignore);
     void this.#readMissedControl();
+  }
+
+  /** A demoted primary keeps its connections, and a node that does not write would otherwise stay on it. */
+  async #checkRole(client: Redis): Promise<void> {
+    if (this.#role === undefined) {
+      // This write changes nothing, but a replica answers it with READONLY.
+      await client.del(this.#names.absentKey);
+    } else {
+      this.#refuseDemoted(new ServerInfo(await client.info('replication')));
+    }
+  }
+
+  #refuseDemoted(info: ServerInfo): void {
+    if (this.#role === 'master' && info.field('role') === 'slave') throw new Error(DEMOTED);
+  }
+
+  /** After a failover one address leads to another Redis, and the older of the two connections is then the wrong one. */
+  #makeSubscriberFollow(isRetry: boolean): void {
+    const mayDiffer = this.runId === '' ? isRetry : this.runId !== this.#subscriberRunId;
+    if (this.#subscriber.isUp && mayDiffer)
+      this.#subscriber.reconnect('commands may now go to another Redis');
+  }
+
+  #makeCommandsFollow(): void {
+    const differs = this.runId !== this.#subscriberRunId;
+    if (this.commands.isUp && differs) this.commands.reconnect('the subscriber has reached another Redis');
   }
 
   #requireCurrentControl(): void {
@@ -132,11 +170,28 @@ export class Primary {
     for (const partition of this.#partitions()) this.#context.events.recovered(partition);
   }
 
+  async #readInfo(client: Redis): Promise<ServerInfo> {
+    const info = await ServerInfo.read(client, this.#names.isCluster);
+    checkInfo(info, this.#names.isCluster);
+    this.#refuseDemoted(info);
+    return info;
+  }
+
   async #prepareCommands(client: Redis): Promise<Redis> {
-    const info = await checkServer(client, this.#names, this.#context.warn);
-    this.runId = /^run_id:(\w+)/m.exec(info)?.[1] ?? '';
-    const signs = ['second_repl_offset:-1', 'rdb_last_load_keys_loaded:0', 'aof_enabled:0'];
-    this.mayHaveStaleKeys = !signs.every((sign) => info.includes(`\n${sign}\r`));
+    hideScriptArguments(client);
+    const info = await this.#readInfo(client);
+    await checkPermissions(client, this.#names);
+    const partition = this.#partitions().at(0);
+    if (partition) await checkScripts(client, partition.names);
+
+    this.runId = info.runId;
+    this.#role = info.field('role');
+    this.mayHaveStaleKeys = info.mayHaveStaleKeys;
+    if (this.runId === '') {
+      const cause = info.isEmpty ? 'Redis refused INFO' : 'The INFO of this Redis has no run_id';
+      const effect = 'a failover or a restart from an older snapshot may go unnoticed';
+      this.#context.warnOnce({}, `${cause}, so ${effect}.`);
+    }
     this.clock = new StoreClock();
     await this.#readClock(client);
     return client;
@@ -150,6 +205,8 @@ export class Primary {
   }
 
   async #prepareSubscriber(client: Redis): Promise<Subscriber> {
+    const info = await this.#readInfo(client);
+    this.#subscriberRunId = info.runId;
     const subscriber = new Subscriber(client.stream, {
       onMessage: (channel, message) => this.#receive(channel, message),
       onShardUnsubscribe: (channel) => this.#context.events.listeningEnded(idOfChannel(channel)),
@@ -161,7 +218,7 @@ export class Primary {
 
   /** Lets publishers that have history off keep events for this node. */
   async #announceLimits(subscriber: Subscriber): Promise<void> {
-    const { history, warn } = this.#context;
+    const { history, warnOnce } = this.#context;
     // Redis lists plain and sharded channels apart. This channel is of the kind that topics are not, so it is found quickly.
     const command = this.#names.isCluster ? 'subscribe' : 'ssubscribe';
     try {
@@ -169,7 +226,7 @@ export class Primary {
     } catch (error) {
       if (!isReplyError(error)) throw error;
       const reason = error.message;
-      warn({ reason }, 'Redis refused a channel, so give "history" to processes that only publish too.');
+      warnOnce({ reason }, 'Redis refused a channel, so give "history" to processes that only publish too.');
     }
   }
 

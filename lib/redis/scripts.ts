@@ -1,8 +1,12 @@
 import { COMMON, HEADS, HISTORY, LEASES } from './lua.js';
 
 /** Scripts are sent whole with each call, so comments and indentation are left out. */
+function minify(...parts: string[]): string {
+  return parts.join('').replace(/^\s*(--.*\s*)*/gm, '');
+}
+
 function script(...parts: string[]): string {
-  return ['local call = redis.call', COMMON, ...parts].join('').replace(/^\s*(--.*\s*)*/gm, '');
+  return minify('local call = redis.call', COMMON, ...parts);
 }
 
 /** Takes the prefixes of the topics' channels and of the limits channels, then pairs of topic id and event. */
@@ -175,6 +179,36 @@ for offset = after + 1, math.min(last, after + 512) do
 end
 return (#events > 0 or after == last) and events
 `);
+
+/**
+ * Takes the prefix of the topics' channels. Leases, keeps, reads and publishes one event under an id that no topic
+ * has, and removes its traces. An error names the command that failed, which a service's own message may not.
+ */
+export const PROBE = minify(
+  `
+local function call(command, ...)
+  local reply = redis.pcall(command, ...)
+  if type(reply) == 'table' and reply.err then error(command .. ' in a script failed: ' .. reply.err, 0) end
+  return reply
+end`,
+  COMMON,
+  HEADS,
+  HISTORY,
+  LEASES,
+  `
+local id = '!probe'
+local head = renewLease(id)
+dropLog(id)
+keepEvent(id, '1', 'probe', 0, 1, 1000, 1000)
+extend(ages, 1000)
+extend(bytes, 1000)
+call('XRANGE', prefix .. 'log:' .. id, '(0-0', '+')
+call(isCluster and 'SPUBLISH' or 'PUBLISH', ARGV[8] .. id, '')
+dropLog(id)
+call('UNLINK', head.name)
+if call('ZCARD', ages) == 0 then call('DEL', bytes) end
+`,
+);
 
 export const MAX_CONTROL_MESSAGES = 1000;
 

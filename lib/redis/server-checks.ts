@@ -1,10 +1,18 @@
+// Each of these checks throws, saying why, if a new connection leads to a Redis that the broker cannot work with.
+
+import { randomUUID } from 'node:crypto';
 import type { Redis } from 'ioredis';
-import type { Warn } from '../broker/remote/warnings.js';
 import { isReplyError } from './errors.js';
 import type { Names } from './names.js';
+import { PROBE } from './scripts.js';
+import type { ServerInfo } from './server-info.js';
 
 const IS_CLUSTER_NODE =
   'this is a node of a Redis Cluster, so give redisBroker an ioredis Cluster, not a URL';
+const IS_READ_ONLY = 'this is a read-only replica';
+
+/** These refusals pass by themselves, and say nothing about what the server can do. */
+const PASSING_REFUSAL = /\b(OOM|NOREPLICAS|MISCONF|MOVED|ASK|TRYAGAIN|CLUSTERDOWN)\b/;
 
 /** Takes commands as JSON, and gives the names of those that the user may not run. */
 const FIND_FORBIDDEN = `
@@ -14,27 +22,40 @@ for _, command in ipairs(redis.acl_check_cmd and cjson.decode(ARGV[1]) or {}) do
 end
 return names`;
 
-/**
- * Throws, saying why, unless a new connection leads to a Redis that the broker can work with.
- * Gives the answer to INFO, which is empty if Redis refuses that command.
- */
-export async function checkServer(client: Redis, names: Names, warn: Warn): Promise<string> {
-  const info = await client.info().catch((error: unknown) => {
-    // On a cluster failovers are routine, and nothing else would show one.
-    if (!isReplyError(error) || names.isCluster) throw error;
-    warn({}, 'Redis refused INFO, so a restart from an older snapshot may go unnoticed.');
-    return '';
-  });
-  if (!names.isCluster && /^cluster_enabled:1/m.test(info)) throw new Error(IS_CLUSTER_NODE);
-  if (/^\w+_mode:sentinel/m.test(info)) {
+export function checkInfo(info: ServerInfo, isCluster: boolean): void {
+  if (!isCluster && info.field('cluster_enabled') === '1') throw new Error(IS_CLUSTER_NODE);
+  if ((info.field('redis_mode') ?? info.field('server_mode')) === 'sentinel') {
     throw new Error('this is a Sentinel, so give redisBroker an ioredis client with the option "sentinels"');
   }
-  if (/^slave_read_only:1/m.test(info)) throw new Error('this is a read-only replica');
-  await checkPermissions(client, names);
-  return info;
+  if (info.field('slave_read_only') === '1') throw new Error(IS_READ_ONLY);
+
+  const version = info.field('redis_version');
+  if (version === undefined) return;
+  // The scripts use ZADD GT and exclusive ranges of 6.2, and a cluster needs the sharded channels of 7.0.
+  const needed = isCluster ? '7.0' : '6.2';
+  if (version.localeCompare(needed, 'en', { numeric: true }) >= 0) return;
+  throw new Error(
+    `this is Redis ${version}, and the broker needs 6.2 or later, or 7.0 or later on a cluster`,
+  );
 }
 
-async function checkPermissions(client: Redis, names: Names): Promise<void> {
+/** Runs the steps of a real publish. `names` must be those of a partition on this server. */
+export async function checkScripts(client: Redis, names: Names): Promise<void> {
+  const { isCluster, keyPrefix, topicChannelPrefix } = names;
+  const keys = isCluster ? [names.absentKey] : [];
+  const common = [keyPrefix, '', `node:${randomUUID()}`, randomUUID(), 0, 0, 0];
+  try {
+    await client.eval(PROBE, keys.length, ...keys, ...common, topicChannelPrefix);
+  } catch (error) {
+    if (!isReplyError(error)) throw error;
+    if (PASSING_REFUSAL.test(error.message)) return;
+    const needs = 'Redis 6.2 or later, with streams, and with TIME and undeclared keys allowed in scripts';
+    const reason = `this service cannot run the broker's scripts, which need ${needs}: ${error.message}`;
+    throw new Error(error.message.includes('READONLY') ? IS_READ_ONLY : reason, { cause: error });
+  }
+}
+
+export async function checkPermissions(client: Redis, names: Names): Promise<void> {
   // Without INFO, a cluster gives itself away by refusing two keys of different slots.
   const keys = names.isCluster ? [] : [`${names.keyPrefix}head:a`, `${names.keyPrefix}head:b`];
   const forbidden = (await client

@@ -1,16 +1,9 @@
-import { readFileSync } from 'node:fs';
 import { redisBroker } from '../../lib/redis/index.js';
-import { openBroker, range, until } from '../support/broker.js';
-import { startCluster } from '../support/redis-cluster.js';
-import { startSentinels } from '../support/redis-sentinel.js';
+import { openBroker, until } from '../support/broker.js';
+import { startService } from '../support/redis-service.js';
 import { redisTest as test, startRedis } from '../support/redis.js';
+import { RULES, useEverything } from './documented-acl.js';
 import { rig } from './rig.js';
-
-const page = readFileSync(new URL('../../docs/redis.md', import.meta.url), 'utf8');
-const [RULES, CLUSTER_RULES, SENTINEL_RULES] = [...page.matchAll(/^ACL SETUSER molinillo ([^`]+)/gm)].map(
-  ([, rules]) => rules.trim().split(/\s+/),
-);
-const USER = { username: 'molinillo', password: 'pw' };
 
 async function restricted(t, ...more) {
   const parts = await rig(t, {});
@@ -20,54 +13,21 @@ async function restricted(t, ...more) {
   return { ...parts, open };
 }
 
-async function useEverything(t, open, servers) {
-  const [node, publisher] = [open({ size: 2, maxBytes: 20_000 }), open(undefined)];
-  const listener = await node.listen('a');
-  await publisher.publish('a', 1, 2, 3);
-  t.deepEqual(await listener.heard(3), [1, 2, 3]);
-  t.deepEqual(await node.broker.read('a', listener.head.epoch, 1, 3), [2, 3]);
-  await Promise.all(range(1, 200).map((n) => node.publish(`topic${n}`, n)));
-  await publisher.publish('unheard', 1);
-  await publisher.broker.disconnectUser('ana');
-  await until(() => node.disconnected.length > 0);
-  node.broker.unsubscribe('a');
-  await node.listen('b');
-  t.deepEqual([node.logs, publisher.logs], [[], []]);
-  for (const server of servers) t.notRegex(String(await server.call('ACL', 'LOG')), /molinillo/);
-}
-
-const grant = (servers, ...rules) =>
-  Promise.all(servers.map((server) => server.call('ACL', 'SETUSER', 'molinillo', ...rules, '>pw')));
-
 test('the permissions in the docs are enough on one Redis', async (t) => {
   const { redis, open } = await restricted(t);
   await useEverything(t, open, [redis]);
 });
 
-test('the permissions in the docs are enough on a cluster, and one that is missing is named', async (t) => {
-  const cluster = await startCluster();
-  t.teardown(() => cluster.stop());
-  await grant(cluster.servers, ...RULES, ...CLUSTER_RULES);
-  const open = (history) => openBroker(t, redisBroker(cluster.client({ redisOptions: USER })), history);
-  await useEverything(t, open, cluster.servers);
-
-  await grant([cluster.servers[1]], '-spublish');
-  const node = open({});
-  await until(() =>
-    node.logs.some((line) => line.includes('SPUBLISH') && line.includes(`${cluster.servers[1].port}`)),
+// A Redis that does not know a command logs no refusal of it, so this test looks at what is sent.
+test('the broker sends no command that the permissions in the docs leave out', async (t) => {
+  const { redis } = await restricted(t);
+  const { url, commands } = await startService(t, redis.port);
+  await useEverything(t, (history) => openBroker(t, redisBroker(url), history), [redis]);
+  const isAllowed = ([name, word]) => RULES.includes(`+${name}`) || RULES.includes(`+${name}|${word}`);
+  t.deepEqual(
+    commands.filter((command) => !isAllowed(command)),
+    [],
   );
-  t.false(node.broker.healthy);
-});
-
-test('the permissions in the docs are enough with Sentinels', async (t) => {
-  const set = await startSentinels();
-  t.teardown(() => set.stop());
-  await Promise.all([grant(set.servers, ...RULES), grant(set.sentinels, ...SENTINEL_RULES)]);
-  const options = { ...USER, sentinelUsername: 'molinillo', sentinelPassword: 'pw' };
-  await useEverything(t, (history) => openBroker(t, redisBroker(set.client(options)), history), [
-    ...set.servers,
-    ...set.sentinels,
-  ]);
 });
 
 for (const [rule, named] of [

@@ -112,6 +112,8 @@ interface TcpProxy {
   swallow(direction?: Direction): void;
   /** Ends `refuse`, `hold` and `swallow`. */
   release(): void;
+  /** Sends new connections to another port, as a DNS name does after a failover. Open ones are left alone. */
+  retarget(port: number): void;
   close(): Promise<void>;
 }
 
@@ -163,6 +165,9 @@ export async function startProxy(target: number): Promise<TcpProxy> {
       refusing = false;
       faults = [];
       for (const connection of all) connection.release();
+    },
+    retarget(port) {
+      target = port;
     },
     async close() {
       cut();

@@ -14,7 +14,10 @@ export interface DriverContext {
   /** The `performance.now()` from which control messages are meant for this node. */
   readonly openedAt: number;
   readonly events: DriverEvents;
+  /** Logs each message at most once a second. */
   readonly warn: Warn;
+  /** Logs each message once in the broker's life. */
+  readonly warnOnce: Warn;
 }
 
 export interface Driver {

@@ -13,7 +13,7 @@ import { PublishQueue } from './publish-queue.js';
 import { readPage, readRange } from './read-history.js';
 import { Semaphore } from './semaphore.js';
 import { SubscribedTopics } from './subscribed-topics.js';
-import { rateLimitedWarn } from './warnings.js';
+import { onceOnly, rateLimitedWarn } from './warnings.js';
 
 const CLOSE_TIMEOUT_MS = 2000;
 const MAX_CONCURRENT_REPLAYS = 4;
@@ -35,7 +35,14 @@ export class StoreClient {
     const { history } = host;
     const warn = rateLimitedWarn(() => host.logger);
     this.#control = new ControlChannel(storeName, host, warn);
-    this.#driver = openDriver({ history, warn, openedAt: performance.now(), events: this.#driverEvents() });
+    const events = this.#driverEvents();
+    this.#driver = openDriver({
+      history,
+      openedAt: performance.now(),
+      events,
+      warn,
+      warnOnce: onceOnly(warn),
+    });
     this.#node = {
       storeName,
       hasHistory: history !== undefined,

@@ -26,3 +26,13 @@ export function rateLimitedWarn(logger: () => Logger): Warn {
     return true;
   };
 }
+
+/** Logs each message only once, for a lasting trait of the store that each new connection would find again. */
+export function onceOnly(warn: Warn): Warn {
+  const logged = new Set<string>();
+  return (details, message) => {
+    if (logged.has(message)) return false;
+    logged.add(message);
+    return warn(details, message);
+  };
+}

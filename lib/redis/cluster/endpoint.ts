@@ -1,4 +1,4 @@
-import type { Cluster, Redis } from 'ioredis';
+import type { Cluster, Redis, RedisOptions } from 'ioredis';
 import { ignore } from '../../support/maybe-promise.js';
 import { parseAddress, reachableAddress } from '../address.js';
 import { BASE_OPTIONS, CONNECTION_OPTIONS, type Dialer } from '../endpoint.js';
@@ -10,6 +10,13 @@ export type SlotMap = (slot: number) => string | undefined;
 /** An entry of CLUSTER SLOTS. The host is missing where it is that of the node that was asked. */
 export type SlotRange = [first: number, last: number, primary: [host: string | null, port: number]];
 
+interface Template {
+  /** A client for a start-up node. It has every setting that the clients for the primaries need. */
+  readonly client: Redis;
+  /** The application's `redisOptions` as they were when that client was made. */
+  readonly redisOptions: RedisOptions;
+}
+
 /**
  * Where a cluster is, and how to sign in. A copy of the application's `Cluster` finds the primaries, but carries no
  * traffic: it would resend and reorder commands, and subscribe again silently.
@@ -17,8 +24,7 @@ export type SlotRange = [first: number, last: number, primary: [host: string | n
 export class ClusterEndpoint {
   readonly keyPrefix: string;
   readonly #cluster: Cluster;
-  /** A client for a start-up node. It has every setting that the clients for the primaries need. */
-  #template: Redis | undefined;
+  #template: Template | undefined;
 
   constructor(cluster: Cluster) {
     this.#cluster = cluster;
@@ -28,16 +34,17 @@ export class ClusterEndpoint {
 
   /** Asks the start-up nodes which primary has which slot. */
   async discover(signal: AbortSignal): Promise<SlotMap> {
+    const redisOptions = { ...this.#cluster.options.redisOptions, ...BASE_OPTIONS };
     const copy = this.#cluster.duplicate([], {
       lazyConnect: true,
       clusterRetryStrategy: () => null,
       enableReadyCheck: false,
       shardedSubscribers: false,
-      redisOptions: { ...this.#cluster.options.redisOptions, ...BASE_OPTIONS },
+      redisOptions,
     });
     let firstNodeError: Error | undefined;
-    copy.once('+node', (node: Redis) => {
-      this.#template = node;
+    copy.once('+node', (client: Redis) => {
+      this.#template = { client, redisOptions };
     });
     copy.on('node error', ignore);
     copy.on('error', (error: Error & { lastNodeError?: Error }) => {
@@ -51,7 +58,7 @@ export class ClusterEndpoint {
       return (slot) => slots[slot]?.[0];
     } catch (error) {
       // eslint-disable-next-line preserve-caught-error -- the cause may hold a password
-      throw new Error(describeError(firstNodeError ?? error, this.#template?.options ?? {}));
+      throw new Error(describeError(firstNodeError ?? error, this.#template?.client.options ?? redisOptions));
     } finally {
       signal.removeEventListener('abort', disconnect);
       disconnect();
@@ -74,6 +81,13 @@ export class ClusterEndpoint {
 
   #createClient(address: string): Redis {
     if (!this.#template) throw new Error('no start-up node has been asked yet');
-    return this.#template.duplicate({ ...CONNECTION_OPTIONS, ...parseAddress(address), readOnly: false });
+    const { client, redisOptions } = this.#template;
+    const options: RedisOptions = { ...CONNECTION_OPTIONS, ...parseAddress(address), readOnly: false };
+    // A password may be a short-lived token. Where none has changed, a start-up node's own credentials still hold.
+    for (const name of ['username', 'password'] as const) {
+      const current = this.#cluster.options.redisOptions?.[name];
+      if (current !== redisOptions[name]) options[name] = current;
+    }
+    return client.duplicate(options);
   }
 }

@@ -136,7 +136,7 @@ export class SlotPartition extends RedisPartition {
     const { commands, clock } = primary;
     if (commands.outage) throw commands.outage;
     const target = { trustedRunIds: this.#trustedRunIdsAt(primary), clock };
-    const keysAndArgs = [1, `${this.names.keyPrefix}absent`, ...args(target)];
+    const keysAndArgs = [1, this.names.absentKey, ...args(target)];
     const call = (command: string, body: string): Promise<unknown> =>
       commands.run((client) => client.callBuffer(command, [body, ...keysAndArgs]));
     try {

@@ -62,6 +62,7 @@ export class PrimaryVote {
       autoResubscribe: false,
       autoResendUnfulfilledCommands: false,
       disconnectTimeout: 0,
+      disableClientInfo: true,
       protocol: 2,
     });
     let hasAnnounced = false;
