@@ -137,7 +137,7 @@ class GraphQLServer implements Server {
 
   async close(options: { readonly timeout?: number | undefined } = {}): Promise<void> {
     checkCloseOptions(options, '');
-    // A second call, as from an operator's second signal, may hurry the first.
+    // A second call, as from an operator's second signal, may bring the deadline forward.
     this.#closeBy = Math.min(this.#closeBy, performance.now() + (options.timeout ?? 10_000));
     await (this.#closed ??= this.#close());
   }
@@ -145,12 +145,12 @@ class GraphQLServer implements Server {
   disconnectUser(id: string): Promise<void> {
     if (typeof id !== 'string') throw new TypeError("A user's id must be a string.");
     if (!this.#hub) return Promise.resolve(this.#disconnectHere(id));
-    const told = this.#hub.disconnectUser(id);
+    const broadcast = this.#hub.disconnectUser(id);
     // A caller that does not wait for the other nodes must not lose its process to a broker that is down.
-    told.catch((err: unknown) =>
+    broadcast.catch((err: unknown) =>
       this.#settings.logger.error({ err }, 'Other nodes could not be told to disconnect a user.'),
     );
-    return told;
+    return broadcast;
   }
 
   stats(): ServerStats {
@@ -163,7 +163,7 @@ class GraphQLServer implements Server {
   }
 
   async #close(): Promise<void> {
-    this.#engines.made?.stopListening();
+    this.#engines.created?.stopListening();
     await drain(
       this.#pipeline,
       this.#sockets,
@@ -171,7 +171,7 @@ class GraphQLServer implements Server {
       this.#fallback,
       () => performance.now() >= this.#closeBy,
     );
-    this.#engines.made?.close();
+    this.#engines.created?.close();
     this.#hosts.close();
     this.#pipeline.deadlines.close();
     this.#sockets.close();

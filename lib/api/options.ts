@@ -80,7 +80,7 @@ export interface TlsOptions {
 export interface UploadOptions {
   /** Default: 100 MiB. */
   readonly maxFileBytes?: number;
-  /** In one request. Default: 10. */
+  /** The most files in one request. Default: 10. */
   readonly maxFiles?: number;
   /** What all uploads together hold in memory. Default: 128 MiB. */
   readonly maxMemoryBytes?: number;
@@ -146,7 +146,7 @@ export interface ServerOptions<
   /** Guards the whole endpoint, the IDE and the SDL included. */
   readonly requireAuthorization?: boolean | { readonly roles?: readonly string[]; readonly policy?: string };
 
-  /** The one that this server's subscriptions use. It is closed with the server. */
+  /** The pub/sub that this server's subscriptions use. It is closed with the server. */
   readonly pubsub?: AnyPubSub;
 
   /** Adds `@defer` and `@stream`, and lets a list be an async iterable. Default: off. */

@@ -4,7 +4,7 @@ import type { NodeHandler, NodeServer } from '../engine/node/types.js';
 import type { UwsApp } from '../engine/uws/app-type.js';
 
 export interface ListenOptions {
-  /** 0 picks a free one. Default: 4000. */
+  /** 0 picks a free port. Default: 4000. */
   readonly port?: number | undefined;
   /** Default: `127.0.0.1`. In a container, use `0.0.0.0`. */
   readonly host?: string | undefined;
@@ -13,13 +13,13 @@ export interface ListenOptions {
 }
 
 export interface ServerStats {
-  /** Open now. */
+  /** The sockets that are open now. */
   readonly sockets: number;
-  /** Live now, on any transport. */
+  /** The subscriptions that are live now, on any transport. */
   readonly subscriptions: number;
-  /** Under way now, subscriptions included. */
+  /** The operations under way now, subscriptions included. */
   readonly operations: number;
-  /** Since the server was made. */
+  /** The operations started since the server was made. */
   readonly operationsStarted: number;
   /** Events sent to subscribers since the server was made. */
   readonly deliveries: number;
@@ -32,7 +32,7 @@ type HeaderValue = string | readonly string[] | undefined;
 /** What `execute` and `subscribe` take. It passes through JSON, as a client's request would. */
 export interface LocalRequest {
   readonly query?: string | undefined;
-  /** That of a persisted document, in place of `query`. */
+  /** The id of a persisted document, in place of `query`. */
   readonly documentId?: string | undefined;
   readonly operationName?: string | undefined;
   readonly variables?: object | undefined;

@@ -6,7 +6,7 @@ const MAX_MESSAGE_LENGTH = 2000;
 const MAX_LOCATIONS = 100;
 const SUGGESTION = / Did you mean [^?]*\??/g;
 
-/** Read from the tokens; graphql-js would scan the document's text again for each error. */
+/** Reads the locations from the tokens; graphql-js would scan the document's text again for each error. */
 export function locationsOf(nodes: readonly ASTNode[] | undefined): SourceLocation[] | undefined {
   let locations: SourceLocation[] | undefined;
   for (const { loc } of nodes?.slice(0, MAX_LOCATIONS) ?? []) {
@@ -26,14 +26,14 @@ export function errorAt(
 
 type Description = Pick<GraphQLError, 'message' | 'locations' | 'extensions'>;
 
-/** What is wrong with a document or its variables. It keeps no part of either, so it is cheap to cache. */
+/** What is wrong with a document or its variables. No part of either is kept, so the errors are cheap to cache. */
 export class RequestErrors {
   private constructor(
     readonly descriptions: readonly Description[],
-    private readonly discreet = descriptions,
+    private readonly withoutHints = descriptions,
   ) {}
 
-  /** New ones each time, since `formatError` may change them. */
+  /** Makes new errors each time, since `formatError` may change them. */
   get errors(): GraphQLError[] {
     return this.descriptions.map(({ message, locations, extensions }) =>
       errorAt(message, { locations: locations?.map((at) => ({ ...at })), extensions: { ...extensions } }),
@@ -48,21 +48,21 @@ export class RequestErrors {
       extensions: { code, ...extensions },
     });
     const whole = errors.map((error) => copy(error, error.message));
-    // Suggestions go first, since shortening could cut off the words that they are known by.
-    const discreet = errors.map((error, index) => {
+    // Suggestions are removed first, since shortening could cut off the words that they are known by.
+    const withoutHints = errors.map((error, index) => {
       const message = error.message.replace(SUGGESTION, '');
       return message === error.message ? whole[index] : copy(error, message);
     });
-    return new RequestErrors(whole, discreet);
+    return new RequestErrors(whole, withoutHints);
   }
 
-  /** For a client that may not learn the schema. */
+  /** The same errors without "Did you mean", for a client that may not learn the schema. */
   withoutSuggestions(): RequestErrors {
-    return new RequestErrors(this.discreet);
+    return new RequestErrors(this.withoutHints);
   }
 }
 
-/** Keeps both ends, since the cause comes last. */
+/** Keeps both ends of the message, since the cause comes last. */
 function shorten(message: string): string {
   if (message.length <= MAX_MESSAGE_LENGTH) return message;
   const half = MAX_MESSAGE_LENGTH / 2;

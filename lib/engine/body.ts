@@ -4,7 +4,7 @@ const EMPTY = Buffer.alloc(0);
 
 /**
  * Gathers a body, and calls `done` once: with its bytes, which are valid during the call, or with nothing as soon as
- * it is over `limit`. The rest is then read and dropped, since closing could lose the client its answer.
+ * the body is over `limit`. The rest is then read and dropped, since closing could lose the client its answer.
  */
 export function gatherBody(limit: number, done: (bytes: Uint8Array | undefined) => void): BodyReceiver {
   let received = EMPTY;
@@ -15,7 +15,7 @@ export function gatherBody(limit: number, done: (bytes: Uint8Array | undefined) 
     size += chunk.length;
     if (size > limit) return done(undefined);
     if (isLast && start === 0) return done(chunk);
-    // One buffer that doubles, since a list of chunks would cost an object for each byte that is sent alone.
+    // The buffer doubles as needed. A list of chunks would cost an object for each byte that is sent alone.
     if (size > received.length) received = Buffer.concat([received], Math.min(size * 2, limit));
     received.set(chunk, start);
     if (!isLast) return;

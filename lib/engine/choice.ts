@@ -5,7 +5,7 @@ import type { UwsApp } from './uws/app-type.js';
 import { UwsEngine } from './uws/engine.js';
 import { loadUws } from './uws/load.js';
 
-/** The engine that `listen` uses. Under `'auto'` it is chosen when it is first asked for, since that loads the binary. */
+/** The engine that `listen` uses. Under `'auto'` the choice waits for the first use, since choosing loads the binary. */
 export class EngineChoice {
   #engine: Engine | undefined;
 
@@ -18,14 +18,15 @@ export class EngineChoice {
     if (wanted === 'uws') this.#engine = new UwsEngine(loadUws(), endpoints, options);
   }
 
-  /** Undefined if nobody has needed one. */
-  get made(): Engine | undefined {
+  /** Undefined until an engine has been needed. */
+  get created(): Engine | undefined {
     return this.#engine;
   }
 
   get engine(): Engine {
-    return (this.#engine ??=
-      (this.wanted === 'auto' && this.#tryUws()) || new NodeEngine(this.endpoints, this.options));
+    if (this.wanted === 'auto') this.#engine ??= this.#tryUws();
+    this.#engine ??= new NodeEngine(this.endpoints, this.options);
+    return this.#engine;
   }
 
   get name(): 'uws' | 'node' {

@@ -3,15 +3,15 @@ import type { HttpListener } from './port.js';
 
 export const PIECE_BYTES = 64 * 1024;
 
-/** A response over a stream that keeps what it is given. It copies, and hands on no more than the stream asks for. */
+/** A response over a stream that keeps what it is given. Writes are copied, and passed on at the stream's pace. */
 export abstract class PiecewiseResponse {
   listener: HttpListener | undefined;
   protected isOver = false;
   #pieces: Pieces | undefined;
-  #full = false;
-  #ending = false;
+  #isFull = false;
+  #isEnding = false;
 
-  /** Hands the stream a piece, and says whether it wants more. If not, `resume` must follow. */
+  /** Hands the stream a piece, and returns whether the stream wants more. If not, `resume` must follow. */
   protected abstract put(piece: Uint8Array): boolean;
   /** Ends the stream. `finished` or `aborted` must follow. */
   protected abstract putEnd(): void;
@@ -21,19 +21,22 @@ export abstract class PiecewiseResponse {
   }
 
   write(bytes: Uint8Array): boolean {
-    if (bytes.length > 0) (this.#pieces ??= new Pieces()).add(new Uint8Array(bytes));
+    if (bytes.length > 0) {
+      this.#pieces ??= new Pieces();
+      this.#pieces.add(new Uint8Array(bytes));
+    }
     return this.#feed();
   }
 
   end(): void {
-    this.#ending = true;
+    this.#isEnding = true;
     this.#feed();
   }
 
   protected resume(): void {
-    if (!this.#full || this.isOver) return;
-    this.#full = false;
-    if (this.#feed() && !this.#ending) this.listener?.onDrain();
+    if (!this.#isFull || this.isOver) return;
+    this.#isFull = false;
+    if (this.#feed() && !this.#isEnding) this.listener?.onDrain();
     else if (!this.isOver) this.listener?.onProgress();
   }
 
@@ -51,9 +54,10 @@ export abstract class PiecewiseResponse {
   }
 
   #feed(): boolean {
-    for (let piece; !this.#full && (piece = this.#pieces?.take(PIECE_BYTES));) this.#full = !this.put(piece);
-    if (!this.#ending || this.#pieces?.bytes) return !this.#full;
-    this.#full = false;
+    for (let piece; !this.#isFull && (piece = this.#pieces?.take(PIECE_BYTES));)
+      this.#isFull = !this.put(piece);
+    if (!this.#isEnding || this.#pieces?.bytes) return !this.#isFull;
+    this.#isFull = false;
     this.putEnd();
     return true;
   }

@@ -8,7 +8,7 @@ import type { PathPattern } from './path-pattern.js';
 
 export type HeaderList = readonly (readonly [name: string, value: string])[];
 
-/** An engine may make any of these only when it is read. They stay valid after an `await`. */
+/** An engine may compute each member when it is first read. The members stay valid after an `await`. */
 export interface RequestHead {
   /** In upper case. */
   readonly method: string;
@@ -16,7 +16,7 @@ export interface RequestHead {
   /** What follows the `?`. */
   readonly search: string;
   readonly headers: RequestHeaders;
-  /** Empty if it is not known, as when it is first read after the client has left. */
+  /** Empty if the address is not known, as when it is first read after the client has left. */
   readonly remoteAddress: string;
 }
 
@@ -33,7 +33,7 @@ export interface Output extends Preloadable {
 export interface OutputListener {
   /** A client that lags has taken some bytes. */
   onProgress(): void;
-  /** It has taken all of them. */
+  /** The client has taken all the bytes that waited. */
   onDrain(): void;
 }
 
@@ -42,11 +42,11 @@ export type BodyReceiver = (chunk: Uint8Array, isLast: boolean) => void;
 
 /** What is known of a request that the application has handed over. */
 export interface Hosted {
-  /** Set if it has read the body itself. The value is what it made of it: an object, text, bytes or nothing. */
+  /** Set if the host has read the body. The value is the host's result: an object, text, bytes or nothing. */
   readonly takenBody: { readonly value: unknown } | undefined;
-  /** Stands in for a token. */
+  /** The request's user, in place of a token. */
   readonly user?: User | null | undefined;
-  /** It takes the result itself, so there is no status to choose. */
+  /** The caller is `execute` or `subscribe`, so there is no status to choose and no proxy to keep awake. */
   readonly isDirect?: boolean;
 }
 
@@ -54,18 +54,18 @@ export interface Hosted {
 export interface HttpChannel extends RequestHead, Output {
   /** Undefined for a request that came to an engine's own port. */
   readonly hosted: Hosted | undefined;
-  /** To be set at once, unless `respond` is called at once with a small body. */
+  /** Must be set as the request arrives, unless `respond` is called at once with a small body. */
   listener: HttpListener | undefined;
-  /** To be called at once or never. */
+  /** Must be called as the request arrives, or never. */
   readBody(receive: BodyReceiver): void;
   /** Chunks that the engine has read already may still come. */
   pauseBody(): void;
   resumeBody(): void;
-  /** Sends a whole response. `isLast` closes the connection after it, if that is the engine's own. */
+  /** Sends a whole response. `isLast` closes the connection after it, unless the connection is a host's. */
   respond(status: number, headers: HeaderList, body: Uint8Array | undefined, isLast: boolean): void;
   /** Begins a response that `write` continues. Its head may wait for the first bytes. */
   begin(status: number, headers: HeaderList): void;
-  /** Ends that response, after all that was written. */
+  /** Ends the response that `begin` began, after all that was written. */
   end(): void;
   /** Cuts the client off, and calls `onAbort`. */
   destroy(): void;
@@ -97,7 +97,7 @@ export interface SocketListener extends OutputListener {
 }
 
 export interface AcceptedUpgrade {
-  /** Empty for none. */
+  /** The chosen subprotocol, or empty for none. */
   readonly protocol: string;
   /** Whether messages are sent in binary frames. */
   readonly binary: boolean;
@@ -115,7 +115,7 @@ export interface SocketEndpoint {
   readonly maxMessageBytes: number;
   /** Messages of this size or more are deflated. Undefined if permessage-deflate is off. */
   readonly compressFrom: number | undefined;
-  /** Seconds of silence after which a peer is cut off. It is pinged halfway. */
+  /** Seconds of silence after which a peer is cut off. The peer is pinged halfway. */
   readonly idleTimeout: number;
   upgrade(request: RequestHead): AcceptedUpgrade | RefusedUpgrade;
 }
@@ -125,7 +125,7 @@ export interface HttpEndpoint {
   /** A GET or HEAD to one of these is a health check, even where `path` matches too. */
   readonly healthPaths: readonly string[];
   serve(channel: HttpChannel): void;
-  /** For GET and HEAD. */
+  /** Answers a GET or HEAD to one of `healthPaths`. */
   serveHealth(channel: HttpChannel): void;
 }
 
@@ -133,7 +133,7 @@ export interface HttpEndpoint {
 export interface Endpoints {
   readonly sockets: SocketEndpoint;
   readonly http: HttpEndpoint;
-  /** Without it they get 404. */
+  /** Serves every other path. If it is undefined, those paths get 404. */
   readonly otherPaths: { serve(channel: HttpChannel): void } | undefined;
 }
 
@@ -143,11 +143,11 @@ export interface EngineOptions {
   readonly logger: Logger;
 }
 
-/** What owns ports. */
+/** An HTTP and WebSocket server that listens on ports of its own. */
 export interface Engine {
-  /** Gives the port that was bound, or undefined if it cannot be had. */
+  /** Gives the port that was bound, or undefined if the port is not available. */
   listen(host: string, port: number, shared: boolean): Promise<number | undefined>;
-  /** Accepts no more connections. Those that it has are still served. */
+  /** Accepts no more connections. Open connections are still served. */
   stopListening(): void;
   /** Cuts off every connection. */
   close(): void;

@@ -7,7 +7,7 @@ export interface BacklogTools {
   readonly counters: Pick<Counters, 'slowConsumers'>;
 }
 
-/** What an engine holds of a response that its client has yet to read. It counts as that client's backlog. */
+/** What an engine holds of a response that its client has yet to read. The bytes count as that client's backlog. */
 export class UnsentBody implements Backlog {
   readonly bytes: number;
   readonly isPressing = true;
@@ -34,7 +34,7 @@ export class UnsentBody implements Backlog {
     this.channel.destroy();
   }
 
-  /** To be called once. */
+  /** Releases the charge. Must be called exactly once. */
   stop(): void {
     this.backlogs.charge(-this.bytes);
     this.backlogs.forget(this);

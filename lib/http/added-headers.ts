@@ -25,7 +25,7 @@ export class AddedHeaders {
     this.#list = [...kept, ...values.map((each) => [name, String(each)] as const)];
   }
 
-  /** Each takes the place of one of ours, but for `Vary`, which adds up. */
+  /** Merges the added headers with the server's. An added header replaces one of the same name, except `Vary`. */
   over(ours: HeaderList): HeaderList {
     const added = this.#list;
     if (added.length === 0) return ours;

@@ -47,7 +47,7 @@ export class Answers {
     this.#streamTools = { styles: this.#styles, backlogs, counters };
   }
 
-  /** `status` is for formats that tell failures by it. */
+  /** Sends one result. `status` is ignored for the formats that always answer 200. */
   result(
     exchange: Exchange,
     payload: Payload,
@@ -94,7 +94,7 @@ export class Answers {
     writer.release();
   }
 
-  /** Begins the response. Without `content` it carries whole results. */
+  /** Begins the response. Without `content` the response carries whole results. */
   stream(exchange: Exchange, format: StreamedFormat, content?: StreamContent): ResultStream {
     return new ResultStream(this.#streamTools, exchange, format, content);
   }
@@ -122,14 +122,14 @@ export class Answers {
 
 function headersFor({ method }: Exchange, format: WholeFormat, status: number, failed: boolean): HeaderList {
   const headers =
-    status === 200 ? CONTENT_TYPES[format] : [...CONTENT_TYPES[format], ...adviceFor(method, status)];
+    status === 200 ? CONTENT_TYPES[format] : [...CONTENT_TYPES[format], ...headersForStatus(method, status)];
   if (method !== 'GET') return headers;
-  // A failure can be a 200, and a cache that kept "PersistedQueryNotFound" would repeat it once it was untrue.
+  // A failure can be a 200, and a cache that kept "PersistedQueryNotFound" would repeat it after the query was stored.
   return failed ? [...headers, VARY_ACCEPT, NO_STORE] : [...headers, VARY_ACCEPT];
 }
 
-/** What HTTP wants said beside some statuses. */
-function adviceFor(method: string, status: number): HeaderList {
+/** The headers that HTTP requires or recommends beside a status. */
+function headersForStatus(method: string, status: number): HeaderList {
   if (status === 401) return [['WWW-Authenticate', 'Bearer']];
   if (status === 405) return [['Allow', method === 'GET' ? 'POST' : 'GET, POST, OPTIONS']];
   return status === 503 ? [['Retry-After', '1']] : [];

@@ -70,14 +70,14 @@ export async function runBatch(tools: HttpTools, exchange: Exchange, items: read
       stream.flush();
       await stream.whenWritable();
     } else collected.push(payload);
-    // Each item may take as long as a request of its own, so others get their turn in between.
+    // Each item may take as long as a request of its own, so other clients are served in between.
     if (index < items.length - 1) await nextTurn();
   }
   if (isStreamed(format)) stream?.end();
   else answers.array(exchange, collected, format);
 }
 
-/** Undefined if the client has left. */
+/** Gives undefined if the client has left. */
 function runItem(
   tools: HttpTools,
   exchange: Exchange,

@@ -11,12 +11,12 @@ import { CODINGS, decompress } from './decompress.js';
 import type { Exchange } from './exchange.js';
 
 export interface BodyConsumer {
-  /** What it throws goes to `refuse`. */
+  /** An error that this throws goes to `refuse`. */
   useBody(exchange: Exchange, body: unknown): void;
   refuse(exchange: Exchange, error: unknown): void;
 }
 
-/** Bodies are unzipped in turn. Each can grow a thousandfold, so many small ones at once could fill the memory. */
+/** Bodies are unzipped one at a time. Each can grow a thousandfold, so many small bodies at once could fill the memory. */
 let unzipping = Promise.resolve();
 
 /** Reads and decodes a POST's body. Throws if its headers rule it out. Must be called as the request arrives. */
@@ -52,7 +52,7 @@ export function readBody(exchange: Exchange, limits: Limits, consumer: BodyConsu
   channel.readBody(gatherBody(limits.maxRequestBytes, coding ? unzipInTurn : decode));
 }
 
-/** A host has undone any compression. What it has parsed is written again, so that the same limits hold for it. */
+/** A host has undone any compression. A parsed body is serialized again, so that the same limits hold for it. */
 function decodeTaken(body: unknown, format: BodyFormat, limits: Limits): unknown {
   if (body === undefined)
     throw new Error('The body of the request has been read, and was not left in "req.body".');

@@ -5,7 +5,7 @@ import { WireError } from '../../protocol/wire-error.js';
 
 type Decoder = (bytes: Uint8Array, options: { maxOutputLength: number }, done: zlib.CompressCallback) => void;
 
-/** From Node.js 22.15 on. */
+/** Node.js has this function from 22.15 on. */
 const { zstdDecompress } = zlib as { zstdDecompress?: Decoder };
 
 const DECODERS: Record<string, Decoder> = {

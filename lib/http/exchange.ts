@@ -19,7 +19,7 @@ const VARY_ENCODING = ['Vary', 'Accept-Encoding'] as const;
 
 /** What all of a server's exchanges have in common. */
 export interface ExchangeHost extends BacklogTools {
-  /** Those that have not been answered in full. */
+  /** The exchanges that have not been answered in full. */
   readonly exchanges: LinkedList<Exchange>;
   readonly origins: Origins;
   readonly compresses: boolean;
@@ -29,7 +29,7 @@ export interface ExchangeHost extends BacklogTools {
 
 /** What sends a response that takes time to leave. */
 export interface Sender extends OutputListener {
-  /** The exchange is over, in whichever way. */
+  /** Called when the exchange has finished or been aborted. */
   stop(): void;
 }
 
@@ -44,9 +44,9 @@ export class Exchange implements Caller, HttpListener {
   channel: HttpChannel | undefined;
   /** The response has begun, so its status and headers are fixed. */
   begun = false;
-  /** The operation that runs for it now. */
+  /** The request's current operation. A batch has several, one after another. */
   operation: (Operation & { drain(): void }) | undefined;
-  /** Set when its user is disconnected, so that the rest of a batch fails too. */
+  /** Set when the request's user is disconnected, so that the rest of a batch fails too. */
   eviction: Error | undefined;
   sender: Sender | undefined;
   upload: Upload | undefined;
@@ -55,7 +55,7 @@ export class Exchange implements Caller, HttpListener {
   readonly #listNode: ListNode<Exchange>;
   #aborted = false;
   /** Made once the application asks for the context. */
-  #shown: { context: HttpContext; added: AddedHeaders; cancellation: Cancellation } | undefined;
+  #exposed: { context: HttpContext; added: AddedHeaders; cancellation: Cancellation } | undefined;
 
   constructor(host: ExchangeHost, channel: HttpChannel) {
     this.#host = host;
@@ -80,7 +80,7 @@ export class Exchange implements Caller, HttpListener {
 
   /** What interceptors see. */
   get context(): HttpContext {
-    if (this.#shown) return this.#shown.context;
+    if (this.#exposed) return this.#exposed.context;
     const head = this.#head;
     const added = new AddedHeaders();
     const cancellation = new Cancellation();
@@ -95,7 +95,7 @@ export class Exchange implements Caller, HttpListener {
       },
       setHeader: (name, value) => added.set(name, value),
     };
-    this.#shown = { context, added, cancellation };
+    this.#exposed = { context, added, cancellation };
     return context;
   }
 
@@ -120,7 +120,7 @@ export class Exchange implements Caller, HttpListener {
     this.channel?.begin(200, this.#withCommonHeaders(headers));
   }
 
-  /** Ends that response. Its sender has stopped. */
+  /** Ends the response that `begin` began. Its sender must have stopped. */
   end(): void {
     this.sender = undefined;
     this.channel?.end();
@@ -146,7 +146,7 @@ export class Exchange implements Caller, HttpListener {
     this.#aborted = true;
     this.onFinish();
     this.operation?.cancel();
-    this.#shown?.cancellation.cancel();
+    this.#exposed?.cancellation.cancel();
   }
 
   #send(status: number, headers: HeaderList, body: Uint8Array): void {
@@ -170,6 +170,6 @@ export class Exchange implements Caller, HttpListener {
   #withCommonHeaders(headers: HeaderList): HeaderList {
     const cors = this.#host.origins.responseHeaders(this.headers);
     const ours = cors.length === 0 ? headers : [...headers, ...cors];
-    return this.#shown ? this.#shown.added.over(ours) : ours;
+    return this.#exposed ? this.#exposed.added.over(ours) : ours;
   }
 }

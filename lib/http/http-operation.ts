@@ -22,7 +22,7 @@ export interface HttpTools {
   readonly interceptors: readonly IHttpRequestInterceptor[];
 }
 
-/** An operation that is all of its HTTP request. */
+/** The operation of an HTTP request that is not a batch. */
 export class HttpOperation extends Operation {
   #stream: ResultStream | undefined;
   #isSubscription = false;
@@ -116,7 +116,7 @@ export class HttpOperation extends Operation {
     const lastPart = { errors: failure.errors, hasNext: false };
     if (this.#stream && !this.#isSubscription) this.#stream.end(Payload.of(lastPart).keep());
     else if (this.#stream) this.#stream.fail(failure.errors);
-    else if (!this.#isSubscription && asksForText(this.params, failure))
+    else if (!this.#isSubscription && isPersistedQueryMiss(this.params, failure))
       answers.failure(this.exchange, { ...failure, status: 200 });
     else if (!this.#isSubscription || failure.refused) answers.failure(this.exchange, failure);
     else this.#openStream().end(Payload.of({ errors: failure.errors }).keep());
@@ -132,9 +132,14 @@ export class HttpOperation extends Operation {
   }
 }
 
-const HASH_MISSES: readonly unknown[] = ['PERSISTED_QUERY_NOT_FOUND', 'PERSISTED_QUERY_NOT_SUPPORTED'];
+const PERSISTED_QUERY_MISS_CODES: readonly unknown[] = [
+  'PERSISTED_QUERY_NOT_FOUND',
+  'PERSISTED_QUERY_NOT_SUPPORTED',
+];
 
 /** A hash that is not known is a step of Apollo's protocol, and some clients read no body beside an error status. */
-function asksForText({ extensions }: RequestParams, { errors }: Failure): boolean {
-  return extensions?.persistedQuery != null && HASH_MISSES.includes(errors[0].extensions?.code);
+function isPersistedQueryMiss({ extensions }: RequestParams, { errors }: Failure): boolean {
+  return (
+    extensions?.persistedQuery != null && PERSISTED_QUERY_MISS_CODES.includes(errors[0].extensions?.code)
+  );
 }

@@ -36,7 +36,7 @@ class PageRequest extends HttpOperation {
 
 /** What the GraphQL path serves beside operations: the SDL and the IDE. */
 export class Pages {
-  /** Whether the IDE is behind `requireAuthorization`. If not, it is served to anyone, with no look at a token. */
+  /** Whether the IDE is behind `requireAuthorization`. If not, anyone gets the IDE, and no token is checked. */
   readonly isIdeGuarded: boolean;
   readonly #sdlChecks: readonly Step[];
   #sdl: Uint8Array | undefined;
@@ -57,7 +57,7 @@ export class Pages {
     });
   }
 
-  /** The page, or the file of it that `name` names. */
+  /** Serves the IDE's page, or the asset that `name` names. */
   serveIde(exchange: Exchange, name: string | undefined): void {
     async function serve(): Promise<void> {
       const file = await ideFile(name);

@@ -19,7 +19,7 @@ import { Pages } from './pages.js';
 const NO_BODY = new Uint8Array(0);
 const HEADER_NAMES = /^[\w!#$%&'*+.^`|~, -]*$/;
 
-/** Decides what a request to the GraphQL path asks for, and sets it going. */
+/** Decides what a request to the GraphQL path asks for, and starts that work. */
 export class Routes implements BodyConsumer {
   readonly #answers: Answers;
   readonly #tools: HttpTools;
@@ -50,8 +50,8 @@ export class Routes implements BodyConsumer {
     }
   }
 
-  /** For a request that comes while the server drains. */
-  turnAway(exchange: Exchange): void {
+  /** Answers a request that comes while the server drains. */
+  refuseWhileDraining(exchange: Exchange): void {
     // An `EventSource` gives up for good at an error status, but comes back after a stream that merely stops.
     if (exchange.accepted.single !== 'text/event-stream') return this.refuse(exchange, closingError());
     const { errors } = this.pipeline.errors.toFailure(closingError());
@@ -103,7 +103,7 @@ export class Routes implements BodyConsumer {
       return pages.isIdeGuarded ? this.#authenticated(exchange, serve) : serve();
     }
     if (wantsIde && !isOperation) throw new WireError('The IDE is not served ("ide" is off).', 404);
-    // Anything else would make an `EventSource` run the operation again and again.
+    // Any other answer would make an `EventSource` run the operation again and again.
     if (exchange.headers['last-event-id'] === END_ID) return exchange.respond(204, [NO_STORE], NO_BODY);
     if (search.has('batchOperations')) throw new WireError('A batch must be sent by POST.');
     checkAccept(exchange);
@@ -140,12 +140,12 @@ export class Routes implements BodyConsumer {
       );
   }
 
-  /** Goes on once the request's token, if it has one, has been turned into a user. */
+  /** Calls `next` once the request's token, if it has one, has been turned into a user. */
   #authenticated(exchange: Exchange, next: () => MaybePromise<void>): void {
     const { runner, authenticator } = this.pipeline;
     function proceed(): MaybePromise<void> {
       const user = runner.inTime(authenticator.userOf(exchange.headers.authorization));
-      // What `authenticate` has entered is this request's own.
+      // A store that `authenticate` has entered belongs to this request alone.
       exchange.asyncContext = currentContext();
       return andThen(user, (found) => {
         exchange.user = found;

@@ -24,8 +24,8 @@ export function isStreamed(format: ResponseFormat): format is StreamedFormat {
   return format === 'multipart/mixed' || format === 'text/event-stream';
 }
 
-/** Apollo's clients expect one every five seconds, and proxies drop a response that is quiet for long. */
-const HEARTBEAT_INTERVAL = 5000;
+/** Apollo's clients expect a heartbeat every five seconds, and proxies drop a response that is quiet for long. */
+const HEARTBEAT_INTERVAL_MS = 5000;
 
 /** A subscription, with whether its client asked for cursors itself; or the parts of one result. */
 export interface StreamContent {
@@ -51,7 +51,7 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
   readonly #outbox: Outbox;
   readonly #heartbeat: NodeJS.Timeout | undefined;
   readonly #counters: Counters;
-  #ending = false;
+  #isEnding = false;
 
   constructor(
     { styles, backlogs, counters }: StreamTools,
@@ -76,7 +76,7 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
       [
         ['Content-Type', contentType],
         ['Cache-Control', 'no-cache, no-transform'],
-        // Keeps nginx from holding events back.
+        // This header keeps nginx from holding events back.
         ['X-Accel-Buffering', 'no'],
       ],
       this,
@@ -84,7 +84,7 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
     this.#outbox.send(opening);
     // No proxy stands before `server.subscribe`.
     if (!exchange.channel?.hosted?.isDirect)
-      this.#heartbeat = setInterval(() => this.#sendHeartbeat(), HEARTBEAT_INTERVAL).unref();
+      this.#heartbeat = setInterval(() => this.#sendHeartbeat(), HEARTBEAT_INTERVAL_MS).unref();
   }
 
   whenWritable(paced?: boolean): Promise<void> | undefined {
@@ -127,7 +127,7 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
 
   /** Ends the response once all that is queued has been sent. Without `end`, the client knows to come back. */
   cut(): void {
-    this.#ending = true;
+    this.#isEnding = true;
     this.#outbox.flush();
     if (!this.#outbox.isIdle || this.exchange.sender !== this) return;
     this.stop();
@@ -140,7 +140,7 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
 
   onDrain(): void {
     this.#outbox.resume();
-    if (this.#ending) this.cut();
+    if (this.#isEnding) this.cut();
   }
 
   stop(): void {

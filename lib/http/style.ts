@@ -4,7 +4,7 @@ import type { SerializeOptions } from '../../protocol/result.js';
 /** What `responseFormatter` changes in a result's bytes; undefined where it changes nothing. */
 export interface Styles {
   readonly full: SerializeOptions | undefined;
-  /** For formats that have no use for indentation, or no room for a line break. */
+  /** The style for formats that have no use for indentation, or no room for a line break. */
   readonly oneLine: SerializeOptions | undefined;
 }
 

@@ -55,7 +55,7 @@ export class HttpTransport implements HttpEndpoint, ExchangeHost {
 
   serve(channel: HttpChannel): void {
     const exchange = new Exchange(this, channel);
-    if (this.draining) this.#routes.turnAway(exchange);
+    if (this.draining) this.#routes.refuseWhileDraining(exchange);
     else this.#routes.route(exchange);
   }
 

@@ -1,7 +1,7 @@
 import { HttpException } from '@nestjs/common';
 import { GraphQLError } from 'graphql';
 
-/** As Nest's other drivers have them, so that an app's clients go on working. */
+/** The codes are those of Nest's other drivers, so that an app's clients go on working. */
 const CODES = new Map([
   [400, 'BAD_REQUEST'],
   [401, 'UNAUTHENTICATED'],

@@ -27,7 +27,7 @@ export class ReplyStream extends PassThrough {
   }
 
   get socket(): ServerResponse['socket'] | undefined {
-    // Fastify holds a pipelined response back itself; null would have the handler wait for that.
+    // Fastify holds a pipelined response back itself; null would make the handler wait for the socket.
     return this.reply.raw.socket ?? undefined;
   }
 
@@ -56,7 +56,7 @@ export class ReplyStream extends PassThrough {
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    // Cut off before it began, so Fastify is not watching this stream.
+    // The response was cut off before it began, so Fastify is not watching this stream.
     if (!this.#isHandedOver && !this.reply.sent) this.reply.raw.destroy();
     done(error);
   }

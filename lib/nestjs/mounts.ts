@@ -24,7 +24,7 @@ interface Fastify {
   all(path: string, handler: (request: FastifyRequest, reply: FastifyReply) => void): void;
 }
 
-/** By the type of Nest's adapter. */
+/** The functions that add the endpoint's route, by the type of Nest's adapter. */
 export const MOUNTS = new Map<string, Mount>([
   ['express', mountOnExpress],
   ['fastify', mountOnFastify],

@@ -10,11 +10,11 @@ import type { NestContext } from './options.js';
 
 type Fields = Partial<Omit<NestContext, keyof BaseContext>>;
 
-/** Each socket keeps its payload, so that gets as much room as its headers. */
+/** Each socket keeps its `connection_init` payload, so the payload has the same bound as the headers. */
 const MAX_PARAMS_BYTES = 32 * 1024;
 
-/** By a request's `headers` object, by a session, and by an operation that has a stand-in. */
-const known = new WeakMap<object, Fields>();
+/** The key is a request's `headers` object, a session, or an operation that has a stand-in request. */
+const nestFields = new WeakMap<object, Fields>();
 
 /** The adapter's request for an upgrade that has passed the app's middleware. */
 interface UpgradeRequest {
@@ -26,20 +26,20 @@ interface RoutedUpgrade extends UpgradeRequest {
   readonly request: object;
 }
 
-/** By the upgrade's `headers` object, which its session shares. */
+/** The key is the upgrade's `headers` object, which its session shares. */
 const routedUpgrades = new WeakMap<object, RoutedUpgrade>();
 
 export function scopeOf(context: object): Scope {
   return (context as Base)[VIEWER] as Scope;
 }
 
-/** The same for the subscribe step and for each event. */
+/** Identifies an operation: its subscribe step and each of its events give the same object. */
 export function operationOf({ subject }: Scope): object {
   return subject.params ?? subject;
 }
 
 export function rememberRequest(raw: IncomingMessage, req: object, res: object): void {
-  known.set(sharedHeaders(raw), { req, res });
+  nestFields.set(sharedHeaders(raw), { req, res });
 }
 
 /** On Fastify, middleware puts its user on the raw request, and hooks put theirs on the adapter's. */
@@ -60,7 +60,7 @@ export const rememberSockets: ISocketSessionInterceptor = {
     if (Buffer.byteLength(JSON.stringify(connectionParams)) > MAX_PARAMS_BYTES)
       return ConnectionStatus.reject('The connection parameters are larger than 32 KiB.');
     const request = routedUpgrades.get(session.headers)?.request ?? standIn(session);
-    known.set(session, { connectionParams, extra: { request } });
+    nestFields.set(session, { connectionParams, extra: { request } });
     return true;
   },
 };
@@ -73,7 +73,7 @@ export function withNestFields(base: BaseContext): NestContext {
   return Object.defineProperties(base, ACCESSORS) as NestContext;
 }
 
-/** Each leads to the viewer, so a look at one must end `@shared` execution. */
+/** Each of these fields identifies the viewer, so reading one must end `@shared` execution. */
 function accessor(key: keyof Fields): PropertyDescriptor {
   return {
     get(this: object): unknown {
@@ -91,17 +91,17 @@ function accessor(key: keyof Fields): PropertyDescriptor {
 
 function fieldsOf(scope: Scope): Fields {
   const operation = operationOf(scope);
-  let fields = known.get(scope.builtIn('headers') as object) ?? known.get(operation);
+  let fields = nestFields.get(scope.builtIn('headers') as object) ?? nestFields.get(operation);
   if (fields) return fields;
   const session = scope.builtIn('session') as SocketSession | undefined;
   fields = session ? socketFields(session) : { req: standIn(scope.builtIn('http') as HttpContext) };
-  known.set(operation, fields);
+  nestFields.set(operation, fields);
   return fields;
 }
 
-/** Guards look for a token in the headers, where a browser cannot put that of a socket. */
+/** Guards look for a token in the headers, where a browser cannot put a socket's token. */
 function socketFields(session: SocketSession): Fields {
-  const socket = known.get(session);
+  const socket = nestFields.get(session);
   const upgrade = routedUpgrades.get(session.headers);
   const req = { ...standIn(session), ...socket };
   if (upgrade?.ip) Object.assign(req, { ip: upgrade.ip });

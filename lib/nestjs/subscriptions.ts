@@ -11,7 +11,7 @@ type Test = (event: unknown) => MaybePromise<boolean>;
 /** An iterator that never waits, and whose events are all rejected, would hold the event loop for good. */
 const SKIPS_PER_TURN = 256;
 
-/** The events of `source` that pass. One of our own stays one, and so keeps its cursors and its groups. */
+/** The events of `source` that pass. A `Source` stays a `Source`, and so keeps its cursors and its groups. */
 export function filtered(source: unknown, passes: Test): unknown {
   if (source instanceof Source) {
     const { filter = () => true } = source.reading;
@@ -22,7 +22,7 @@ export function filtered(source: unknown, passes: Test): unknown {
   return iterator ? filteredIterator(iterator, passes) : source;
 }
 
-/** Not a generator, which cannot be returned while it waits. */
+/** This is no generator, since a generator cannot be returned while it waits. */
 function filteredIterator(iterator: AsyncIterator<unknown>, passes: Test): AsyncIterableIterator<unknown> {
   const done = { done: true, value: undefined } as const;
   let returned = false;
@@ -70,7 +70,7 @@ export function keepSubscribeContexts(schema: GraphQLSchema): void {
   }
 }
 
-/** All in it is one viewer's, so the event's execution hears of any look, and is then not shared. */
+/** The kept context belongs to one viewer, so any read of it stops the event's execution from being shared. */
 class KeptContext implements ProxyHandler<object> {
   readonly view: object;
   #event: Scope | undefined;
@@ -85,22 +85,22 @@ class KeptContext implements ProxyHandler<object> {
   }
 
   get(context: object, key: PropertyKey): unknown {
-    return Reflect.get(this.#look(context), key);
+    return Reflect.get(this.#recordRead(context), key);
   }
 
   has(context: object, key: PropertyKey): boolean {
-    return Reflect.has(this.#look(context), key);
+    return Reflect.has(this.#recordRead(context), key);
   }
 
   ownKeys(context: object): (string | symbol)[] {
-    return Reflect.ownKeys(this.#look(context));
+    return Reflect.ownKeys(this.#recordRead(context));
   }
 
   getOwnPropertyDescriptor(context: object, key: PropertyKey): PropertyDescriptor | undefined {
-    return Reflect.getOwnPropertyDescriptor(this.#look(context), key);
+    return Reflect.getOwnPropertyDescriptor(this.#recordRead(context), key);
   }
 
-  #look(context: object): object {
+  #recordRead(context: object): object {
     this.#event?.noteRead('the context, in "resolve"');
     return context;
   }

@@ -36,18 +36,18 @@ export interface StepTools {
 /** Passes a request on by returning, or fails its operation by throwing. */
 export type Step = (request: Request, operation: Operation, tools: StepTools) => MaybePromise<void>;
 
-/** Who is asking, and whether they may be here at all. */
+/** The steps that settle who is asking, and whether that user may use the endpoint at all. */
 export const ENTRY_STEPS: readonly Step[] = [measureInput, intercept, checkUser];
 
 const PREPARING_STEPS: readonly Step[] = [...ENTRY_STEPS, findText, prepare, readVariables];
 
-/** The road of every operation on every transport, once it is decoded and its token checked. */
+/** The steps of every operation on every transport, once it is decoded and its token checked. */
 export const OPERATION_STEPS: readonly Step[] = [...PREPARING_STEPS, authorize, makeContext, execute];
 
-/** The same road on a server with `aroundExecution`. */
+/** The steps on a server with `aroundExecution`. */
 export const WRAPPED_STEPS: readonly Step[] = [...PREPARING_STEPS, executeWrapped];
 
-/** The same road on a server with `uploads`: no file is stored for a stranger, or for a document that cannot run. */
+/** Adds the step for `uploads`, so late that no file is stored for a stranger or for a document that cannot run. */
 export function withFiles(steps: readonly Step[]): readonly Step[] {
   return steps.toSpliced(steps.indexOf(readVariables), 0, receiveFiles);
 }
@@ -121,7 +121,7 @@ function readDocument(request: Request, operation: Operation, { documents, persi
 function receiveFiles(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
   const { upload } = request.caller;
   if (!upload) return;
-  // A step that waits has `executionTimeout` started for it. That begins anew once the client has sent its files.
+  // A step that waits has `executionTimeout` started for it. The time-out begins anew once the client has sent its files.
   queueMicrotask(() => tools.deadlines.stop(operation));
   return upload
     .receiveFiles()
@@ -151,7 +151,7 @@ function checkComplexity({ prepared, variables, maxComplexity: allowedComplexity
   );
 }
 
-/** The rules under `VALIDATION`. All others are around the resolvers that they guard. */
+/** Enforces the rules under `VALIDATION`. All other rules wrap the resolvers that they guard. */
 function authorize(request: Request, operation: Operation, { runner }: StepTools): MaybePromise<void> {
   return enforce(request, operation, runner, request.prepared.validationRules, denial);
 }
@@ -172,11 +172,11 @@ function execute(request: Request, operation: Operation, tools: StepTools): Mayb
   if (!operation.ended) tools.deadlines.start(operation);
 }
 
-/** The last three steps, inside the wrapper. The answer waits for it, since it may yet commit, or fail to. */
+/** Runs the last three steps inside `aroundExecution`. The answer waits for the wrapper, whose commit may fail. */
 function executeWrapped(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
   const { runner, settings, subscriptions } = tools;
   const { kind } = request.prepared;
-  // A context that `requireAuthorization` needed was made outside.
+  // A context that `requireAuthorization` needed was made outside the wrapper.
   const scope = (request.scope = runner.newScope(request, operation.cancellation));
   let finished = ignore;
   function run(): MaybePromise<Payload | void> {
@@ -204,7 +204,7 @@ function mutate(request: Request, operation: Operation, tools: StepTools): Maybe
   return always(answer(request, operation, tools), finished);
 }
 
-/** Comes first, since the mutation's own resolver may evict its user, as a sign-out does. */
+/** Marks the mutation as running before it starts, since its own resolver may evict its user, as a sign-out does. */
 function beginMutation(operation: Operation): () => void {
   const { promise, resolve } = deferred();
   operation.mutating = promise;

@@ -7,7 +7,7 @@ import { weigh } from '../document/weight.js';
 import { coerceVariables, type Variables } from '../execution/graphql-version.js';
 import type { Request } from './request.js';
 
-/** Each error prints the value that it is about, so large input gets only its first. */
+/** Each error prints the value that it is about, so large input gets only its first error. */
 const MAX_ERRORS = 20;
 const LARGE_INPUT = 1000;
 const largeInputs = new WeakSet<object>();
@@ -20,7 +20,7 @@ export function checkInput({ variables, extensions }: RequestParams, limits: Lim
   throw limitError(limits, 'maxInputDepth', 'The input is nested deeper than');
 }
 
-/** New values each time, since a resolver may change the objects among them. */
+/** Coerces the variables anew each time, since a resolver may change the objects among them. */
 export function variablesOf({ params, prepared, allowsIntrospection }: Request, limits: Limits): Variables {
   const inputs = params.variables ?? {};
   const large = largeInputs.has(inputs);

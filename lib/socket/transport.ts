@@ -24,8 +24,8 @@ const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
 const LEGACY_IS_OFF = `The subprotocol ${legacyFormat.protocol} is not served ("legacyProtocol" is off).`;
 
-/** For a client that offered no subprotocol of ours. */
-const STRANGER: SocketListener = {
+/** The listener for a client that offered no subprotocol of ours. */
+const UNKNOWN_PROTOCOL: SocketListener = {
   onOpen: (socket) =>
     socket.close(Close.SubprotocolNotAcceptable, encodeCloseReason('Subprotocol not acceptable')),
   onMessage: ignore,
@@ -36,8 +36,8 @@ const STRANGER: SocketListener = {
   onClose: ignore,
 };
 
-const LEGACY_STRANGER: SocketListener = {
-  ...STRANGER,
+const LEGACY_PROTOCOL_OFF: SocketListener = {
+  ...UNKNOWN_PROTOCOL,
   onOpen(socket) {
     socket.write(legacyFormat.encode(connectionError(LEGACY_IS_OFF)));
     socket.close(Close.SubprotocolNotAcceptable, encodeCloseReason(LEGACY_IS_OFF));
@@ -81,12 +81,16 @@ export class SocketTransport implements SocketEndpoint, ConnectionHost {
     const offered = (headers['sec-websocket-protocol'] ?? '').split(',').map((name) => name.trim());
     const format = chooseFormat(offered);
     if (!format && offered.includes(legacyFormat.protocol)) {
-      const listener = this.#legacy ? new LegacyConnection(this, this.#legacy, request) : LEGACY_STRANGER;
+      const listener = this.#legacy ? new LegacyConnection(this, this.#legacy, request) : LEGACY_PROTOCOL_OFF;
       return { protocol: legacyFormat.protocol, binary: false, listener };
     }
     // A client that gets none of its subprotocols back drops the socket before it can read the 4406.
     if (!format)
-      return { protocol: TOKEN.test(offered[0]) ? offered[0] : '', binary: false, listener: STRANGER };
+      return {
+        protocol: TOKEN.test(offered[0]) ? offered[0] : '',
+        binary: false,
+        listener: UNKNOWN_PROTOCOL,
+      };
     const listener = new Connection(this, this.tools, format, request);
     return { protocol: format.protocol, binary: format.binary, listener };
   }

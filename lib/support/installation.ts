@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 /** This file's path in the source, and in each build. */
 const IN_PACKAGE = /(dist\/(cjs\/)?)?lib\/support\/installation\.[jt]s$/;
 
-/** This file's, or that of the bundle that holds it. CommonJS has an empty `import.meta`. */
+/** The URL of this file, or of the bundle that holds it. CommonJS has an empty `import.meta`. */
 function ownUrl(): string {
   return (import.meta.url as string | undefined) ?? pathToFileURL(__filename).href;
 }

@@ -14,7 +14,7 @@ const MAX_LOGGED_ORIGIN = 200;
 export class Origins {
   readonly #listed: ReadonlySet<string>;
   readonly #tests: readonly ((origin: string) => unknown)[];
-  /** A client that retries must not flood the log. */
+  /** The origins that were logged lately, so that a client that retries does not flood the log. */
   readonly #logged = new LRUCache<string, true>({ max: 100 });
 
   constructor(private readonly settings: Pick<Settings, 'cors' | 'logger'>) {
@@ -44,7 +44,7 @@ export class Origins {
     return false;
   }
 
-  /** What lets a page of another origin read a response. */
+  /** The headers that let a page of another origin read a response. */
   responseHeaders({ origin }: RequestHeaders): HeaderList {
     const { cors } = this.settings;
     if (cors === undefined) return NONE;
@@ -71,7 +71,7 @@ function readVerdict(verdict: unknown): boolean {
   throw new TypeError('"cors.origins" must answer at once, not with a promise.');
 }
 
-/** In lower case, in ASCII, and without its scheme's default port. */
+/** Spells an origin as browsers do: in lower case, in ASCII, and without its scheme's default port. */
 function asBrowsersSend(origin: string): string {
   return /^https?:/i.test(origin) && URL.canParse(origin) ? new URL(origin).origin : origin.toLowerCase();
 }

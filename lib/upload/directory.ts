@@ -9,14 +9,14 @@ import { optionError } from '../support/option-checks.js';
 const FULL = ['ENOSPC', 'EDQUOT', 'EFBIG'];
 const NOT_REMOVED = 'An uploaded file could not be removed.';
 
-/** Those that hold files. One listener serves them all, however many servers the process has. */
+/** The directories that hold files. One listener serves them all, however many servers the process has. */
 const inUse = new Set<Directory>();
 
 function clearAll(): void {
   for (const directory of inUse) directory.clear();
 }
 
-/** Where large files wait. It knows them all, so that none outlasts the server or the process. */
+/** Where large files wait. Every file is tracked, so that none outlasts the server or the process. */
 export class Directory {
   readonly #path: string;
   readonly #files = new Set<string>();

@@ -7,9 +7,9 @@ import { gatherBody } from '../engine/body.js';
 import type { Deadlines } from '../support/deadlines.js';
 import { ignore } from '../support/maybe-promise.js';
 import type { Directory } from './directory.js';
-import { type BodySource, Inflow } from './inflow.js';
+import { type BodySource, BodyReader } from './body-reader.js';
 import type { PartHead, PartSplitter } from './parts.js';
-import { type Quota, Share, tooLarge } from './quota.js';
+import { type Quota, QuotaShare, tooLarge } from './quota.js';
 import { Spool } from './spool.js';
 
 /** What all of a server's forms work with. */
@@ -18,7 +18,7 @@ export interface FormTools extends Required<Pick<UploadOptions, 'maxFileBytes' |
   readonly memory: Quota;
   readonly disk: Quota;
   readonly directory: Directory;
-  /** Each lasts `stallTimeout`. */
+  /** Each of these deadlines lasts `stallTimeout`. */
   readonly stalls: Deadlines;
 }
 
@@ -27,32 +27,32 @@ const ORDER = 'A form must hold "operations", then "map", then the files, with l
 
 /** One multipart request. Nothing past its `map` is stored until the pipeline asks for the files. */
 export class Form {
-  readonly #memory: Share;
-  readonly #disk: Share;
-  readonly #inflow: Inflow;
+  readonly #memory: QuotaShare;
+  readonly #disk: QuotaShare;
+  readonly #body: BodyReader;
   readonly #spools: Spool[] = [];
-  /** What has been split off and not yet used. */
-  #ahead: (PartHead | Buffer)[] = [];
+  /** The part heads and pieces that have been parsed and not yet used. */
+  #parsed: (PartHead | Buffer)[] = [];
   #hasEnded = false;
-  /** Of all that was split, what no file has claimed. */
-  #otherBytes = 0;
+  /** How many of the parsed bytes belong to no file. */
+  #nonFileBytes = 0;
   /** The files that are still to come. */
   #awaited = new Map<string, Place[]>();
   #operations: Promise<unknown> | undefined;
   #files: Promise<void> | undefined;
 
-  /** Must be made as the request arrives. */
+  /** A form must be created as the request arrives. */
   constructor(
     private readonly tools: FormTools,
     source: BodySource,
     private readonly splitter: PartSplitter,
   ) {
-    this.#memory = new Share(tools.memory);
-    this.#disk = new Share(tools.disk);
-    this.#inflow = new Inflow(source, this.#memory, tools.stalls);
+    this.#memory = new QuotaShare(tools.memory);
+    this.#disk = new QuotaShare(tools.disk);
+    this.#body = new BodyReader(source, this.#memory, tools.stalls);
   }
 
-  /** What a JSON body would hold. */
+  /** Gives the `operations` field, which holds what a JSON body would. */
   readOperations(): Promise<unknown> {
     return (this.#operations ??= this.#readOperations());
   }
@@ -64,7 +64,7 @@ export class Form {
 
   /** Stops reading at once, and removes the files after `inUse`. Never rejects. */
   async discard(inUse: PromiseLike<unknown> | undefined): Promise<void> {
-    this.#inflow.stop(new WireError('The request has ended.'));
+    this.#body.stop(new WireError('The request has ended.'));
     await this.#operations?.catch(ignore);
     await this.#files?.catch(ignore);
     await inUse;
@@ -92,7 +92,7 @@ export class Form {
     const gather = gatherBody(limits.maxRequestBytes, (whole) => (bytes = whole));
     for (let piece; (piece = await this.#nextPiece()); gather(piece, false)) this.#memory.take(piece.length);
     gather(EMPTY, true);
-    if (bytes === undefined) throw this.#tooMuchElse();
+    if (bytes === undefined) throw this.#nonFileBytesError();
     try {
       return decodeBody(bytes, readContentType('application/json'), limits);
     } catch (error) {
@@ -124,7 +124,7 @@ export class Form {
     const spool = new Spool(directory, this.#memory, this.#disk);
     this.#spools.push(spool);
     for (let piece; (piece = await this.#nextPiece());) {
-      this.#otherBytes -= piece.length;
+      this.#nonFileBytes -= piece.length;
       if (spool.size + piece.length > maxFileBytes)
         throw tooLarge(`The file ${quote(name)} is larger than`, 'uploads.maxFileBytes', maxFileBytes);
       await spool.add(piece);
@@ -132,25 +132,25 @@ export class Form {
     return spool.finish(readFileName(filename), type);
   }
 
-  /** Passes over what is left of the present part. Undefined at the end of the form. */
+  /** Passes over what is left of the present part. Gives undefined at the end of the form. */
   async #nextPart(): Promise<PartHead | undefined> {
     while (await this.#nextPiece());
-    return this.#ahead.shift() as PartHead | undefined;
+    return this.#parsed.shift() as PartHead | undefined;
   }
 
-  /** Undefined at the end of the present part. */
+  /** Gives undefined at the end of the present part. */
   async #nextPiece(): Promise<Buffer | undefined> {
-    while (this.#ahead.length === 0 && !this.#hasEnded) {
-      if (this.#otherBytes > this.tools.limits.maxRequestBytes) throw this.#tooMuchElse();
-      const chunk = await this.#inflow.next();
+    while (this.#parsed.length === 0 && !this.#hasEnded) {
+      if (this.#nonFileBytes > this.tools.limits.maxRequestBytes) throw this.#nonFileBytesError();
+      const chunk = await this.#body.next();
       this.#hasEnded = chunk === undefined;
-      this.#otherBytes += chunk?.length ?? 0;
-      this.#ahead = await this.splitter.split(chunk);
+      this.#nonFileBytes += chunk?.length ?? 0;
+      this.#parsed = await this.splitter.split(chunk);
     }
-    return Buffer.isBuffer(this.#ahead[0]) ? (this.#ahead.shift() as Buffer) : undefined;
+    return Buffer.isBuffer(this.#parsed[0]) ? (this.#parsed.shift() as Buffer) : undefined;
   }
 
-  #tooMuchElse(): Error {
+  #nonFileBytesError(): Error {
     const { maxRequestBytes } = this.tools.limits;
     return tooLarge(
       'Apart from its files, the form is larger than',

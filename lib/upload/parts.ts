@@ -37,7 +37,7 @@ export class PartSplitter {
   constructor(Busboy: BusboyConstructor, contentType: string, maxParts: number) {
     const headers = { 'content-type': contentType.trim() };
     try {
-      // As files, all parts come as bytes, and in order.
+      // Treated as files, all parts come as bytes, and in order.
       this.#parser = new Busboy({ headers, isPartAFile: () => true, limits: { parts: maxParts } });
     } catch {
       throw new WireError('The Content-Type of a form needs a "boundary". Let the client set that header.');
@@ -63,11 +63,11 @@ export class PartSplitter {
     this.#parser.on('finish', () => (this.#isComplete = true));
   }
 
-  /** What a chunk adds. The pieces are views of it. Without a chunk, checks that the form is complete. */
+  /** Gives a chunk's heads and pieces. The pieces are views. Without a chunk, checks that the form is complete. */
   async split(chunk: Buffer | undefined): Promise<(PartHead | Buffer)[]> {
     if (chunk === undefined) this.#parser.end();
     else if (!this.#isComplete) this.#parser.write(chunk);
-    // Nothing holds the parser's streams back, so by then they have settled. Other clients get their turn too.
+    // Nothing holds the parser's streams back, so they have settled by the next turn. Other clients are served too.
     await nextTurn();
     if (this.#fault) throw this.#fault;
     if (!this.#isComplete && (chunk === undefined || this.#parser.writableLength > 0)) throw cutShort();

@@ -11,12 +11,12 @@ export class Quota {
 }
 
 /** One request's part of a quota. */
-export class Share {
+export class QuotaShare {
   #held = 0;
 
   constructor(private readonly quota: Quota) {}
 
-  /** Over half of the quota is taken, so what can do without it should. */
+  /** Whether over half of the quota is taken. Small files then go to disk too. */
   get isScarce(): boolean {
     return this.quota.used * 2 > this.quota.limit;
   }
@@ -32,7 +32,7 @@ export class Share {
     this.quota.used += bytes;
   }
 
-  /** By default, all that it holds. */
+  /** Releases all of the request's bytes by default. */
   release(bytes = this.#held): void {
     this.#held -= bytes;
     this.quota.used -= bytes;

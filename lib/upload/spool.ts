@@ -3,10 +3,10 @@ import { openAsBlob } from 'node:fs';
 import { type FileHandle, open, writeFile } from 'node:fs/promises';
 import { ignore } from '../support/maybe-promise.js';
 import type { Directory } from './directory.js';
-import { BYTES_PER_BUFFER } from './inflow.js';
-import type { Share } from './quota.js';
+import { BYTES_PER_BUFFER } from './body-reader.js';
+import type { QuotaShare } from './quota.js';
 
-/** A file that stays under this is never written. */
+/** A file under this size stays in memory, unless memory is scarce. */
 const MAX_BYTES_IN_MEMORY = 256 * 1024;
 const OWNER_ONLY = 0o600;
 
@@ -21,8 +21,8 @@ export class Spool {
 
   constructor(
     private readonly directory: Directory,
-    private readonly memory: Share,
-    private readonly disk: Share,
+    private readonly memory: QuotaShare,
+    private readonly disk: QuotaShare,
   ) {}
 
   async add(piece: Buffer): Promise<void> {

@@ -10,12 +10,12 @@ import type { Logger } from '../support/logger.js';
 import { ignore } from '../support/maybe-promise.js';
 import { Directory } from './directory.js';
 import { Form, type FormTools } from './form.js';
-import type { BodySource } from './inflow.js';
+import type { BodySource } from './body-reader.js';
 import { loadBusboy, PartSplitter } from './parts.js';
 import { Quota } from './quota.js';
 
 const MIB = 1024 * 1024;
-/** Allowed beside the files: `operations`, `map`, and fields that mean nothing to us. */
+/** How many parts may come beside the files: `operations`, `map`, and fields that mean nothing to us. */
 const OTHER_PARTS = 100;
 export const HOST_HAS_READ_FORM =
   "The host has read the form of an upload. Keep its multipart parser, such as graphql-upload's middleware, off the GraphQL path.";

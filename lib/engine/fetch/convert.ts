@@ -1,7 +1,7 @@
 import type { HeaderList, RequestHead } from '../port.js';
 
 const HOST = /^(\[[\da-f:.]+\]|[\w.~-]+)(:\d*)?$/i;
-/** The engine says these itself. */
+/** The engine writes these headers itself. */
 const ENGINE_HEADERS = new Set(['connection', 'content-length', 'date', 'keep-alive', 'transfer-encoding']);
 
 /** Throws for what the Fetch API cannot express, such as a TRACE. */
@@ -12,7 +12,7 @@ export function toRequest(
   signal: AbortSignal,
 ): Request {
   const host = headers.host ?? 'localhost';
-  // Anything else could move the border between the host and the path.
+  // Any other character could move the border between the host and the path.
   if (!HOST.test(host) || !path.startsWith('/'))
     throw new TypeError('The Host header or the path is malformed.');
   return new Request(`${scheme}://${host}${path}${search && '?'}${search}`, {
@@ -23,7 +23,7 @@ export function toRequest(
   });
 }
 
-/** `Headers` holds bytes, and one engine has read them as UTF-8. */
+/** `Headers` holds bytes, and uWebSockets.js has decoded them as UTF-8. */
 function asBytes(value: string): string {
   return /[^\0-\xff]/.test(value) ? Buffer.from(value).toString('latin1') : value;
 }

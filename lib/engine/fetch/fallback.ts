@@ -17,8 +17,8 @@ type Reader = ReadableStreamDefaultReader<Uint8Array>;
 
 /** Serves every other path through the application's Fetch handler. */
 export class FallbackRoute {
-  /** Those that have not been answered in full. */
-  readonly calls = new LinkedList<Call>();
+  /** The requests that have not been answered in full. */
+  readonly calls = new LinkedList<FallbackCall>();
   draining = false;
 
   constructor(
@@ -35,7 +35,7 @@ export class FallbackRoute {
 
   serve(channel: HttpChannel): void {
     const { limits } = this.settings;
-    const call = new Call(channel, this, this.tools);
+    const call = new FallbackCall(channel, this, this.tools);
     const run = (body: Uint8Array | undefined): void => void detached(() => this.#run(call, channel, body));
     const tooLarge = (): void =>
       call.refuse(413, limitError(limits, 'maxRequestBytes', 'The body is larger than').message);
@@ -45,7 +45,7 @@ export class FallbackRoute {
     else channel.readBody(gatherBody(limits.maxRequestBytes, (body) => (body ? run(body) : tooLarge())));
   }
 
-  async #run(call: Call, channel: HttpChannel, body: Uint8Array | undefined): Promise<void> {
+  async #run(call: FallbackCall, channel: HttpChannel, body: Uint8Array | undefined): Promise<void> {
     const { handler } = this;
     const { logger, tls } = this.settings;
     try {
@@ -64,9 +64,9 @@ export class FallbackRoute {
 }
 
 /** One request to the fallback. After an abort, or once it has answered, its methods do nothing. */
-class Call implements HttpListener {
+class FallbackCall implements HttpListener {
   begun = false;
-  /** Kept, since its signal follows ours only while it lives. */
+  /** The request is kept alive, since its signal stops following ours once it is collected. */
   request: Request | undefined;
   #channel: HttpChannel | undefined;
   #reader: Reader | undefined;
@@ -74,7 +74,7 @@ class Call implements HttpListener {
   #wake: () => void = ignore;
   readonly #method: string;
   readonly #controller = new AbortController();
-  readonly #listNode: ListNode<Call>;
+  readonly #listNode: ListNode<FallbackCall>;
 
   constructor(
     channel: HttpChannel,
@@ -97,13 +97,14 @@ class Call implements HttpListener {
   }
 
   async send(response: Response): Promise<void> {
-    // Not `instanceof`, since some frameworks replace the global class.
+    // `instanceof` would not do, since some frameworks replace the global class.
     if (!(response?.status >= 200) || !response.headers)
       throw new TypeError('"fallback" must return a Response.');
     const { status } = response;
     const headers = headersOf(response, this.#method);
     const hasBody = this.#method !== 'HEAD' && status !== 204 && status !== 304;
-    const reader = (this.#reader = response.body?.getReader());
+    const reader = response.body?.getReader();
+    this.#reader = reader;
     if (!this.#channel) return this.#stopReading();
     if (!hasBody) return this.#respond(status, headers, undefined);
     if (!reader) return this.#respond(status, headers, EMPTY);
@@ -176,7 +177,7 @@ class Call implements HttpListener {
   }
 }
 
-/** Undefined at the end. */
+/** Gives undefined at the end of the body. */
 async function read(reader: Reader): Promise<Uint8Array | undefined> {
   const { done, value } = await reader.read();
   if (done || isUint8Array(value)) return value;

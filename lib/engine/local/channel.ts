@@ -52,7 +52,7 @@ export class LocalChannel implements HttpChannel {
     writeAll();
   }
 
-  /** A message holds at most one result, and what frames it has no braces. */
+  /** A message holds at most one result, and the multipart framing around the result has no braces. */
   write(message: Uint8Array): boolean {
     const start = message.indexOf(OPEN_OBJECT);
     if (start !== -1)
@@ -84,7 +84,7 @@ export class LocalChannel implements HttpChannel {
     return Promise.resolve(stepOf(json));
   }
 
-  /** The reader wants no more. */
+  /** Ends the response, since its reader has stopped. */
   leave(): Promise<Step> {
     this.unsent = this.#unread.length = 0;
     this.#close()?.onAbort();
@@ -98,7 +98,7 @@ export class LocalChannel implements HttpChannel {
     this.unsent += json.length;
   }
 
-  /** Gives the listener, the first time. */
+  /** Returns the listener on the first call, and undefined on later calls. */
   #close(): HttpListener | undefined {
     if (this.#isOver) return undefined;
     this.#isOver = true;

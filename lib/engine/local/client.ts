@@ -21,7 +21,7 @@ const checkRequest = fields({
   user: anything,
 });
 
-/** `server.execute` and `server.subscribe`. They take the road of any POST, so nothing can be skipped. */
+/** `server.execute` and `server.subscribe`. Each call is served as a POST, so no check can be skipped. */
 export class LocalClient {
   constructor(
     private readonly http: HttpEndpoint & { readonly draining: boolean },

@@ -15,7 +15,7 @@ const MAX_HEADER_BYTES = 32 * 1024;
 export class NodeEngine implements Engine {
   readonly #sockets: NodeSockets;
   readonly #servers: Server[] = [];
-  /** Node.js's own list lacks those whose TLS handshake is under way. */
+  /** Node.js's own list lacks the connections whose TLS handshake is under way. */
   readonly #connections = new Set<Socket>();
   #isStopped = false;
 
@@ -42,7 +42,7 @@ export class NodeEngine implements Engine {
       return undefined;
     }
     const bound = (server.address() as AddressInfo).port;
-    // Such as having no file descriptor left for a new connection.
+    // An error comes when, for example, no file descriptor is left for a new connection.
     server.on('error', (err) => this.options.logger.error({ err }, 'A connection could not be accepted.'));
     if (this.#isStopped) server.close();
     else this.#servers.push(server);
@@ -71,10 +71,11 @@ export class NodeEngine implements Engine {
     }
     server.keepAliveTimeout = keepAliveTimeout;
     server.on('request', ownHandler(this.endpoints));
-    server.on(
-      'connection',
-      (socket: Socket) => connections.has(socket) || connections.add(socket.on('close', forget)),
-    );
+    server.on('connection', (socket: Socket) => {
+      if (connections.has(socket)) return;
+      connections.add(socket);
+      socket.on('close', forget);
+    });
     serveUpgrades(server, this.#sockets);
     return server;
   }

@@ -6,7 +6,7 @@ import { NodeHttpChannel } from './http-channel.js';
 import { hasClientLeft } from './response.js';
 import type { NodeHandler } from './types.js';
 
-/** For a server of our own, which has every path to answer. */
+/** The request listener of the engine's own server, which must answer every path. */
 export function ownHandler({ http, otherPaths }: Endpoints): NodeHandler {
   function route(channel: HttpChannel): void {
     if (asksForHealth(http, channel)) http.serveHealth(channel);
@@ -14,22 +14,22 @@ export function ownHandler({ http, otherPaths }: Endpoints): NodeHandler {
     else if (otherPaths) otherPaths.serve(channel);
     else channel.respond(404, [['Content-Type', 'text/plain']], Buffer.from('Not Found'), false);
   }
-  return inTurn((req, res) => route(new NodeHttpChannel(req, res, undefined)));
+  return afterEarlierResponses((req, res) => route(new NodeHttpChannel(req, res, undefined)));
 }
 
-/** For a host, which has chosen the path. */
+/** The request listener for a host, which has routed the request already. */
 export function hostedHandler(http: HttpEndpoint): NodeHandler {
-  return inTurn((req, res) => {
+  return afterEarlierResponses((req, res) => {
     // The client may have left while the host's middleware ran.
     if (hasClientLeft(res)) return;
-    const channel = new NodeHttpChannel(req, res, hostedPart(req));
+    const channel = new NodeHttpChannel(req, res, readHosted(req));
     if (asksForHealth(http, channel)) http.serveHealth(channel);
     else http.serve(channel);
   });
 }
 
 /** Express 4 sets `body` to `{}` even where it has read nothing. */
-function hostedPart(req: IncomingMessage & { body?: unknown }): Hosted {
+function readHosted(req: IncomingMessage & { body?: unknown }): Hosted {
   const isTaken = req.readableDidRead || !req.readable;
   return { takenBody: isTaken ? { value: req.body } : undefined };
 }
@@ -40,7 +40,7 @@ function isSocketInUse({ socket }: IncomingMessage): boolean {
 }
 
 /** A pipelined request waits for its response to get the socket. Until then it would not hear of its client's leaving. */
-function inTurn(handle: NodeHandler): NodeHandler {
+function afterEarlierResponses(handle: NodeHandler): NodeHandler {
   return (req: IncomingMessage, res: ServerResponse) => {
     if (res.socket !== null || !isSocketInUse(req)) return handle(req, res);
     const later = AsyncResource.bind(() => handle(req, res));

@@ -7,11 +7,11 @@ import { addressOf, headersOf, targetOf } from './request.js';
 import { bufferedBytes, needsDrain } from './response.js';
 import { atEndOfTurn } from './turn.js';
 
-/** Up to here a response fits the kernel's buffer for sure. A larger one is followed until it has left. */
-const SMALL_BODY = 12 * 1024;
+/** A body of up to this size always fits the kernel's buffer. A larger body is tracked until it has been sent. */
+const MAX_SMALL_BODY_BYTES = 12 * 1024;
 const EMPTY = new Uint8Array(0);
-/** A host's middleware may have set these too, and then both count. */
-const ADDING_UP = /^(set-cookie|vary)$/i;
+/** Our values of these headers are added to those that a host's middleware has set. */
+const APPENDED_HEADERS = /^(set-cookie|vary)$/i;
 
 export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
   readonly method: string;
@@ -77,7 +77,7 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
     const own = body ? ['Content-Length', String(body.length)] : [];
     if (isLast && !this.hosted) own.push('Connection', 'close');
     if (!this.#writeHead(status, headers, own)) return;
-    if (body && body.length > SMALL_BODY) {
+    if (body && body.length > MAX_SMALL_BODY_BYTES) {
       this.res.on('drain', () => this.resume());
       this.write(body);
       return this.end();
@@ -103,7 +103,7 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
 
   protected put(piece: Uint8Array): boolean {
     const { res } = this;
-    if (this.#isTaken()) return true;
+    if (this.#hasHostEnded()) return true;
     // A wrapper of `write` may take nothing but a Buffer, and may return anything.
     const written: unknown = res.write(asBuffer(piece));
     if (written !== false && !needsDrain(res)) return true;
@@ -135,11 +135,11 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
   }
 
   /** The host has ended the response itself, as its time-out would. Writing on would end the process. */
-  #isTaken(): boolean {
+  #hasHostEnded(): boolean {
     return this.res.writableEnded;
   }
 
-  /** False if the host has answered already. */
+  /** Returns false if the host has answered already. */
   #writeHead(status: number, headers: HeaderList, own: string[]): boolean {
     const { res } = this;
     if (res.headersSent) {
@@ -147,7 +147,7 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
       return false;
     }
     if (this.hosted) {
-      for (const [name] of headers) if (!ADDING_UP.test(name)) res.removeHeader(name);
+      for (const [name] of headers) if (!APPENDED_HEADERS.test(name)) res.removeHeader(name);
       for (const [name, value] of headers) res.appendHeader(name, value);
       if (own.length > 0) res.setHeader(own[0], own[1]);
       res.writeHead(status);

@@ -14,12 +14,12 @@ export function targetOf(req: IncomingMessage & { originalUrl?: string }): { pat
 }
 
 export function headersOf({ headers }: IncomingMessage): RequestHeaders {
-  // The only one that Node.js gives as an array.
+  // This is the only header that Node.js gives as an array.
   const cookies = headers['set-cookie'];
   return (cookies ? { ...headers, 'set-cookie': String(cookies) } : headers) as RequestHeaders;
 }
 
-/** With an IPv4 address that came over IPv6 in its plain form. */
+/** The peer's address. An IPv4 address that came over IPv6 is given in its plain form. */
 export function addressOf({ socket }: IncomingMessage): string {
   return (socket?.remoteAddress ?? '').replace(/^::ffff:(?=\d+\.)/, '');
 }

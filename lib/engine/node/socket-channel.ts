@@ -9,13 +9,13 @@ const SLACK_BYTES = 16 * 1024;
 
 /** `ws` keeps the bytes that it is given until they have left, so each message is copied first. */
 export class NodeSocketChannel implements SocketChannel {
-  /** Undefined once it has closed. */
+  /** Undefined once the socket has closed. */
   listener: SocketListener | undefined;
   /** Rounds of `silentRounds` since the peer last sent or took anything. */
   #silence = 0;
   #bytesRead = 0;
   readonly #binary: boolean;
-  /** A large message goes out in fragments, and those after it wait here too. */
+  /** A large message goes out in fragments, and later messages wait here behind it. */
   #pieces: Pieces | undefined;
   #corked = false;
   #awaitsDrain = false;
@@ -49,7 +49,8 @@ export class NodeSocketChannel implements SocketChannel {
     copy.set(bytes);
     if (this.#pieces === undefined && copy.length <= PIECE_BYTES) this.#send(copy, true);
     else {
-      (this.#pieces ??= new Pieces()).add(copy);
+      this.#pieces ??= new Pieces();
+      this.#pieces.add(copy);
       this.#feed(false);
     }
     return (this.#corked && this.unsent < PIECE_BYTES) || this.#keepsUp();

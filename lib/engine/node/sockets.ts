@@ -28,11 +28,11 @@ function onPong(this: WebSocket, payload: Buffer): void {
 /** The sockets of a server on `ws`, whichever HTTP server their upgrades came to. */
 export class NodeSockets {
   readonly #server: WebSocketServer;
-  /** Also those whose closing handshake is under way. */
+  /** Includes the sockets whose closing handshake is under way. */
   readonly #channels = new Set<NodeSocketChannel>();
   readonly #onClose: (this: WebSocket, code: number, reason: Buffer) => void;
   #timer: NodeJS.Timeout | undefined;
-  /** Of the upgrade that is under way, which never waits. */
+  /** The subprotocol of the upgrade that is under way. A handshake is synchronous, so there is only one. */
   #protocol = '';
 
   constructor(private readonly endpoint: SocketEndpoint) {

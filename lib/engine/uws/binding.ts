@@ -10,7 +10,7 @@ export interface UwsRequest {
   forEach(visit: (name: string, value: string) => void): void;
 }
 
-/** Any call throws once it has ended or been aborted. */
+/** Any call throws once the response has ended or been aborted. */
 export interface UwsResponse {
   getRemoteAddress(): ArrayBuffer;
   onAborted(handler: () => void): void;
@@ -34,7 +34,7 @@ export interface UwsSocket<Data> {
   getUserData(): Data;
   getBufferedAmount(): number;
   cork(write: () => void): void;
-  /** 1 if all of it was sent. */
+  /** Returns 1 if the whole message was sent. */
   send(message: Bytes, binary: boolean, compress: boolean): number;
   ping(payload: Bytes): void;
   end(code: number, reason: Bytes): void;

@@ -26,7 +26,7 @@ export class UwsEngine implements Engine {
     this.#router = createRouter(uws, tls);
     this.#logger = logger;
     for (const route of sockets.path.routes) this.#router.ws(route, socketBehavior(uws, sockets));
-    // Each method by name, since a wildcard route of the application's would win over `any`.
+    // Each method is routed by name, since a wildcard route of the application's would win over `any`.
     for (const route of http.path.routes)
       this.#route(route, ['get', 'post', 'head', 'options', 'any'], (channel) => http.serve(channel));
     for (const path of http.healthPaths)

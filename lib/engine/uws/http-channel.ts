@@ -7,13 +7,13 @@ import type { BodyReceiver, HeaderList, HttpChannel, HttpListener } from '../por
 import type { UwsRequest, UwsResponse } from './binding.js';
 import { readHeaders, readRemoteAddress } from './request.js';
 
-/** Up to here a response fits the kernel's buffer for sure. A larger one is followed until it has left. */
-const SMALL_BODY = 12 * 1024;
+/** A body of up to this size always fits the kernel's buffer. A larger body is tracked until it has been sent. */
+const MAX_SMALL_BODY_BYTES = 12 * 1024;
 /**
  * What one corked write of a stream holds. The older binary drops bytes that overflow its cork buffer of 16 KB while
- * the socket is full. And a response cannot say how much it buffers, so it is handed no more once it has said "enough".
+ * the socket is full. And a response cannot say how much it buffers, so writing stops at its first sign of backpressure.
  */
-const PIECE = 15_000;
+const MAX_WRITE_BYTES = 15_000;
 /** An idle connection is closed after 8 to 12 seconds. */
 const KEEP_ALIVE = 'timeout=7';
 
@@ -23,17 +23,17 @@ export class UwsHttpChannel implements HttpChannel {
   readonly hosted = undefined;
   listener: HttpListener | undefined;
   #remoteAddress: string | undefined;
-  #invited = false;
+  #hasSentContinue = false;
   /** The binary corks a response for as long as it is calling us about it. */
   #isCorked = false;
   #isPaused = false;
-  /** What is left of a whole response. */
+  /** The unsent bytes of a response that is not streamed. */
   #restLength = 0;
-  /** What a stream has written since the socket became full. Undefined while it is not. */
+  /** What a stream has written since the socket became full. Undefined while the socket has room. */
   #backlog: Pieces | undefined;
-  /** A stream's messages, during `cork`. */
+  /** Gathers a stream's messages during `cork`. */
   #gathered: ByteWriter | undefined;
-  #ending = false;
+  #isEnding = false;
 
   constructor(
     /** Undefined once the response is over. */
@@ -51,10 +51,10 @@ export class UwsHttpChannel implements HttpChannel {
   }
 
   get unsent(): number {
-    return this.#backlog ? this.#backlog.bytes + PIECE : this.#restLength;
+    return this.#backlog ? this.#backlog.bytes + MAX_WRITE_BYTES : this.#restLength;
   }
 
-  /** Must be called before the route's handler returns. A request that has been answered by then is spared it. */
+  /** Must be called before the route's handler returns. Does nothing if the request has been answered. */
   watch(): void {
     this.res?.onAborted(() => this.#aborted());
   }
@@ -65,7 +65,7 @@ export class UwsHttpChannel implements HttpChannel {
     // The binary itself answers only the lower-case form.
     if (expect !== undefined && expect !== '100-continue' && expect.toLowerCase() === '100-continue') {
       res.writeStatus('100 Continue\r\n');
-      this.#invited = true;
+      this.#hasSentContinue = true;
     }
     res.onData((chunk, isLast) => {
       this.#isCorked = true;
@@ -88,19 +88,23 @@ export class UwsHttpChannel implements HttpChannel {
     const res = this.res!;
     // A connection that stayed paused would never be heard from again.
     if (this.#isPaused) this.resumeBody();
-    if (this.#isCorked && !isLast && body && body.length <= SMALL_BODY)
+    if (this.#isCorked && !isLast && body && body.length <= MAX_SMALL_BODY_BYTES)
       this.#respond(res, status, headers, body, false);
     else res.cork(() => this.#respond(res, status, headers, body, isLast));
   }
 
   begin(status: number, headers: HeaderList): void {
     const res = this.res!;
-    res.onWritable(() => (this.#onWritable(res), true));
+    res.onWritable(() => {
+      this.#onWritable(res);
+      return true;
+    });
     res.cork(() => this.#writeHead(res, status, headers));
   }
 
   cork(writeAll: () => void): void {
-    const gathered = (this.#gathered = ByteWriter.acquire());
+    const gathered = ByteWriter.acquire();
+    this.#gathered = gathered;
     writeAll();
     this.#gathered = undefined;
     this.#send(gathered.written());
@@ -111,7 +115,7 @@ export class UwsHttpChannel implements HttpChannel {
     const gathered = this.#gathered;
     if (gathered === undefined) return this.#send(bytes);
     gathered.raw(bytes);
-    if (gathered.length < PIECE) return this.#backlog === undefined;
+    if (gathered.length < MAX_WRITE_BYTES) return this.#backlog === undefined;
     const keepsUp = this.#send(gathered.written());
     gathered.length = 0;
     return keepsUp;
@@ -120,7 +124,7 @@ export class UwsHttpChannel implements HttpChannel {
   end(): void {
     const res = this.res!;
     if (this.#isPaused) this.resumeBody();
-    this.#ending = true;
+    this.#isEnding = true;
     if (this.#backlog) return;
     this.#finished();
     // Asked to close the connection here, the binary would write that header into the body.
@@ -141,7 +145,7 @@ export class UwsHttpChannel implements HttpChannel {
     isLast: boolean,
   ): void {
     this.#writeHead(res, status, headers);
-    if (body && body.length > SMALL_BODY) return this.#sendLarge(res, body);
+    if (body && body.length > MAX_SMALL_BODY_BYTES) return this.#sendLarge(res, body);
     this.#finished();
     if (body) res.end(body, isLast);
     // Any first argument is sent as the length, even `undefined`, which comes out as 2 ** 63.
@@ -152,7 +156,7 @@ export class UwsHttpChannel implements HttpChannel {
   #writeHead(res: UwsResponse, status: number, headers: HeaderList): void {
     const text = headerText(headers);
     // `writeStatus` works once, so after an interim status the final one goes in front of a header.
-    if (this.#invited) res.writeHeader(`HTTP/1.1 ${statusLine(status)}\r\nKeep-Alive`, text);
+    if (this.#hasSentContinue) res.writeHeader(`HTTP/1.1 ${statusLine(status)}\r\nKeep-Alive`, text);
     else (status === 200 ? res : res.writeStatus(statusLine(status))).writeHeader('Keep-Alive', text);
   }
 
@@ -178,8 +182,8 @@ export class UwsHttpChannel implements HttpChannel {
   #send(bytes: Uint8Array): boolean {
     const { res } = this;
     let at = 0;
-    for (; res && !this.#backlog && at < bytes.length; at += PIECE) {
-      if (!writeCorked(res, bytes.subarray(at, at + PIECE))) this.#backlog = new Pieces();
+    for (; res && !this.#backlog && at < bytes.length; at += MAX_WRITE_BYTES) {
+      if (!writeCorked(res, bytes.subarray(at, at + MAX_WRITE_BYTES))) this.#backlog = new Pieces();
     }
     if (at < bytes.length) this.#backlog?.add(new Uint8Array(bytes.subarray(at)));
     return this.#backlog === undefined;
@@ -190,10 +194,10 @@ export class UwsHttpChannel implements HttpChannel {
     res.cork(ignore);
     const backlog = this.#backlog;
     let keepsUp = true;
-    for (let piece; keepsUp && (piece = backlog?.take(PIECE));) keepsUp = writeCorked(res, piece);
+    for (let piece; keepsUp && (piece = backlog?.take(MAX_WRITE_BYTES));) keepsUp = writeCorked(res, piece);
     if (!keepsUp) return this.listener?.onProgress();
     this.#backlog = undefined;
-    if (this.#ending) this.end();
+    if (this.#isEnding) this.end();
     else this.listener?.onDrain();
   }
 

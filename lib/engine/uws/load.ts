@@ -6,7 +6,7 @@ const MAX_HEADER_BYTES = 32 * 1024;
 
 /** Loads the native binary, or says why it does not load here. */
 export function loadUws(): Uws {
-  // Read once, as the binary loads. Its own default of 4 KB is too small for cookies and tokens.
+  // The binary reads this once, as it loads. Its own default of 4 KB is too small for cookies and tokens.
   process.env.UWS_HTTP_MAX_HEADERS_SIZE ??= String(MAX_HEADER_BYTES);
   try {
     return requireOptional('uWebSockets.js') as Uws;

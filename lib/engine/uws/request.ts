@@ -28,7 +28,7 @@ function joinValues(earlier: unknown, value: string, separator = ', '): string {
   return typeof earlier === 'string' ? earlier + separator + value : value;
 }
 
-/** As Node.js would print it, but with an IPv4 address that came over IPv6 in its plain form. */
+/** The peer's address as Node.js prints it. An IPv4 address that came over IPv6 is given in its plain form. */
 export function readRemoteAddress(res: UwsResponse): string {
   const bytes = new Uint8Array(res.getRemoteAddress());
   const at = bytes.length - 4;

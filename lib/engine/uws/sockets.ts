@@ -12,7 +12,7 @@ interface Data {
 
 class UwsSocketChannel implements SocketChannel {
   readonly listener: SocketListener;
-  /** Undefined before it opens and once it has closed. */
+  /** Undefined before the socket opens and once it has closed. */
   ws: UwsSocket<Data> | undefined;
   readonly #binary: boolean;
 
@@ -62,7 +62,7 @@ class UwsSocketChannel implements SocketChannel {
 export function socketBehavior(uws: Uws, endpoint: SocketEndpoint): UwsBehavior<Data> {
   return {
     maxPayloadLength: Math.min(endpoint.maxMessageBytes, MAX_INT32),
-    // Past this it would drop messages without a word. The outbox holds them back long before.
+    // Past this the binary would silently drop messages. The outbox holds them back long before.
     maxBackpressure: MAX_INT32,
     idleTimeout: endpoint.idleTimeout,
     sendPingsAutomatically: true,

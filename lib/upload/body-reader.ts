@@ -2,18 +2,18 @@ import type { HttpChannel } from '../engine/port.js';
 import type { Deadlines, Expirable } from '../support/deadlines.js';
 import { Refusal } from '../support/error-codes.js';
 import { type Deferred, deferred } from '../support/maybe-promise.js';
-import type { Share } from './quota.js';
+import type { QuotaShare } from './quota.js';
 
 export type BodySource = Pick<HttpChannel, 'readBody' | 'pauseBody' | 'resumeBody'>;
 
-/** Parsing more at once could hold the event loop, if it is all boundaries. */
+/** Parsing more at once could hold the event loop, if the chunk is all boundaries. */
 const CHUNK_BYTES = 64 * 1024;
 const READ_AHEAD_BYTES = 128 * 1024;
 /** What the objects around a buffer weigh, which counts when a client sends byte by byte. */
 export const BYTES_PER_BUFFER = 256;
 
 /** A request's body, read from its client no faster than `next` asks for it. */
-export class Inflow implements Expirable {
+export class BodyReader implements Expirable {
   deadline: Expirable['deadline'];
   #chunks: Buffer[] = [];
   #weight = 0;
@@ -23,21 +23,22 @@ export class Inflow implements Expirable {
   #arrival: Deferred | undefined;
   #fault: Error | undefined;
 
-  /** Must be made as the request arrives. Each of `stalls` lasts `stallTimeout`. */
+  /** A reader must be created as the request arrives. Each of `stalls` lasts `stallTimeout`. */
   constructor(
     private readonly source: BodySource,
-    private readonly memory: Share,
+    private readonly memory: QuotaShare,
     private readonly stalls: Deadlines,
   ) {
     source.readBody((chunk, isLast) => this.#receive(chunk, isLast));
   }
 
-  /** Undefined at the end. */
+  /** Gives undefined at the end of the body. */
   async next(): Promise<Buffer | undefined> {
     while (this.#chunks.length === 0 && !this.#hasEnded && !this.#fault) {
       this.#resume();
       this.stalls.start(this);
-      await (this.#arrival = deferred()).promise;
+      this.#arrival = deferred();
+      await this.#arrival.promise;
       this.stalls.stop(this);
     }
     if (this.#fault) throw this.#fault;
@@ -69,7 +70,7 @@ export class Inflow implements Expirable {
     this.#hasEnded = isLast;
     this.#arrival?.resolve();
     if (!this.#isFull || this.#isPaused || this.#isPauseDue) return;
-    // Not at once: the end of the body may be in the same read, and resuming after that would start the idle
+    // The pause waits, since the end of the body may be in the same read, and resuming after that would start the idle
     // time-out of uWebSockets.js under the resolvers.
     this.#isPauseDue = true;
     setImmediate(() => this.#pause());
