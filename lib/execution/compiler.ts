@@ -1,11 +1,12 @@
 import { type ResponsePath, TypeNameMetaFieldDef } from 'graphql';
+import { mayReadInfo } from '../schema/resolver-parameters.js';
 import { argumentSources, coerceArguments } from './arguments.js';
 import { markHandled } from './dropped.js';
 import { type Execution, getAsyncHelpers, getSignal, resolveInfo } from './execution.js';
-import { FieldError } from './field-error.js';
+import { FieldError, type Path } from './field-error.js';
+import { canGenerateCode, runGenerated } from './generated-code.js';
 import { ARGS_ARE_BARE, IS_V17 } from './graphql-version.js';
 import type { Compiled, FieldPlan, Plan, Selection, Shape } from './plan.js';
-import { mayReadInfo } from './resolver-parameters.js';
 
 /** Something threw inside a value that began at byte `from` and open part `first`. */
 type Fail = (
@@ -31,28 +32,19 @@ const MAX_INLINE_TEXT = 64;
 const BYTES_PER_FIELD = 4000;
 const NO_PROPERTIES: unknown = Object.freeze(Object.create(null));
 
-let generationForbidden = false;
-/** Makes each source differ. V8 would share one compilation among equal ones, and fit it to none of them. */
-let generated = 0;
-
 /**
  * Turns a selection into a function that resolves its fields and writes them. Returns null where the
  * interpreter should go on: the selection is too large, or the runtime forbids code generation.
  */
 export function compile(selection: Selection, fallback: Fallback): Compiled | null {
   const { plan, fields } = selection;
-  if (generationForbidden || fields.length > MAX_FIELDS_PER_SELECTION) return null;
+  if (!canGenerateCode() || fields.length > MAX_FIELDS_PER_SELECTION) return null;
   if (plan.compiledFields + fields.length > MAX_FIELDS_PER_PLAN) return null;
-  try {
-    const compiled = new Generator(fallback, plan).generate(selection);
-    plan.compiledFields += fields.length;
-    plan.source.grew(fields.length * BYTES_PER_FIELD);
-    return compiled;
-  } catch (error) {
-    if (!(error instanceof EvalError)) throw error;
-    generationForbidden = true;
-    return null;
-  }
+  const compiled = new Generator(fallback, plan).generate(selection);
+  if (compiled === null) return null;
+  plan.compiledFields += fields.length;
+  plan.source.grew(fields.length * BYTES_PER_FIELD);
+  return compiled;
 }
 
 /** A client's text enters the code only through `reference` or as numbers. Names in it are the schema's. */
@@ -67,15 +59,14 @@ class Generator {
     private readonly plan: Plan,
   ) {}
 
-  generate({ fields }: Selection): Compiled {
+  generate({ fields }: Selection): Compiled | null {
     for (const field of fields) this.#field(field);
     this.#text += fields.length > 0 ? '}' : '{}';
     this.#flushText();
     const none = this.#reference(NO_PROPERTIES);
     const position = this.#position();
     const list = this.#list();
-    const code = `'use strict'; // ${++generated}
-      const [${this.#references.map((_, index) => `r${index}`).join()}] = references;
+    const code = `const [${this.#references.map((_, index) => `r${index}`).join()}] = references;
       function fields(x, source, parent) {
         const writer = x.writer;
         const object = (typeof source === 'object' && source !== null) || typeof source === 'function' ? source : ${none};
@@ -85,7 +76,7 @@ class Generator {
       ${position}
       ${list}
       return { fields, position, list };`;
-    return new Function('references', code)(this.#references) as Compiled;
+    return runGenerated<Compiled>(code, this.#references);
   }
 
   /** A value that throws when it is looked at is unusual too: the interpreter looks again, and reports it. */
@@ -159,11 +150,12 @@ class Generator {
     const info = `${this.#reference(resolveInfo)}(x, ${this.#reference(field)}, ${newPath})`;
     const setArgs = this.#arguments(field);
     if (field.resolve) {
-      const call = (last: string): string =>
-        `${this.#reference(field.resolve)}(source, args, x.context, ${last})`;
-      if (!mayReadInfo(field.resolve)) return `${setArgs} value = ${call('undefined')};`;
+      const resolve = this.#reference(field.resolve);
+      if (!mayReadInfo(field.resolve)) return `${setArgs} value = ${resolve}(source, args, x.context);`;
+      const slow = `${this.#reference(callResolver)}(x, ${this.#reference(field)}, source, args, parent)`;
+      const quick = `${resolve}(source, args, x.context, ${this.#info(field, newPath)})`;
       return `${setArgs} nodes = (tree ??= x.tree).nodes?.[${field.number}];
-        value = nodes === undefined ? ${call(info)} : ${call(this.#info(field, newPath))};`;
+        value = nodes === undefined ? ${slow} : ${quick};`;
     }
     const read = `value = object[${quote(field.definition.name)}];`;
     const call = `value = Reflect.apply(value, source, [args, x.context, ${info}]);`;
@@ -224,6 +216,13 @@ class Generator {
       code += `view.setFloat64(at + ${i}, ${padded.readDoubleLE(i)}, true);`;
     return `${code} writer.length = at + ${text.length};`;
   }
+}
+
+/** Generated code calls each resolver in one place, since V8 inlines only so much into one function. */
+function callResolver(x: Execution, field: FieldPlan, source: unknown, args: object, parent: Path): unknown {
+  const { resolve, key, parentType } = field;
+  const path = { prev: parent, key, typename: parentType.name };
+  return resolve?.(source, args, x.context, resolveInfo(x, field, path));
 }
 
 /** A name from the schema, which graphql-js has checked to be letters, digits and underscores. */

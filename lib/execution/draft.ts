@@ -13,11 +13,12 @@ interface Position {
 }
 
 /** Most results end below this size, and never touch the budget. */
-const FIRST_CHECK_BYTES = 32 * 1024;
+const FIRST_CHECK_BYTES = 64 * 1024;
 const MIN_BYTES_BETWEEN_CHECKS = 1024;
 const MAX_BYTES_BETWEEN_CHECKS = 256 * 1024;
-/** About what each takes on the heap: a part with its promise and its path, and an error with its stack. */
-const BYTES_PER_PART = 400;
+/** About what each takes on the heap: a gap with its promise, a value around gaps, and an error with its stack. */
+const BYTES_PER_GAP = 400;
+const BYTES_PER_ENCLOSURE = 200;
 export const BYTES_PER_ERROR = 1000;
 
 /**
@@ -121,14 +122,14 @@ export abstract class Draft {
   openList(path: Path): Part {
     const list = new Part(this.writer.length, this.writer.length, path, false);
     this.#anyList = true;
-    this.#hold(BYTES_PER_PART);
+    this.#hold(BYTES_PER_GAP);
     list.pending = 1;
     this.open.push(list);
     return list;
   }
 
   addItem(list: Part, shape: Position, write: (item: unknown) => void, item: unknown): void {
-    this.#hold(BYTES_PER_PART);
+    this.#hold(BYTES_PER_GAP);
     this.#fill(list.extend(), shape, write, item);
   }
 
@@ -144,7 +145,7 @@ export abstract class Draft {
     write: (value: unknown) => void,
   ): void {
     part.awaited = true;
-    this.#hold(BYTES_PER_PART);
+    this.#hold(BYTES_PER_GAP);
     Promise.resolve(promise).then(
       (value) => this.#fill(part, shape, write, value),
       (error: unknown) => this.#fail(part, locate(error, shape?.field.nodes, part.path)),
@@ -154,7 +155,7 @@ export abstract class Draft {
   /** Remembers where a value with gaps lies, from byte `from` and open part `first` on, so that it can be nulled. */
   enclose(first: number, from: number, path: Path, catches: boolean): Part {
     const part = new Part(from, this.writer.length, path, catches);
-    this.#hold(BYTES_PER_PART);
+    this.#hold(BYTES_PER_ENCLOSURE);
     this.#adopt(part, first);
     this.open.push(part);
     return part;
@@ -245,7 +246,7 @@ export abstract class Draft {
     if (account.refusal) this.refuse(account.refusal);
     if (this.refusal) return;
     const step = Math.min(
-      Math.max(Math.floor(bytes / 8), MIN_BYTES_BETWEEN_CHECKS),
+      Math.max(Math.floor(bytes / 2), MIN_BYTES_BETWEEN_CHECKS),
       MAX_BYTES_BETWEEN_CHECKS,
     );
     this.nextCheck = Math.min(length + step, maxResultBytes);

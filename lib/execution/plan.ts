@@ -26,6 +26,7 @@ import type { Path } from './field-error.js';
 import { propagatesErrors, type Variables } from './graphql-version.js';
 import { type Deferral, type Origin, splitFields, type Usage } from './incremental/split-fields.js';
 import { type LeafWriter, leafWriterFor } from './leaves.js';
+import type { TreeCopier } from './tree-copier.js';
 
 export type Resolver = GraphQLFieldResolver<unknown, unknown>;
 
@@ -74,6 +75,8 @@ export class Plan {
   compiledFields = 0;
   /** The objects and arrays in the syntax tree, once they have been counted. */
   treeSize: number | undefined;
+  /** Set once a hot run has needed the whole tree; null where the runtime forbids code generation. */
+  treeCopier: TreeCopier | null | undefined;
   #root: Selection | undefined;
 
   constructor(

@@ -3,11 +3,15 @@ import { codedError, reused } from '../support/error-codes.js';
 import type { FieldError } from './field-error.js';
 import type { FieldPlan, Plan } from './plan.js';
 import { isCostlyToScan, scanCostOfError } from './source-text.js';
-
-type Tree = Record<PropertyKey, unknown>;
+import { compileCopier, isBranch, isChild, isNode, type Tree, type TreeCopier } from './tree-copier.js';
 
 /** No operation is copied whole for fewer proxies than this, so a small result need not measure its tree. */
-const FEW_PROXIES = 32;
+const FEW_PROXIES = 4;
+/** A compiled copier makes about this many objects in the time that one proxy takes. */
+const COMPILED_OBJECTS_PER_PROXY = 16;
+/** Compiling the copier of a tree with more objects would hold the event loop. */
+const MAX_COMPILED_TREE = 2000;
+const BYTES_PER_COMPILED_OBJECT = 300;
 /** The characters that resolvers' errors may make graphql-js scan in one execution: about a tenth of a second. */
 const SCAN_ALLOWANCE = 100_000_000;
 const TOO_MANY_SCANS = reused(
@@ -26,6 +30,8 @@ export class TreeCopy implements ProxyHandler<Tree> {
   /** What `nodesOf` has given, by the fields' numbers. */
   nodes: (readonly FieldNode[] | undefined)[] | undefined;
   #copies: Map<unknown, unknown> | undefined;
+  /** What the plan's copier has made, if the whole was copied that way. */
+  #compiled: { indexes: TreeCopier['indexes']; copies: unknown[] } | undefined;
   #proxies = 0;
   #scanned = 0;
   #chargedErrors: Set<unknown> | undefined;
@@ -75,7 +81,7 @@ export class TreeCopy implements ProxyHandler<Tree> {
   of<T>(part: T): T {
     const copies = (this.#copies ??= new Map());
     if (!copies.has(part)) {
-      const copy = this.#copy(part as Tree);
+      const copy = this.#compiledCopyOf(part) ?? this.#copy(part as Tree);
       copies.set(part, copy).set(copy, copy);
     }
     return copies.get(part) as T;
@@ -83,16 +89,35 @@ export class TreeCopy implements ProxyHandler<Tree> {
 
   #copyNodes(field: FieldPlan): readonly FieldNode[] | undefined {
     if (this.#refusedFields?.has(field.definition.name)) throw TOO_MANY_SCANS;
-    if (!this.nodes) {
-      const { plan } = this;
-      const { operation, fragments } = plan.source;
-      if (++this.#proxies < FEW_PROXIES) return undefined;
-      if (this.#proxies < (plan.treeSize ??= sizeOf(operation) + sizeOf(fragments))) return undefined;
-      this.operation = this.of(operation);
-      this.fragments = this.of(fragments);
-      this.nodes = [];
-    }
-    return (this.nodes[field.number] = this.of(field.nodes));
+    const nodes = this.nodes ?? this.#copyWholeIfCheaper();
+    if (nodes === undefined) return undefined;
+    const isUnread = this.#compiled !== undefined && this.#copies === undefined;
+    const copy = isUnread
+      ? field.nodes.map((node) => this.#compiledCopyOf(node) as FieldNode)
+      : this.of(field.nodes);
+    nodes[field.number] = copy;
+    return copy;
+  }
+
+  #copyWholeIfCheaper(): TreeCopy['nodes'] {
+    this.#proxies++;
+    if (this.#proxies < FEW_PROXIES) return undefined;
+    const { plan } = this;
+    const { operation, fragments } = plan.source;
+    plan.treeSize ??= sizeOf(operation) + sizeOf(fragments);
+    // A copier knows nothing of the parts that have been copied already.
+    const copier = this.#copies === undefined ? copierOf(plan, plan.treeSize) : null;
+    if (this.#proxies * (copier ? COMPILED_OBJECTS_PER_PROXY : 1) < plan.treeSize) return undefined;
+    if (copier) this.#compiled = { indexes: copier.indexes, copies: copier.copy() };
+    this.operation = this.#compiledCopyOf(operation) ?? this.of(operation);
+    this.fragments = this.#compiledCopyOf(fragments) ?? this.of(fragments);
+    this.nodes = [];
+    return this.nodes;
+  }
+
+  #compiledCopyOf(part: unknown): object | undefined {
+    const index = this.#compiled?.indexes.get(part);
+    return index === undefined ? undefined : (this.#compiled?.copies[index] as object);
   }
 
   #swap(info: Tree, key: PropertyKey): void {
@@ -112,6 +137,15 @@ export class TreeCopy implements ProxyHandler<Tree> {
   }
 }
 
+function copierOf(plan: Plan, treeSize: number): TreeCopier | null {
+  if (!plan.hot || treeSize > MAX_COMPILED_TREE) return null;
+  if (plan.treeCopier === undefined) {
+    plan.treeCopier = compileCopier([plan.source.operation, plan.source.fragments]);
+    plan.source.grew(treeSize * BYTES_PER_COMPILED_OBJECT);
+  }
+  return plan.treeCopier;
+}
+
 function sizeOf(part: object): number {
   let size = 1;
   for (const [key, inner] of Object.entries(part))
@@ -121,17 +155,4 @@ function sizeOf(part: object): number {
 
 function isTreeKey(key: PropertyKey): boolean {
   return key === 'fieldNodes' || key === 'operation' || key === 'fragments';
-}
-
-/** A node's `loc` is no part of the tree, but a fragment may have that name. */
-function isChild(parent: Tree, key: string, value: unknown): value is Tree {
-  return isBranch(value) && (key !== 'loc' || !isNode(parent));
-}
-
-function isNode(part: Tree): boolean {
-  return typeof part.kind === 'string';
-}
-
-function isBranch(value: unknown): value is Tree {
-  return typeof value === 'object' && value !== null;
 }

@@ -3,6 +3,7 @@ import { assertValidSchema, type GraphQLSchema } from 'graphql';
 import { optionError } from '../support/option-checks.js';
 import { checkPlacement } from './directives.js';
 import { withIncrementalDirectives } from './incremental.js';
+import { judgeByOriginals } from './resolver-parameters.js';
 import { withDeclarations } from './type-defs.js';
 import { withUploadScalar } from './upload.js';
 
@@ -28,10 +29,12 @@ export function buildSchema(options: SchemaOptions): GraphQLSchema {
 function fromTypeDefs({ typeDefs, resolvers }: SchemaOptions): GraphQLSchema {
   if (typeDefs === undefined) throw optionError('typeDefs', 'or "schema" is required');
   try {
-    return makeExecutableSchema({
+    const schema = makeExecutableSchema({
       typeDefs: withDeclarations(typeDefs),
       resolvers: resolvers as IExecutableSchemaDefinition['resolvers'],
     });
+    judgeByOriginals(schema, resolvers);
+    return schema;
   } catch (cause) {
     throw new TypeError(`Options "typeDefs" and "resolvers" make no schema: ${(cause as Error).message}`, {
       cause,

@@ -1,6 +1,6 @@
 import test from 'ava';
-import { getLocation, GraphQLError, GraphQLScalarType } from 'graphql';
-import { mayReadInfo } from '../../lib/execution/resolver-parameters.js';
+import { getLocation, GraphQLError, GraphQLScalarType, print } from 'graphql';
+import { mayReadInfo } from '../../lib/schema/resolver-parameters.js';
 import { post, serve } from '../support/server.js';
 
 const HOT = 12;
@@ -37,6 +37,35 @@ for (const [way, a] of Object.entries(WRAPPERS)) {
     t.deepEqual(await ask(''), { data: { a: 'none' } });
   });
 }
+
+test('a result of many calls has one copy of the tree, the same in a cold and a hot plan', async (t) => {
+  function look({ index, early }, _, __, info) {
+    early.info ??= info;
+    if (index < 90) return null;
+    const { fieldNodes, operation, fragments } = info;
+    const seen = [operation, ...Object.values(fragments)].map(print).join();
+    const isOneTree =
+      fieldNodes[0] === fragments.loc.selectionSet.selections[0] &&
+      fieldNodes[0] === early.info.fieldNodes[0] &&
+      operation === early.info.operation;
+    fieldNodes[0].arguments[0].value.value += '!';
+    operation.name.value += '_';
+    return JSON.stringify([isOneTree, seen, fieldNodes[0].loc.start, Object.getPrototypeOf(fragments)]);
+  }
+  function items() {
+    const early = {};
+    return Array.from({ length: 92 }, (_, index) => ({ index, early }));
+  }
+  const { url } = await serve(t, {
+    typeDefs: 'type Query { items: [Item] } type Item { look(text: String): String }',
+    resolvers: { Query: { items }, Item: { look } },
+  });
+  const query = `query Q { items { ...__proto__ } }
+    fragment __proto__ on Item { ...loc } fragment loc on Item { look(text: "\${x} \\" */") }`;
+  const first = (await post(url, query)).body;
+  t.regex(first.data.items[91].look, /^\[true,"query Q_ .*\*\/!/);
+  for (let i = 0; i < HOT; i++) t.deepEqual((await post(url, query)).body, first);
+});
 
 test('info is left out only for a resolver whose text shows that it cannot reach it', (t) => {
   const reads = (text) => mayReadInfo(new Function(`return ${text}`)());

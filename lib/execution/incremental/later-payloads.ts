@@ -86,7 +86,7 @@ export class LaterPayloads {
     clearImmediate(this.#flushing);
     this.#context.runInAsyncScope(() => {
       this.#jobs.cancelAll();
-      for (const promised of this.#ledger.open) promised.close();
+      this.#ledger.closeAll();
     });
     this.#request?.resolve(undefined);
     this.#request = undefined;

@@ -22,6 +22,16 @@ export class Ledger {
 
   constructor(readonly account: Account) {}
 
+  /** A fragment on the root stays reachable from the ledger, so it lets go of its work here. */
+  closeAll(): void {
+    for (const promised of this.open) {
+      promised.close();
+      if (!(promised instanceof Fragment)) continue;
+      promised.tasks.clear();
+      promised.children.length = 0;
+    }
+  }
+
   checkRoom(count: number): void {
     this.account.budget.enforce();
     if (this.account.refusal) throw this.account.refusal;

@@ -1,4 +1,5 @@
-import type { GraphQLFieldResolver } from 'graphql';
+import type { GraphQLFieldResolver, GraphQLSchema } from 'graphql';
+import { objectFields } from './fields.js';
 
 type Resolver = GraphQLFieldResolver<unknown, unknown>;
 
@@ -24,6 +25,17 @@ export function mayReadInfo(resolver: Resolver): boolean {
     verdicts.set(resolver, verdict);
   }
   return verdict;
+}
+
+/** graphql-tools binds each function of the `resolvers` option, which hides its text. The original has it. */
+export function judgeByOriginals(schema: GraphQLSchema, resolvers: unknown): void {
+  const maps = [resolvers].flat() as (Record<string, Record<string, unknown> | undefined> | undefined)[];
+  for (const { type, field } of objectFields(schema)) {
+    const [original, ...others] = maps.flatMap((map) => map?.[type.name]?.[field.name] ?? []);
+    if (typeof original !== 'function' || others.length > 0) continue;
+    if (field.resolve?.name === `bound ${original.name}`)
+      verdicts.set(field.resolve, mayReadInfo(original as Resolver));
+  }
 }
 
 function takesAtMostThree(text: string): boolean {
