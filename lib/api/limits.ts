@@ -12,7 +12,7 @@ export interface Limits {
   readonly maxInputDepth: number;
   /** Scalars, lists and objects in one body or message. Default: 100,000. */
   readonly maxInputValues: number;
-  /** Default: 10,000. */
+  /** Default: 50,000. */
   readonly maxComplexity: number;
   /** The JSON of one result, one event, or one deferred fragment or streamed item. Default: 128 MiB. */
   readonly maxResultBytes?: number;
@@ -51,7 +51,7 @@ export const DEFAULT_LIMITS: Required<Limits> = {
   maxDepth: 32,
   maxInputDepth: 128,
   maxInputValues: 100_000,
-  maxComplexity: 10_000,
+  maxComplexity: 50_000,
   maxResultBytes: 128 * MIB,
   maxExecutionBytes: Math.floor(getHeapStatistics().heap_size_limit / 4),
   maxBatchSize: 100,

@@ -1,7 +1,9 @@
 import { type FieldNode, type GraphQLCompositeType, Kind, type SelectionSetNode } from 'graphql';
 import type { Variables } from '../execution/graphql-version.js';
 import type { Costs, Rate } from '../schema/costs.js';
+import { Branches, FragmentAdder } from './branches.js';
 import { InputCost } from './input-cost.js';
+import { add, type Amount, type Measure, merge, raise, zero } from './measure.js';
 import { multiplierOf, sizeOf } from './multipliers.js';
 import { narrow, type OperationInDocument, typeInside } from './survey.js';
 import { weighLiteral, weighVariable } from './weight.js';
@@ -9,26 +11,17 @@ import { weighLiteral, weighVariable } from './weight.js';
 // Arguments are coerced and handled anew for each call, so one large value that is passed thousands of times is as
 // bad as millions of fields. An operation's load is the weight of all its calls' arguments and aliases.
 
-/** This much is free, beside one use of each variable. A greater load is the complexity, if the fields cost less. */
+/** This much is free, beside one use of each variable. A greater load sets a floor under the complexity. */
 const FREE_LOAD = 200_000;
 const LOAD_PER_POINT = 20;
+/** The floor starts at the default `maxComplexity`, so the default allows the free load and no more. */
+const FLOOR_AT_FREE_LOAD = 50_000;
 /** Errors repeat the aliases of their path, so each so many characters weigh 1 for every field beneath. */
 const ALIAS_CHARACTERS = 8;
-const MAX = Number.MAX_SAFE_INTEGER;
-
-interface Amount {
-  cost: number;
-  load: number;
-}
-
-interface Measure extends Amount {
-  /** For the lists that a `@listSize` above may give a size: by field name, what one more item adds. */
-  items?: Map<string, Amount>;
-}
 
 /**
  * A field costs its own weight and its arguments', plus its type's weight and its children for each item of its list,
- * all times its multipliers. On an interface, the dearest implementation counts.
+ * all times its multipliers. Of the types of an interface or a union, only the dearest counts.
  */
 export class Complexity {
   /** Measured with each variable weighing 1. Kept unless other variables could give another cost. */
@@ -51,35 +44,31 @@ export class Complexity {
     );
     let excess = this.#measure(variables, weights).load;
     for (const weight of weights.values()) excess -= weight;
-    return excess <= FREE_LOAD ? cost : Math.max(cost, Math.ceil(excess / LOAD_PER_POINT));
+    if (excess <= FREE_LOAD) return cost;
+    return Math.max(cost, FLOOR_AT_FREE_LOAD + Math.ceil((excess - FREE_LOAD) / LOAD_PER_POINT));
   }
 
   #measure(variables: Variables, weights?: ReadonlyMap<string, number>): Measure {
     const { schema, operation, fragments } = this.source;
-    const ofFragments = new Map<string, Measure>();
+    const ofFragments = new Map<string, Branches>();
+    const adder = new FragmentAdder(schema);
     let inputs: InputCost | undefined;
 
-    const ofSet = (set: SelectionSetNode | undefined, parent: GraphQLCompositeType): Measure => {
-      const sum: Measure = { cost: 0, load: 0 };
-      for (const node of set?.selections ?? []) {
-        const part =
-          node.kind === Kind.FIELD
-            ? ofField(node, parent)
-            : node.kind === Kind.INLINE_FRAGMENT
-              ? ofSet(node.selectionSet, narrow(schema, parent, node))
-              : ofFragment(node.name.value, parent);
-        add(sum, part);
-        if (part.items === undefined) continue;
-        sum.items ??= new Map();
-        for (const [name, item] of part.items) sum.items.set(name, add({ ...item }, sum.items.get(name)));
+    const ofSet = (set: SelectionSetNode, parent: GraphQLCompositeType): Branches => {
+      const sum = new Branches(parent);
+      for (const node of set.selections) {
+        if (node.kind === Kind.FIELD) merge(sum.common, ofField(node, parent), add);
+        else if (node.kind === Kind.FRAGMENT_SPREAD) adder.add(sum, ofFragment(node.name.value, parent));
+        else adder.add(sum, ofSet(node.selectionSet, narrow(schema, parent, node)));
       }
       return sum;
     };
 
-    const ofFragment = (name: string, parent: GraphQLCompositeType): Measure => {
-      if (!ofFragments.has(name))
-        ofFragments.set(name, ofSet(fragments[name].selectionSet, narrow(schema, parent, fragments[name])));
-      return ofFragments.get(name)!;
+    const ofFragment = (name: string, parent: GraphQLCompositeType): Branches => {
+      const fragment = fragments[name];
+      const sum = ofFragments.get(name) ?? ofSet(fragment.selectionSet, narrow(schema, parent, fragment));
+      ofFragments.set(name, sum);
+      return sum;
     };
 
     const ofArguments = (node: FieldNode, { argumentRates }: Rate): number => {
@@ -96,9 +85,11 @@ export class Complexity {
 
     const ofField = (node: FieldNode, parent: GraphQLCompositeType): Measure => {
       const name = node.name.value;
-      const children = ofSet(node.selectionSet, node.selectionSet ? typeInside(parent, node) : parent);
-      const whole: Measure = { cost: 0, load: 0 };
-      const oneMore = this.costs.sizedFields.has(name) ? { cost: 0, load: 0 } : undefined;
+      const children = node.selectionSet
+        ? ofSet(node.selectionSet, typeInside(parent, node)).dearest()
+        : zero();
+      const whole = zero();
+      const oneMore = this.costs.sizedFields.has(name) ? zero() : undefined;
       for (const rate of this.costs.ratesOf(parent, name)) {
         this.#readsArguments ||= rate.multipliers.length > 0 || !!rate.listSize?.slicingArguments.length;
         const times = multiplierOf(rate, node, variables);
@@ -116,7 +107,7 @@ export class Complexity {
     };
 
     const root = schema.getRootType(operation.operation)!;
-    const { cost, load } = ofSet(operation.selectionSet, root);
+    const { cost, load } = ofSet(operation.selectionSet, root).dearest();
     // Sums of fractions are not exact.
     return { cost: rounded(cost + (this.costs.weightOf(root) ?? 0)), load };
   }
@@ -125,7 +116,7 @@ export class Complexity {
 /** What a field's result costs, without the field itself. */
 function valuesOf(rate: Rate, children: Measure, size: number): Amount {
   const { listSize, typeWeight = 0 } = rate;
-  if (listSize?.sizedFields.length === 0) return add({ cost: 0, load: 0 }, itemOf(rate, children), size);
+  if (listSize?.sizedFields.length === 0) return add(zero(), itemOf(rate, children), size);
   const value = { cost: typeWeight + children.cost, load: children.load };
   for (const name of listSize?.sizedFields ?? []) add(value, children.items?.get(name), size - 1);
   return value;
@@ -134,18 +125,6 @@ function valuesOf(rate: Rate, children: Measure, size: number): Amount {
 /** An item of a list is free only if its type says so. */
 function itemOf({ typeWeight }: Rate, { cost, load }: Amount): Amount {
   return { cost: typeWeight === undefined ? Math.max(cost, 1) : typeWeight + cost, load };
-}
-
-function add(sum: Amount, part: Amount | undefined, times = 1): Amount {
-  if (part === undefined) return sum;
-  sum.cost = Math.min(sum.cost + part.cost * times, MAX);
-  sum.load = Math.min(sum.load + part.load * times, MAX);
-  return sum;
-}
-
-function raise(most: Amount, { cost, load }: Amount, times: number): void {
-  most.cost = Math.max(most.cost, cost * times);
-  most.load = Math.max(most.load, load * times);
 }
 
 function rounded(cost: number): number {

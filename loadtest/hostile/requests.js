@@ -138,6 +138,17 @@ const execution = {
     query: `query($v:String){${aliases(2, 'echo(text:$v)')}}`,
     variables: { v: long() },
   }),
+  'a long variable, echoed three times': () => ({
+    query: `query($v:String){${aliases(3, 'echo(text:$v)')}}`,
+    variables: { v: long() },
+  }),
+  'many spreads of many branches': () =>
+    `{node{${times(6000, () => '...F')}}} fragment F on Node{${times(100, (i) => `...on Node${i}{id}`)}}`,
+  'many fields with many branches': () =>
+    `{${aliases(1900, 'node{...F}')}} fragment F on Node{${times(100, (i) => `...on Node${i}{id}`)}}`,
+  'as many fields as fit': () => repeated(50_000, 'a'),
+  'as many promises as fit': () => repeated(50_000, 'later'),
+  'as many errors as fit': () => repeated(50_000, 'fail'),
   'a large variable inside literals': () => ({
     query: `query($v:JSON){${aliases(3, 'take(json:[$v])')}}`,
     variables: { v: list(99_000, (i) => i) },
