@@ -1,7 +1,11 @@
 import assert from 'node:assert/strict';
+import { EventEmitter, once } from 'node:events';
+import { connect, constants } from 'node:http2';
 import { describe, test } from 'node:test';
 import { ForbiddenException } from '@nestjs/common';
-import { codeFirst } from './dist/module.js';
+import { NestFactory } from '@nestjs/core';
+import { GraphQLModule } from '@nestjs/graphql';
+import { codeFirst, serverOf } from './dist/module.js';
 import { ADAPTERS, as, dropSpareConnections, start, until } from './harness.js';
 
 const read = (path) => `{ fromContext(path: "${path}") }`;
@@ -128,3 +132,23 @@ for (const adapter of Object.keys(ADAPTERS)) {
     });
   });
 }
+
+test('an HTTP/2 client that cancels during a hook of Fastify starts nothing', async (t) => {
+  const app = await NestFactory.create(codeFirst({}), new ADAPTERS.fastify({ http2: true }), {
+    logger: false,
+  });
+  const hook = new EventEmitter();
+  const fastify = app.getHttpAdapter().getInstance();
+  fastify.addHook('preHandler', (_request, reply, done) => {
+    reply.raw.on('close', () => setImmediate(() => hook.emit('left', done())));
+    hook.emit('arrived');
+  });
+  await app.listen(0, '127.0.0.1');
+  const session = connect(await app.getUrl());
+  t.after(() => (session.destroy(), app.close()));
+  const stream = session.request({ ':path': '/graphql?query=subscription{notes{text}}', ...as('ana') });
+  await once(hook, 'arrived');
+  stream.close(constants.NGHTTP2_CANCEL);
+  await once(hook, 'left');
+  assert.equal(serverOf(app.get(GraphQLModule)).stats().operationsStarted, 0);
+});

@@ -112,13 +112,12 @@ for (const [name, stack] of Object.entries(stacks)) {
   });
 }
 
-for (const returned of [undefined, true]) {
-  test(`a stream keeps to its reader's pace under a write that always returns ${returned}`, async (t) => {
+const writeResults = { 'its result': (result) => result, nothing: () => undefined, true: () => true };
+
+for (const [name, returned] of Object.entries(writeResults)) {
+  test(`a stream keeps to its reader's pace under a write that returns ${name}`, async (t) => {
     const { server, seen } = create(t);
-    const app = express().use(
-      logger([], () => returned),
-      server.handler,
-    );
+    const app = express().use(logger([], returned), server.handler);
     const response = await open((await host(t, app)).origin, 'subscription { flood }');
     t.teardown(() => response.destroy());
     await until(() => seen.pulled > 0);

@@ -19,6 +19,7 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
   readonly search: string;
   readonly headers: RequestHeaders;
   #hasEnded = false;
+  #isCorked = false;
 
   constructor(
     private readonly req: IncomingMessage,
@@ -91,9 +92,21 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
     if (this.#writeHead(status, headers, [])) this.res.on('drain', () => this.resume());
   }
 
+  /**
+   * Every write is made with the socket corked. Otherwise the response would cork itself until the next tick, and
+   * until then every client would seem to lag.
+   */
   cork(writeAll: () => void): void {
-    writeAll();
-    this.#flush();
+    if (this.#isCorked) return writeAll();
+    const { socket } = this.res;
+    this.#isCorked = true;
+    socket?.cork();
+    try {
+      writeAll();
+    } finally {
+      this.#isCorked = false;
+      socket?.uncork();
+    }
   }
 
   destroy(): void {
@@ -105,7 +118,10 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
     const { res } = this;
     if (this.#hasHostEnded()) return true;
     // A wrapper of `write` may take nothing but a Buffer, and may return anything.
-    const written: unknown = res.write(asBuffer(piece));
+    let written: unknown;
+    this.cork(() => {
+      written = res.write(asBuffer(piece));
+    });
     if (written !== false && !needsDrain(res)) return true;
     this.#flush();
     return bufferedBytes(res) === 0;
@@ -129,9 +145,11 @@ export class NodeHttpChannel extends PiecewiseResponse implements HttpChannel {
     else this.res.end(asBuffer(body).toString('latin1'), 'latin1');
   }
 
-  /** A response corks its socket until the next tick, so until then every client would seem to lag. */
+  /** Offers the kernel what `cork` has gathered so far. */
   #flush(): void {
+    if (!this.#isCorked) return;
     this.res.socket?.uncork();
+    this.res.socket?.cork();
   }
 
   /** The host has ended the response itself, as its time-out would. Writing on would end the process. */
