@@ -3,7 +3,7 @@ import { Close } from '../protocol/close-codes.js';
 import type { FallbackRoute } from './engine/fetch/fallback.js';
 import type { HttpTransport } from './http/transport.js';
 import type { Pipeline } from './pipeline/pipeline.js';
-import { finishFanOuts } from './pubsub/topic.js';
+import { finishFanOuts } from './pubsub/topic-log.js';
 import type { SocketTransport } from './socket/transport.js';
 
 const POLL_INTERVAL = 5;

@@ -1,8 +1,8 @@
 import { detached } from '../support/detached.js';
 import type { Logger } from '../support/logger.js';
 import type { Broker, HistoryLimits } from '../broker/broker.js';
-import { type QueueLimits, Queues } from './queues.js';
-import { closedError, type Reader, Topic, type TopicOwner } from './topic.js';
+import { type QueueLimits, Queues } from './queue-budget.js';
+import { closedError, type Reader, Topic, type TopicOwner } from './topic-log.js';
 
 /** What a server lends to the pub/sub that it was given. */
 export interface Attachment {

@@ -4,7 +4,7 @@ import { aFunction, either, fields, must } from '../support/option-checks.js';
 import { memoryBroker } from '../broker/memory-broker.js';
 import type { Broker, HistoryLimits } from '../broker/broker.js';
 import { Hub } from './hub.js';
-import { expectSources } from './puller.js';
+import { expectSources } from './source-owner.js';
 import { type Reading, Source } from './source.js';
 
 export interface PubSubOptions {

@@ -2,9 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { GraphQLError } from 'graphql';
 import { ignore, type MaybePromise } from '../support/maybe-promise.js';
 import type { Hub } from './hub.js';
-import { Place } from './place.js';
-import { currentPuller, directPuller, type Pulled } from './puller.js';
-import type { Consumer } from './topic.js';
+import { Place } from './topic-readers.js';
+import { currentPuller, directPuller, type Pulled } from './source-owner.js';
+import type { Consumer } from './topic-log.js';
 
 export type Filter = (event: unknown, context: unknown, topic: string | undefined) => unknown;
 

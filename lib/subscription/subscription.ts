@@ -4,14 +4,14 @@ import type { Operation, RunningSubscription } from '../pipeline/operation.js';
 import type { Counters } from '../pipeline/pipeline.js';
 import type { Request } from '../pipeline/request.js';
 import type { Scope } from '../pipeline/scope.js';
-import type { Occasion } from '../pubsub/occasion.js';
+import type { Occasion } from '../pubsub/trigger.js';
 import type { Reading } from '../pubsub/source.js';
 import { Alarm } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import { andThen, type Deferred, deferred, isThenable, type MaybePromise } from '../support/maybe-promise.js';
-import { EventExecutor, type ExecutorTools } from './executor.js';
-import type { Feed, Manner, Subscriber } from './feed.js';
-import type { Groups } from './groups.js';
+import { EventExecutor, type ExecutorTools } from './subscriber.js';
+import type { Feed, Manner, Subscriber } from './sources/source.js';
+import type { Groups } from './sharing/groups.js';
 import type { RootField } from './root-field.js';
 
 export interface SubscriptionTools extends ExecutorTools {

@@ -1,7 +1,7 @@
 import { detached } from './detached.js';
 
 /** Long work that can stop between its steps. */
-export interface Chore {
+export interface SlicedTask {
   /** Works until it is done, and returns true, or until `isOver` says so. Must not throw. */
   work(isOver: () => boolean): boolean;
 }
@@ -9,7 +9,7 @@ export interface Chore {
 /** How long other clients wait for one slice, in milliseconds. */
 const SLICE = 2;
 /** How many clients a chore serves between two looks at the clock. */
-export const BLOCK = 32;
+export const CLIENTS_PER_BLOCK = 32;
 
 export interface Preloadable {
   /** Reads from each object that serving it will touch, and changes nothing. The number means nothing. */
@@ -29,13 +29,13 @@ export function preload(block: readonly Preloadable[]): void {
 
 /** Does chores in order, and gives the event loop back every few milliseconds. One that is not done goes last. */
 export class Slices {
-  readonly #chores = new Set<Chore>();
+  readonly #chores = new Set<SlicedTask>();
   #scheduled = false;
 
   /** `soon` says when the first slice begins. */
   constructor(private readonly soon: (run: () => void) => unknown) {}
 
-  add(chore: Chore): void {
+  add(chore: SlicedTask): void {
     this.#chores.add(chore);
     if (this.#scheduled) return;
     this.#scheduled = true;
@@ -60,7 +60,7 @@ export class Slices {
       this.#chores.delete(chore);
       const isDone = chore.work(isOver);
       if (!isDone) this.#chores.add(chore);
-      if ((!isDone || ++done % BLOCK === 0) && isOver()) return;
+      if ((!isDone || ++done % CLIENTS_PER_BLOCK === 0) && isOver()) return;
     }
   }
 }

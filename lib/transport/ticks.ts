@@ -1,4 +1,4 @@
-import { BLOCK, type Chore, preload, type Preloadable, Slices } from '../support/slices.js';
+import { CLIENTS_PER_BLOCK, type SlicedTask, preload, type Preloadable, Slices } from '../support/slices.js';
 
 interface Due extends Preloadable {
   endTick(): void;
@@ -8,7 +8,7 @@ interface Due extends Preloadable {
 const MAX_HELD_BYTES = 16 * 1024 * 1024;
 
 /** The outboxes that have something to write at the end of this tick. Thousands of them take several turns. */
-class Ticks implements Chore {
+class Ticks implements SlicedTask {
   readonly #slices = new Slices(setImmediate);
   readonly #due: Due[] = [];
   #next = 0;
@@ -27,8 +27,8 @@ class Ticks implements Chore {
   work(isOver: () => boolean): boolean {
     const due = this.#due;
     do {
-      preload(due.slice(this.#next, this.#next + BLOCK));
-      for (let left = BLOCK; left > 0 && this.#next < due.length; left--) due[this.#next++].endTick();
+      preload(due.slice(this.#next, this.#next + CLIENTS_PER_BLOCK));
+      for (let left = CLIENTS_PER_BLOCK; left > 0 && this.#next < due.length; left--) due[this.#next++].endTick();
     } while (this.#next < due.length && !isOver());
     // Under steady load the end is never reached.
     if (this.#next * 2 >= due.length) this.#next -= due.splice(0, this.#next).length;

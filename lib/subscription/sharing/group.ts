@@ -1,14 +1,14 @@
-import type { Payload } from '../../protocol/payload.js';
-import { hasRole } from '../auth/authorizer.js';
-import type { Rule } from '../auth/rules.js';
-import type { User } from '../auth/user.js';
-import type { Request } from '../pipeline/request.js';
-import type { Scope } from '../pipeline/scope.js';
-import type { Occasion } from '../pubsub/occasion.js';
-import { Cancellation } from '../support/cancellation.js';
-import { detached } from '../support/detached.js';
-import { ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
-import { differ, type Look, lookAt } from './notes.js';
+import type { Payload } from '../../../protocol/payload.js';
+import { hasRole } from '../../auth/authorizer.js';
+import type { Rule } from '../../auth/rules.js';
+import type { User } from '../../auth/user.js';
+import type { Request } from '../../pipeline/request.js';
+import type { Scope } from '../../pipeline/scope.js';
+import type { Occasion } from '../../pubsub/trigger.js';
+import { Cancellation } from '../../support/cancellation.js';
+import { detached } from '../../support/detached.js';
+import { ignore, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
+import { differ, type Look, lookAt } from './mutation-detection.js';
 
 export interface Member {
   readonly user: User | null;

@@ -1,11 +1,11 @@
-import type { Payload } from '../../protocol/payload.js';
-import type { User } from '../auth/user.js';
-import type { Operation } from '../pipeline/operation.js';
-import type { Occasion } from '../pubsub/occasion.js';
-import type { Place } from '../pubsub/place.js';
-import type { Filter, Reading } from '../pubsub/source.js';
-import type { MaybePromise } from '../support/maybe-promise.js';
-import type { Preloadable } from '../support/slices.js';
+import type { Payload } from '../../../protocol/payload.js';
+import type { User } from '../../auth/user.js';
+import type { Operation } from '../../pipeline/operation.js';
+import type { Occasion } from '../../pubsub/trigger.js';
+import type { Place } from '../../pubsub/topic-readers.js';
+import type { Filter, Reading } from '../../pubsub/source.js';
+import type { MaybePromise } from '../../support/maybe-promise.js';
+import type { Preloadable } from '../../support/slices.js';
 
 /** Brings a subscription its events, one at a time and in order. */
 export interface Feed {

@@ -2,8 +2,8 @@ import type { GraphQLError } from 'graphql';
 import { setBoundedTimeout } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import type { Hub } from './hub.js';
-import { overflowError } from './queues.js';
-import type { Consumer, Reader, Slot } from './topic.js';
+import { overflowError } from './queue-budget.js';
+import type { Consumer, Reader, Slot } from './topic-log.js';
 
 /** The pause before asking a broker again that could not start a topic. */
 const REJOIN_DELAY = 250;

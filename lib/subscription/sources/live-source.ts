@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
-import type { Payload } from '../../protocol/payload.js';
-import type { Place } from '../pubsub/place.js';
-import { type Consumer, isOutage } from '../pubsub/topic.js';
-import { setBoundedTimeout } from '../support/deadlines.js';
-import { detached } from '../support/detached.js';
-import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
-import { Slices } from '../support/slices.js';
-import type { Feed, Manner, Subscriber } from './feed.js';
-import type { Round, Rounds } from './rounds.js';
+import type { Payload } from '../../../protocol/payload.js';
+import type { Place } from '../../pubsub/topic-readers.js';
+import { type Consumer, isOutage } from '../../pubsub/topic-log.js';
+import { setBoundedTimeout } from '../../support/deadlines.js';
+import { detached } from '../../support/detached.js';
+import { andThen, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
+import { Slices } from '../../support/slices.js';
+import type { Feed, Manner, Subscriber } from './source.js';
+import type { Round, Rounds } from './live-result-cache.js';
 
 const NOTHING_SEEN = -1;
 

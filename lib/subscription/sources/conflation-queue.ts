@@ -1,7 +1,7 @@
-import type { Occasion } from '../pubsub/occasion.js';
-import type { Reading } from '../pubsub/source.js';
-import { type ListNode, LinkedList } from '../support/linked-list.js';
-import type { Bookmark } from './bookmark.js';
+import type { Occasion } from '../../pubsub/trigger.js';
+import type { Reading } from '../../pubsub/source.js';
+import { type ListNode, LinkedList } from '../../support/linked-list.js';
+import type { Bookmark } from './cursor-tracker.js';
 
 export interface Waiting {
   readonly occasion: Occasion;

@@ -1,12 +1,12 @@
-import type { User } from '../auth/user.js';
-import type { Operation } from '../pipeline/operation.js';
-import type { HistoryLimits } from '../broker/broker.js';
-import { CursorSigner, JointCursorSigner } from '../pubsub/cursor.js';
-import type { Occasion } from '../pubsub/occasion.js';
-import type { Place } from '../pubsub/place.js';
-import { setBoundedTimeout } from '../support/deadlines.js';
-import { detached } from '../support/detached.js';
-import { isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import type { User } from '../../auth/user.js';
+import type { Operation } from '../../pipeline/operation.js';
+import type { HistoryLimits } from '../../broker/broker.js';
+import { CursorSigner, JointCursorSigner } from '../../pubsub/cursor.js';
+import type { Occasion } from '../../pubsub/trigger.js';
+import type { Place } from '../../pubsub/topic-readers.js';
+import { setBoundedTimeout } from '../../support/deadlines.js';
+import { detached } from '../../support/detached.js';
+import { isThenable, type MaybePromise } from '../../support/maybe-promise.js';
 
 /** How much of the history's length or age a client's cursor may fall behind before it gets a new one. */
 const SLACK = 0.25;

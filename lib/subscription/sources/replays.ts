@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Broker } from '../broker/broker.js';
-import { estimateSize } from '../support/estimate-size.js';
-import { brokerUnavailable, eventsLost } from '../pubsub/topic.js';
-import type { MaybePromise } from '../support/maybe-promise.js';
+import type { Broker } from '../../broker/broker.js';
+import { estimateSize } from '../../support/estimate-size.js';
+import { brokerUnavailable, eventsLost } from '../../pubsub/topic-log.js';
+import type { MaybePromise } from '../../support/maybe-promise.js';
 
 const PAGE_BYTES = 256 * 1024;
 /** For a broker that does not know of `maxBytes`. */

@@ -1,11 +1,11 @@
 import type { GraphQLError } from 'graphql';
 import { codedError, reused } from '../support/error-codes.js';
 import { type Deferred, deferred } from '../support/maybe-promise.js';
-import { BLOCK, type Chore, preload, type Preloadable, Slices } from '../support/slices.js';
+import { CLIENTS_PER_BLOCK, type SlicedTask, preload, type Preloadable, Slices } from '../support/slices.js';
 import type { TopicHead, TopicListener } from '../broker/broker.js';
 import { estimateSize } from '../support/estimate-size.js';
-import { type Ledger, Occasion } from './occasion.js';
-import { overflowError, type Queue, type Queues } from './queues.js';
+import { type Ledger, Occasion } from './trigger.js';
+import { overflowError, type Queue, type Queues } from './queue-budget.js';
 
 const BYTES_PER_SLOT = 128;
 /** With this many events waiting for it, a fan-out keeps the event loop, so that publishers cannot run away. */
@@ -71,7 +71,7 @@ export function closedError(): Error {
 }
 
 /** One topic as this node hears it, for as long as it has readers. */
-export class Topic implements TopicListener, Chore, Queue, Ledger {
+export class Topic implements TopicListener, SlicedTask, Queue, Ledger {
   /** Where the topic stood when this node began to listen; undefined until the broker has said. */
   origin: TopicHead | undefined;
   tail: Slot;
@@ -144,7 +144,7 @@ export class Topic implements TopicListener, Chore, Queue, Ledger {
         if (reader.slot) reader.consumer!.wake();
         if (reader.slot?.next) pass.anyLags = true;
       }
-      if (block.length < BLOCK) break;
+      if (block.length < CLIENTS_PER_BLOCK) break;
       if (mayPause && isOver()) return false;
     }
     this.#pass = undefined;
@@ -215,7 +215,7 @@ export class Topic implements TopicListener, Chore, Queue, Ledger {
 
 function nextBlock(readers: Iterable<Reader>): Reader[] {
   const block: Reader[] = [];
-  for (const reader of readers) if (block.push(reader) === BLOCK) break;
+  for (const reader of readers) if (block.push(reader) === CLIENTS_PER_BLOCK) break;
   return block;
 }
 

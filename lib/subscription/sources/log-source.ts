@@ -1,11 +1,11 @@
-import { describeRights, type User } from '../auth/user.js';
-import { Occasion } from '../pubsub/occasion.js';
-import type { Place } from '../pubsub/place.js';
-import { type Consumer, eventsLost, isOutage, type Reader } from '../pubsub/topic.js';
-import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
-import { Bookmark } from './bookmark.js';
+import { describeRights, type User } from '../../auth/user.js';
+import { Occasion } from '../../pubsub/trigger.js';
+import type { Place } from '../../pubsub/topic-readers.js';
+import { type Consumer, eventsLost, isOutage, type Reader } from '../../pubsub/topic-log.js';
+import { andThen, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
+import { Bookmark } from './cursor-tracker.js';
 import { Conflater } from './conflater.js';
-import type { Feed, Manner, Subscriber } from './feed.js';
+import type { Feed, Manner, Subscriber } from './source.js';
 import type { Replays } from './replays.js';
 
 /** Feeds a subscription straight from its topics' logs, with no promise for an event that needs none. */

@@ -1,8 +1,8 @@
 import type { GraphQLSchema } from 'graphql';
-import type { Request } from '../pipeline/request.js';
-import { usesOf } from '../schema/directives.js';
-import type { Field } from '../schema/fields.js';
-import type { Logger } from '../support/logger.js';
+import type { Request } from '../../pipeline/request.js';
+import { usesOf } from '../../schema/directives.js';
+import type { Field } from '../../schema/fields.js';
+import type { Logger } from '../../support/logger.js';
 import { Group, roleOutcomes } from './group.js';
 
 /** A server's groups. */

@@ -1,14 +1,14 @@
-import { denial } from '../auth/authorizer.js';
-import type { Rule } from '../auth/rules.js';
-import type { Variables } from '../execution/graphql-version.js';
-import type { Runner } from '../pipeline/runner.js';
-import type { Scope } from '../pipeline/scope.js';
-import type { Occasion } from '../pubsub/occasion.js';
-import type { Filter } from '../pubsub/source.js';
-import { type AsyncContext, currentContext } from '../support/detached.js';
-import { andThen, type MaybePromise } from '../support/maybe-promise.js';
-import { differ, type Look, lookAt, lookAtContext, lookAtStores } from './notes.js';
-import type { RootField } from './root-field.js';
+import { denial } from '../../auth/authorizer.js';
+import type { Rule } from '../../auth/rules.js';
+import type { Variables } from '../../execution/graphql-version.js';
+import type { Runner } from '../../pipeline/runner.js';
+import type { Scope } from '../../pipeline/scope.js';
+import type { Occasion } from '../../pubsub/trigger.js';
+import type { Filter } from '../../pubsub/source.js';
+import { type AsyncContext, currentContext } from '../../support/detached.js';
+import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
+import { differ, type Look, lookAt, lookAtContext, lookAtStores } from './mutation-detection.js';
+import type { RootField } from '../root-field.js';
 
 /** What is asked about one subscriber before an event is executed: its filter, and the policies that are never shared. */
 export class Inquiry {

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { Occasion } from '../pubsub/occasion.js';
-import { now } from '../pubsub/topic.js';
+import { Occasion } from '../../pubsub/trigger.js';
+import { now } from '../../pubsub/topic-log.js';
 
 /** What the current results of all groups may weigh together. One that is let go is made again for the next joiner. */
 const MAX_KEPT_BYTES = 64 * 1024 * 1024;

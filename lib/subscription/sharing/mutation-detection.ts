@@ -1,5 +1,5 @@
 import { isMap, isSet } from 'node:util/types';
-import { activeStores } from '../support/detached.js';
+import { activeStores } from '../../support/detached.js';
 
 // A filter or a policy may leave a note about its viewer for the resolvers to find. A shared execution would miss
 // the note, or show it to the whole group. So what can carry one is looked at before and after.

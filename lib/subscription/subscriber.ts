@@ -5,15 +5,15 @@ import type { Request } from '../pipeline/request.js';
 import type { Runner } from '../pipeline/runner.js';
 import type { Scope } from '../pipeline/scope.js';
 import { variablesOf } from '../pipeline/variables.js';
-import type { Occasion } from '../pubsub/occasion.js';
+import type { Occasion } from '../pubsub/trigger.js';
 import type { Filter } from '../pubsub/source.js';
 import type { Settings } from '../settings.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { Deadlines } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
-import type { Group, Member } from './group.js';
-import { Inquiry } from './inquiry.js';
+import type { Group, Member } from './sharing/group.js';
+import { Inquiry } from './sharing/viewer-checks.js';
 import type { RootField } from './root-field.js';
 
 export interface ExecutorTools {

@@ -1,13 +1,13 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Hub } from '../pubsub/hub.js';
-import { Occasion } from '../pubsub/occasion.js';
-import { type Pulled, type Puller, pullFor } from '../pubsub/puller.js';
-import type { Source } from '../pubsub/source.js';
-import { eventsLost } from '../pubsub/topic.js';
-import { detached } from '../support/detached.js';
-import type { Logger } from '../support/logger.js';
-import { attempt, type MaybePromise } from '../support/maybe-promise.js';
-import type { Feed, Subscriber } from './feed.js';
+import type { Hub } from '../../pubsub/hub.js';
+import { Occasion } from '../../pubsub/trigger.js';
+import { type Pulled, type Puller, pullFor } from '../../pubsub/source-owner.js';
+import type { Source } from '../../pubsub/source.js';
+import { eventsLost } from '../../pubsub/topic-log.js';
+import { detached } from '../../support/detached.js';
+import type { Logger } from '../../support/logger.js';
+import { attempt, type MaybePromise } from '../../support/maybe-promise.js';
+import type { Feed, Subscriber } from './source.js';
 
 /** An iterator that never waits would hold the event loop for good. */
 const PULLS_PER_TURN = 256;

@@ -1,13 +1,13 @@
 import type { GraphQLError } from 'graphql';
-import { estimateSize } from '../support/estimate-size.js';
-import type { Occasion } from '../pubsub/occasion.js';
-import { overflowError, type Queue, type Queues } from '../pubsub/queues.js';
-import type { Reading } from '../pubsub/source.js';
-import { detached } from '../support/detached.js';
-import { andThen, ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
-import type { Bookmark } from './bookmark.js';
-import type { Manner, Subscriber } from './feed.js';
-import { type Waiting, WaitingRoom } from './waiting-room.js';
+import { estimateSize } from '../../support/estimate-size.js';
+import type { Occasion } from '../../pubsub/trigger.js';
+import { overflowError, type Queue, type Queues } from '../../pubsub/queue-budget.js';
+import type { Reading } from '../../pubsub/source.js';
+import { detached } from '../../support/detached.js';
+import { andThen, ignore, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
+import type { Bookmark } from './cursor-tracker.js';
+import type { Manner, Subscriber } from './source.js';
+import { type Waiting, WaitingRoom } from './conflation-queue.js';
 
 /** A reader is behind once an event has waited this many ticks. By the clock, a blocked event loop would be its fault. */
 const TICKS_OF_GRACE = 4;
