@@ -5,6 +5,7 @@ import type { HttpTransport } from './http/transport.js';
 import type { Pipeline } from './pipeline/pipeline.js';
 import { finishFanOuts } from './pubsub/topic-log.js';
 import type { SocketTransport } from './socket/transport.js';
+import { finishContinuations } from './support/continuations.js';
 
 const POLL_INTERVAL = 5;
 /** Closing a connection that has unread input resets it, which can cost the client the last bytes it was sent. */
@@ -31,6 +32,7 @@ export async function drain(
   await until(() => !pipeline.busy && !http.busy && !fallback?.busy);
   await nextTurn();
   finishFanOuts();
+  finishContinuations();
 
   for (const connection of sockets.connections) connection.drain();
   for (const exchange of http.exchanges) exchange.operation?.drain();

@@ -15,7 +15,7 @@ import type { NodeHandler, NodeServer } from './engine/node/types.js';
 import type { UwsApp } from './engine/uws/app-type.js';
 import { HttpTransport } from './http/transport.js';
 import { Pipeline } from './pipeline/pipeline.js';
-import type { Attachment, Hub } from './pubsub/hub.js';
+import type { AttachedServer, Hub } from './pubsub/hub.js';
 import { hubOf } from './pubsub/pubsub.js';
 import { type Settings, toSettings } from './settings.js';
 import { socketTools } from './socket/tools.js';
@@ -63,7 +63,7 @@ class GraphQLServer implements Server {
   readonly #sockets: SocketTransport;
   readonly #http: HttpTransport;
   readonly #hub: Hub | undefined;
-  readonly #attachment: Attachment;
+  readonly #attachment: AttachedServer;
   readonly #stopMetrics: (() => void) | undefined;
   #closed: Promise<void> | undefined;
   #closeBy = Infinity;

@@ -82,6 +82,12 @@ function isPathPattern(value: unknown): boolean {
   return segments.every((segment) => /^(:\w+|[\w.~-]*)$/.test(segment));
 }
 
+/** Apollo Server calls such a `rootValue` for each request. A function with members, such as a class, is an object too. */
+function isFactory(value: unknown): boolean {
+  if (typeof value !== 'function') return false;
+  return Object.getOwnPropertyNames(value).every((key) => key === 'prototype' || key in Function.prototype);
+}
+
 const checkOptions = fields({
   typeDefs: must(
     'SDL, a parsed document or an array of these',
@@ -89,7 +95,10 @@ const checkOptions = fields({
   ),
   resolvers: must('an object or an array of objects', (value) => typeof value === 'object' && value !== null),
   schema: must('a GraphQLSchema', isSchema),
-  rootValue: anything,
+  rootValue: must(
+    'an object, not a function; put what differs by request into "context"',
+    (value) => !isFactory(value),
+  ),
   services: anything,
   context: aFunction,
   aroundExecution: aFunction,
@@ -122,6 +131,7 @@ const checkOptions = fields({
     }),
   ),
   legacyProtocol: aBoolean,
+  subscribeErrors: oneOf('error', 'result'),
   batching: aBoolean,
   responseFormatter: fields({
     legacy: aBoolean,

@@ -14,6 +14,8 @@ export class Payload {
   /** How many clients that lag have it in their backlog. */
   waitingFor = 0;
   hasExtensions = false;
+  /** One of its errors is a fault or a time-out and no answer, so another execution may do better. */
+  hasUnexpectedError = false;
   #writer: ByteWriter | undefined;
   #msgpack: Uint8Array | undefined;
   #styled: { options: SerializeOptions; payload: Payload } | undefined;

@@ -155,6 +155,11 @@ export interface ServerOptions<
   readonly uploads?: boolean | UploadOptions;
   /** Serves the clients of subscriptions-transport-ws too. Default: off. */
   readonly legacyProtocol?: boolean;
+  /**
+   * How a socket reports an error of a `subscribe` resolver: as an `error` message, or as a result with `errors` and
+   * then `complete`, which is what graphql-ws's server sends and gateways expect. Default: `'error'`.
+   */
+  readonly subscribeErrors?: 'error' | 'result';
   /** Allows request batches and `?batchOperations`. Default: off. */
   readonly batching?: boolean;
   readonly responseFormatter?: ResponseFormatter;

@@ -6,8 +6,7 @@ import {
   type GraphQLSchema,
 } from 'graphql';
 import type { Field } from '../schema/fields.js';
-import { codedError, Refusal, reused } from '../support/error-codes.js';
-import type { Logger } from '../support/logger.js';
+import { codedError, PolicyError, Refusal, reused } from '../support/error-codes.js';
 import { andThen, attempt, ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { type Policies, type PolicyInput, readRules, type Rule } from './rules.js';
 import type { User } from './user.js';
@@ -31,7 +30,7 @@ export interface Viewer {
   /** Set for an operation with `@defer` or `@stream` on a socket. Guards then ask the follower. */
   readonly follower: UserFollower | undefined;
   /** The outcome of the subscription root's rules, if they have been checked for this event already. */
-  readonly rootAllowed: boolean | undefined;
+  readonly rootAllowed: boolean | { readonly error: unknown } | undefined;
   /** The arguments that those rules saw, and may have changed. */
   readonly rootArgs: object | undefined;
   /** The execution has been given up, so no further resolver may start. */
@@ -67,11 +66,7 @@ export class Authorizer {
   readonly #rules: Map<Field, Rule[]>;
   readonly #guarded = new Map<Field, Resolver>();
 
-  constructor(
-    schema: GraphQLSchema,
-    policies: Policies,
-    private readonly logger: Logger,
-  ) {
+  constructor(schema: GraphQLSchema, policies: Policies) {
     this.#rules = readRules(schema, policies);
     for (const [field, rules] of this.#rules) {
       const before = rules.filter((rule) => rule.apply === 'BEFORE_RESOLVER');
@@ -95,7 +90,7 @@ export class Authorizer {
     return this.#guarded.get(field) ?? field.resolve;
   }
 
-  /** Whether every rule passes. Never throws or rejects. */
+  /** Whether every rule passes. Throws or rejects if a policy does, except that a `GraphQLError` is a denial. */
   allows(rules: readonly Rule[], user: User | null, input: Omit<PolicyInput, 'user'>): MaybePromise<boolean> {
     for (let i = 0; i < rules.length; i++) {
       const rule = rules[i];
@@ -113,9 +108,10 @@ export class Authorizer {
   #ask({ policy }: Rule, input: PolicyInput): MaybePromise<unknown> {
     return attempt(
       () => policy!(input),
-      (err) => {
-        if (!(err instanceof GraphQLError)) this.logger.error({ err }, 'A policy threw, so it denies.');
-        return false;
+      (error) => {
+        if (error instanceof GraphQLError) return false;
+        // A client that read a denial here would sign its user out, when only the database is down.
+        throw new PolicyError(error);
       },
     );
   }
@@ -128,7 +124,9 @@ export class Authorizer {
     const hasPolicy = rules.some((rule) => rule.policy);
     return (parent, given, context, info) => {
       const viewer = viewerOf(context);
-      let allowed: MaybePromise<boolean> | undefined = info.path.prev ? undefined : viewer.rootAllowed;
+      const known = info.path.prev ? undefined : viewer.rootAllowed;
+      if (typeof known === 'object') throw known.error;
+      let allowed: MaybePromise<boolean> | undefined = known;
       const args = allowed === undefined ? given : (viewer.rootArgs ?? given);
       if (allowed === undefined) {
         if (hasPolicy) viewer.noteRead('a policy');
@@ -155,7 +153,13 @@ export class Authorizer {
       );
       return andThen(resolved, (result) => {
         if (hasPolicy) viewer.noteRead('a policy');
-        const allowed = this.#allowsField(rules, viewer, { parent, args, context, info, result });
+        const allowed = attempt(
+          () => this.#allowsField(rules, viewer, { parent, args, context, info, result }),
+          (error) => {
+            returnUnread(result);
+            throw error;
+          },
+        );
         return andThen(allowed, (yes) => {
           if (yes) return result;
           returnUnread(result);

@@ -24,7 +24,10 @@ export interface PolicyInput<Context = unknown, Viewer extends User = User> {
 }
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
-/** Only `true` allows. Any other value denies, and so does an exception, which is logged unless it is a `GraphQLError`. */
+/**
+ * Only `true` allows. Any other value denies, and so does a thrown `GraphQLError`. Any other exception refuses
+ * too, but as an internal error: it is logged and masked.
+ */
 export type Policy<Context = unknown, Viewer extends User = User> = (
   input: PolicyInput<Context, Viewer>,
 ) => boolean | PromiseLike<boolean>;

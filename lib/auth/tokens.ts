@@ -1,8 +1,8 @@
 import { GraphQLError } from 'graphql';
 import { decodeJwt } from 'jose';
-import { LRUCache } from 'lru-cache';
 import { isRecord } from '../../protocol/request-params.js';
 import { Refusal } from '../support/error-codes.js';
+import { LogThrottle } from '../support/log-throttle.js';
 import type { Logger } from '../support/logger.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
 import { isForVisitors } from './claims.js';
@@ -50,7 +50,7 @@ export function disconnectedError(): Refusal {
 export class Authenticator {
   now = new Moment();
   /** A fault repeats with every request, but is logged once a minute. */
-  readonly #logged = new LRUCache<string, true>({ max: 100, ttl: 60_000, ttlResolution: 0 });
+  readonly #logThrottle = new LogThrottle(60_000);
 
   constructor(
     private readonly authenticate: Authenticate | undefined,
@@ -119,9 +119,8 @@ export class Authenticator {
   }
 
   #log(notice: Notice | undefined): void {
-    if (notice === undefined || this.#logged.has(notice.message)) return;
-    this.#logged.set(notice.message, true);
-    this.logger.warn(notice.details, notice.message);
+    const details = notice && this.#logThrottle.admit(notice.message, notice.details);
+    if (details) this.logger.warn(details, notice.message);
   }
 }
 

@@ -1,64 +1,73 @@
 import { randomUUID } from 'node:crypto';
-import type { Broker, BrokerHost, TopicListener } from './broker.js';
-import { MemoryHistory, TopicLog } from './memory-history.js';
+import { LinkedList, type ListNode } from '../support/linked-list.js';
+import type { Broker, BrokerHost, HistoryLimits, TopicListener } from './broker.js';
+import { KeptEvents, MemoryHistory } from './memory-history.js';
 
-const MAX_SWEEP_INTERVAL = 1000;
+const MAX_SWEEP_INTERVAL_MS = 1000;
+/** What a topic with no listener takes on the heap, besides its name and its events. */
+const BYTES_PER_IDLE_TOPIC = 400;
 const DONE = Promise.resolve();
 
-class Topic extends TopicLog {
+class Topic extends KeptEvents {
+  readonly name: string;
   // randomUUID draws on a cached pool, which makes it far cheaper than randomBytes.
-  readonly epoch: string = randomUUID();
-  readonly key: string = randomUUID();
+  readonly epoch = compact(randomUUID());
+  readonly key = compact(randomUUID());
   offset = 0;
   listener: TopicListener | undefined;
+  /** Its place among the topics that have no listener. */
+  idleNode: ListNode<Topic> | undefined;
   /** When the topic is forgotten, if it has no listener then. */
   expiresAt = 0;
+
+  constructor(name: string) {
+    super();
+    this.name = compact(name);
+  }
+
+  get idleBytes(): number {
+    return BYTES_PER_IDLE_TOPIC + 2 * this.name.length;
+  }
 }
 
 class MemoryBroker implements Broker {
   readonly #topics = new Map<string, Topic>();
-  /** The topics that have no listener. */
-  readonly #idle = new Map<string, Topic>();
-  #history: MemoryHistory | undefined;
-  #ttl = 0;
+  /** The topics that are kept only for clients that may resume, in the order in which they expire. */
+  #idle = new LinkedList<Topic>();
+  #idleBytes = 0;
+  #history: { readonly events: MemoryHistory; readonly limits: HistoryLimits } | undefined;
   #sweeper: NodeJS.Timeout | undefined;
-  #closed = false;
+  #isClosed = false;
 
   get healthy(): boolean {
-    return !this.#closed;
+    return !this.#isClosed;
   }
 
   open({ history }: BrokerHost): void {
-    if (!history) return;
-    this.#history = new MemoryHistory(history);
-    this.#ttl = history.ttl;
+    if (history) this.#history = { events: new MemoryHistory(history), limits: history };
   }
 
   publish(name: string, event: unknown): Promise<void> {
-    if (this.#closed) return Promise.reject(new Error('Cannot publish: the broker is closed.'));
+    if (this.#isClosed) return Promise.reject(new Error('Cannot publish: the broker is closed.'));
 
     // A topic that is not here has given out no cursor, so nobody could ever ask for this event.
-    const topic = this.#topics.get(name);
+    const topic = this.#find(name);
     if (!topic) return DONE;
 
     topic.offset++;
-    if (this.#history) {
-      const now = performance.now();
-      if (!topic.listener && topic.expiresAt <= now) return DONE;
-      // The topic outlives its events, so a cursor is good for as long as they are.
-      topic.expiresAt = now + this.#ttl;
-      this.#history.append(topic, topic.offset, event, now);
-      this.#scheduleSweep();
-    }
+    this.#history?.events.append(topic, topic.offset, event, performance.now());
+    // The topic outlives its events, so a cursor is good for as long as they are.
+    if (topic.idleNode) this.#keepIdle(topic);
+    this.#trim();
     topic.listener?.event(event);
     return DONE;
   }
 
   subscribe(name: string, listener: TopicListener): void {
-    if (this.#closed) return listener.lost();
-    let topic = this.#find(name);
-    if (!topic) this.#topics.set(name, (topic = new Topic()));
-    this.#idle.delete(name);
+    if (this.#isClosed) return listener.lost();
+    const topic = this.#find(name) ?? new Topic(name);
+    this.#topics.set(topic.name, topic);
+    this.#leaveIdle(topic);
     topic.listener = listener;
     listener.start({ epoch: topic.epoch, key: topic.key, offset: topic.offset });
   }
@@ -67,13 +76,9 @@ class MemoryBroker implements Broker {
     const topic = this.#topics.get(name);
     if (!topic?.listener) return;
     topic.listener = undefined;
-    if (this.#history) {
-      topic.expiresAt = performance.now() + this.#ttl;
-      this.#idle.set(name, topic);
-      this.#scheduleSweep();
-    } else {
-      this.#topics.delete(name);
-    }
+    if (!this.#history) return this.#forget(topic);
+    this.#keepIdle(topic);
+    this.#trim();
   }
 
   async read(
@@ -86,8 +91,8 @@ class MemoryBroker implements Broker {
     const topic = this.#find(name);
     if (topic?.epoch !== epoch || until > topic.offset) return undefined;
     if (after === until) return [];
-    this.#history?.expire(performance.now());
-    return this.#history?.read(topic, after, until, maxBytes);
+    this.#history?.events.expire(performance.now());
+    return this.#history?.events.read(topic, after, until, maxBytes);
   }
 
   /** There is no other node to tell. */
@@ -96,10 +101,10 @@ class MemoryBroker implements Broker {
   }
 
   close(): Promise<void> {
-    this.#closed = true;
+    this.#isClosed = true;
     clearTimeout(this.#sweeper);
     this.#topics.clear();
-    this.#idle.clear();
+    this.#idle = new LinkedList();
     this.#history = undefined;
     return DONE;
   }
@@ -107,24 +112,55 @@ class MemoryBroker implements Broker {
   /** An expired topic counts as gone, whether or not the sweep has come by. */
   #find(name: string): Topic | undefined {
     const topic = this.#topics.get(name);
-    return topic && (topic.listener || topic.expiresAt > performance.now()) ? topic : undefined;
+    if (!topic || topic.listener || topic.expiresAt > performance.now()) return topic;
+    this.#forget(topic);
+    return undefined;
   }
 
-  #scheduleSweep(): void {
-    this.#sweeper ??= setTimeout(() => this.#sweep(), Math.min(this.#ttl, MAX_SWEEP_INTERVAL)).unref();
+  #keepIdle(topic: Topic): void {
+    this.#leaveIdle(topic);
+    topic.expiresAt = performance.now() + (this.#history?.limits.ttl ?? 0);
+    topic.idleNode = this.#idle.add(topic);
+    this.#idleBytes += topic.idleBytes;
+  }
+
+  #leaveIdle(topic: Topic): void {
+    if (!topic.idleNode) return;
+    topic.idleNode.remove();
+    topic.idleNode = undefined;
+    this.#idleBytes -= topic.idleBytes;
+  }
+
+  #forget(topic: Topic): void {
+    this.#leaveIdle(topic);
+    this.#history?.events.dropAll(topic);
+    this.#topics.delete(topic.name);
+  }
+
+  /** Keeps the events and the idle topics together under `maxBytes`. Whichever is oldest goes first. */
+  #trim(): void {
+    if (!this.#history) return;
+    const { events, limits } = this.#history;
+    while (events.bytes + this.#idleBytes > limits.maxBytes) {
+      const topic = this.#idle.first;
+      if (topic && topic.expiresAt < events.oldestExpiresAt) this.#forget(topic);
+      else events.dropOldest();
+    }
+    this.#sweeper ??= setTimeout(() => this.#sweep(), Math.min(limits.ttl, MAX_SWEEP_INTERVAL_MS)).unref();
   }
 
   #sweep(): void {
-    this.#sweeper = undefined;
     const now = performance.now();
-    this.#history?.expire(now);
-    for (const [name, topic] of this.#idle) {
-      if (topic.expiresAt > now) continue;
-      this.#idle.delete(name);
-      this.#topics.delete(name);
-    }
-    if (this.#idle.size > 0 || this.#history?.isEmpty === false) this.#scheduleSweep();
+    this.#sweeper = undefined;
+    this.#history?.events.expire(now);
+    while (this.#idle.first && this.#idle.first.expiresAt <= now) this.#forget(this.#idle.first);
+    if (this.#idle.size > 0 || this.#history?.events.isEmpty === false) this.#trim();
   }
+}
+
+/** A copy in one piece. V8 may keep a string as a tree of parts, or as a view that pins a client's whole document. */
+function compact(text: string): string {
+  return Buffer.from(text, 'utf16le').toString('utf16le');
 }
 
 /** The broker of a single node. Listeners are called synchronously, and get each event by reference. */

@@ -10,14 +10,14 @@ interface Entry {
   readonly offset: number;
   readonly bytes: number;
   readonly expiresAt: number;
-  readonly log: TopicLog;
+  readonly log: KeptEvents;
   next: Entry | undefined;
   older: Entry | undefined;
   newer: Entry | undefined;
 }
 
 /** One topic's kept events. They only ever leave from the front, so their offsets have no holes. */
-export class TopicLog {
+export class KeptEvents {
   first: Entry | undefined;
   last: Entry | undefined;
 }
@@ -37,12 +37,30 @@ export class MemoryHistory {
     return this.#oldest === undefined;
   }
 
-  append(log: TopicLog, offset: number, event: unknown, now: number): void {
+  /** When the oldest event expires; Infinity if there is none. */
+  get oldestExpiresAt(): number {
+    return this.#oldest?.expiresAt ?? Infinity;
+  }
+
+  get bytes(): number {
+    return this.#bytes;
+  }
+
+  dropOldest(): void {
+    if (this.#oldest) this.#drop(this.#oldest);
+  }
+
+  dropAll(log: KeptEvents): void {
+    while (log.first) this.#drop(log.first);
+  }
+
+  /** The caller keeps the total under `maxBytes`, since topics count towards that too. */
+  append(log: KeptEvents, offset: number, event: unknown, now: number): void {
     const { size, ttl, maxBytes } = this.#limits;
     const bytes = ENTRY_BYTES + estimateSize(event);
     if (bytes > maxBytes) {
-      // It can never fit, so other topics need not make room. No replay can pass the hole it leaves.
-      while (log.first) this.#drop(log.first);
+      // The event can never fit, so other topics need not make room. No replay can pass the hole that it leaves.
+      this.dropAll(log);
       return;
     }
 
@@ -58,18 +76,18 @@ export class MemoryHistory {
     this.#bytes += bytes;
 
     while (log.first && offset - log.first.offset >= size) this.#drop(log.first);
-    while (this.#oldest && this.#bytes > maxBytes) this.#drop(this.#oldest);
   }
 
   /** The events in (`after`, `until`], or their start if they outweigh `maxBytes`. Undefined if any is missing. */
-  read(log: TopicLog, after: number, until: number, maxBytes: number): unknown[] | undefined {
-    if (!log.first || log.first.offset > after + 1 || log.last!.offset < until) return undefined;
+  read(log: KeptEvents, after: number, until: number, maxBytes: number): unknown[] | undefined {
+    if (!log.first || !log.last || log.first.offset > after + 1 || log.last.offset < until) return undefined;
     const events: unknown[] = [];
     let bytes = 0;
     for (let entry: Entry | undefined = log.first; entry && entry.offset <= until; entry = entry.next) {
       if (entry.offset <= after) continue;
       events.push(entry.event);
-      if ((bytes += entry.bytes) >= maxBytes) break;
+      bytes += entry.bytes;
+      if (bytes >= maxBytes) break;
     }
     return after < until ? events : undefined;
   }

@@ -3,22 +3,22 @@ export class Pieces {
   bytes = 0;
   /** Whether the piece that was taken last ended its message. */
   isWhole = true;
-  readonly #messages: Uint8Array[] = [];
+  readonly #chunks: { bytes: Uint8Array; readonly endsMessage: boolean }[] = [];
 
-  /** The message is not copied, so nothing may change its bytes afterwards. */
-  add(message: Uint8Array): void {
-    this.#messages.push(message);
-    this.bytes += message.length;
+  /** The bytes are not copied, so nothing may change them afterwards. */
+  add(bytes: Uint8Array, endsMessage = true): void {
+    this.#chunks.push({ bytes, endsMessage });
+    this.bytes += bytes.length;
   }
 
   take(maxBytes: number): Uint8Array | undefined {
-    const messages = this.#messages;
-    if (messages.length === 0) return undefined;
-    const first = messages[0];
-    this.isWhole = first.length <= maxBytes;
-    this.bytes -= Math.min(first.length, maxBytes);
-    if (this.isWhole) return messages.shift();
-    messages[0] = first.subarray(maxBytes);
-    return first.subarray(0, maxBytes);
+    const chunk = this.#chunks.at(0);
+    if (chunk === undefined) return undefined;
+    const piece = chunk.bytes.subarray(0, maxBytes);
+    chunk.bytes = chunk.bytes.subarray(piece.length);
+    this.bytes -= piece.length;
+    this.isWhole = chunk.bytes.length === 0 && chunk.endsMessage;
+    if (chunk.bytes.length === 0) this.#chunks.shift();
+    return piece;
   }
 }

@@ -12,6 +12,11 @@ interface Position {
   readonly field: { readonly nodes: readonly FieldNode[] };
 }
 
+/** Decides when an execution goes on after one of its promises has settled. */
+export interface Pacer {
+  resume(action: () => void): void;
+}
+
 /** Most results end below this size, and never touch the budget. */
 const FIRST_CHECK_BYTES = 64 * 1024;
 const MIN_BYTES_BETWEEN_CHECKS = 1024;
@@ -32,6 +37,7 @@ export abstract class Draft {
   readonly open: Part[] = [];
   errors: FieldError[] | undefined;
   abandoned = false;
+  pacer: Pacer | undefined;
   /** `checkSize` is due once the writer is longer than this. Each part and each error brings that nearer. */
   nextCheck: number;
   /** Set once a limit on memory has stopped the draft. Its data is then null, with this as its only error. */
@@ -146,10 +152,11 @@ export abstract class Draft {
   ): void {
     part.awaited = true;
     this.#hold(BYTES_PER_GAP);
-    Promise.resolve(promise).then(
-      (value) => this.#fill(part, shape, write, value),
-      (error: unknown) => this.#fail(part, locate(error, shape?.field.nodes, part.path)),
-    );
+    const fill = (value: unknown): void => this.#fill(part, shape, write, value);
+    const fail = (error: unknown): void => this.#fail(part, locate(error, shape?.field.nodes, part.path));
+    const { pacer } = this;
+    if (pacer) void Promise.resolve(promise).then(paced(pacer, fill), paced(pacer, fail));
+    else void Promise.resolve(promise).then(fill, fail);
   }
 
   /** Remembers where a value with gaps lies, from byte `from` and open part `first` on, so that it can be nulled. */
@@ -336,6 +343,10 @@ export abstract class Draft {
       this.#settle(target);
     });
   }
+}
+
+function paced(pacer: Pacer, next: (outcome: unknown) => void): (outcome: unknown) => void {
+  return (outcome) => pacer.resume(() => next(outcome));
 }
 
 async function afterMicrotasks(count: number, action: () => void): Promise<void> {

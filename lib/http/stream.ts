@@ -163,6 +163,10 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
     return this.exchange.channel!.write(bytes);
   }
 
+  writePart(bytes: Uint8Array): boolean {
+    return this.write(bytes);
+  }
+
   overflow(): void {
     this.#counters.slowConsumers++;
     this.exchange.channel?.destroy();

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { GraphQLFieldResolver, GraphQLSchema } from 'graphql';
 import type { Scope } from '../pipeline/scope.js';
-import { Source } from '../pubsub/source.js';
+import { PubSubSource } from '../pubsub/source.js';
 import { andThen, type MaybePromise } from '../support/maybe-promise.js';
 import { operationOf, scopeOf } from './requests.js';
 
@@ -13,8 +13,8 @@ const SKIPS_PER_TURN = 256;
 
 /** The events of `source` that pass. A `Source` stays a `Source`, and so keeps its cursors and its groups. */
 export function filtered(source: unknown, passes: Test): unknown {
-  if (source instanceof Source) {
-    const { filter = () => true } = source.reading;
+  if (source instanceof PubSubSource) {
+    const { filter = () => true } = source.options;
     return source.withFilter((...args) => andThen(filter(...args), (yes) => yes === true && passes(args[0])));
   }
   const iterator = (source as Partial<AsyncIterable<unknown>> | undefined)?.[Symbol.asyncIterator]?.();

@@ -40,6 +40,22 @@ export function watchedBase(source: ContextSource): Base {
   return Object.defineProperties({ services: source.builtIn('services'), [VIEWER]: source }, WATCHED) as Base;
 }
 
+/** Gives a shared execution's context a value that belongs to its leader, so that reading it counts as reading the viewer. */
+export function watchKey(base: Base, key: PropertyKey, initial: unknown): void {
+  let value = initial;
+  Object.defineProperty(base, key, {
+    get() {
+      base[VIEWER].noteRead(`context.${String(key)}`);
+      return value;
+    },
+    set(next: unknown) {
+      value = next;
+    },
+    enumerable: true,
+    configurable: true,
+  });
+}
+
 type Blank = Record<Exclude<BuiltInKey, 'signal' | 'http'> | typeof VIEWER, unknown>;
 
 function socketBlank(): Blank {

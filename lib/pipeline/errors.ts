@@ -6,7 +6,14 @@ import type { BaseContext } from '../api/context.js';
 import { locationsOf, RequestErrors } from '../document/request-errors.js';
 import { FieldError } from '../execution/field-error.js';
 import type { Settings } from '../settings.js';
-import { type ErrorCode, Refusal, reused, unshared } from '../support/error-codes.js';
+import {
+  ArgumentLimitError,
+  type ErrorCode,
+  PolicyError,
+  Refusal,
+  reused,
+  unshared,
+} from '../support/error-codes.js';
 import { ignore, isThenable } from '../support/maybe-promise.js';
 
 /** An error's `extensions.http`, as the application wrote it. */
@@ -19,6 +26,8 @@ export interface HttpAdvice {
 export interface ErrorSetting {
   readonly madeContext?: BaseContext | undefined;
   advice?: HttpAdvice[] | undefined;
+  /** Set once an error has been masked, or would have been but for `maskErrors: false`. */
+  hadUnexpectedError?: boolean;
 }
 
 /** How an operation ended that has no data to show. */
@@ -58,7 +67,7 @@ export class ErrorFormatter {
   readonly format = (errors: readonly unknown[], setting: ErrorSetting = {}): GraphQLFormattedError[] => {
     const logged = new Set<unknown>();
     const formatOne = (error: unknown): GraphQLFormattedError =>
-      this.#finish(this.#describe(error, logged), error, setting);
+      this.#finish(this.#describe(error, logged, setting), error, setting);
     return errors.map((error) => {
       try {
         return formatOne(error);
@@ -80,7 +89,7 @@ export class ErrorFormatter {
   #toFailure(thrown: unknown, setting: ErrorSetting): Failure {
     const errors = thrown instanceof RequestErrors ? thrown.errors.map(reused) : [thrown];
     const logged = new Set<unknown>();
-    const described = errors.map((error) => withCode(this.#describe(error, logged)));
+    const described = errors.map((error) => withCode(this.#describe(error, logged, setting)));
     const refused =
       thrown instanceof Refusal || (thrown instanceof WireError && !(thrown instanceof InputLimitError));
     return {
@@ -91,7 +100,7 @@ export class ErrorFormatter {
     };
   }
 
-  #describe(error: unknown, logged: Set<unknown>): GraphQLFormattedError {
+  #describe(error: unknown, logged: Set<unknown>, setting: ErrorSetting): GraphQLFormattedError {
     if (error instanceof WireError) {
       const limited = error instanceof InputLimitError;
       return { message: error.message, extensions: { code: limited ? 'LIMIT_EXCEEDED' : 'BAD_REQUEST' } };
@@ -107,11 +116,15 @@ export class ErrorFormatter {
         ? { message, ...place, extensions: { ...extensions } }
         : { message, ...place };
     }
+    if (inner instanceof ArgumentLimitError)
+      return { message: inner.message, ...place, extensions: { code: 'LIMIT_EXCEEDED' } };
+    setting.hadUnexpectedError = true;
     if (logged.size < MAX_LOGGED_PER_RESULT && !logged.has(inner)) {
       logged.add(inner);
-      this.settings.logger.error({ err: inner, path: place.path }, 'Unexpected error in an operation.');
+      const err = inner instanceof PolicyError ? inner.cause : inner;
+      this.settings.logger.error({ err, path: place.path }, 'Unexpected error in an operation.');
     }
-    if (this.settings.maskErrors !== false) return masked(place);
+    if (this.settings.maskErrors !== false || inner instanceof PolicyError) return masked(place);
     return {
       message: messageOf(inner),
       ...place,

@@ -10,7 +10,7 @@ import { Cancellation } from '../support/cancellation.js';
 import type { Deadlines, Expirable } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import { codedError } from '../support/error-codes.js';
-import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
+import { andThen, attempt, deferred, type MaybePromise } from '../support/maybe-promise.js';
 import type { ListNode } from '../support/linked-list.js';
 import type { OperationDiagnostics, Trace } from './diagnostics.js';
 import type { ErrorFormatter, Failure } from './errors.js';
@@ -43,17 +43,21 @@ export abstract class Operation implements Expirable, PartSink {
   prepared: PreparedOperation | undefined;
   subscription: RunningSubscription | undefined;
   /** A subscription's part of what all of them may keep alive. */
-  share: { release(): void } | undefined;
+  holding: { release(): void } | undefined;
   /** A mutation's execution, while it is under way. */
   mutating: PromiseLike<unknown> | undefined;
   trace: Trace | undefined;
   ended = false;
   /** It skips to the newest while its client lags, so it leaves no backlog. */
   paced = false;
+  /** Set for a live source. A transport that is short of memory may drop its waiting result, and then calls this. */
+  resend: (() => void) | undefined;
   deadline: Expirable['deadline'];
   /** Its place among the pipeline's operations. */
   listNode: ListNode<Operation> | undefined;
-  readonly cancellation = new Cancellation();
+  /** Supplies `context.signal`. A subscription gets a new one each time it is admitted again. */
+  cancellation = new Cancellation();
+  #finishMutation: (() => void) | undefined;
   #answering = false;
   #parts: Parts | undefined;
 
@@ -91,6 +95,11 @@ export abstract class Operation implements Expirable, PartSink {
   /** For one that is `paced`: a promise until the client has read nearly all, as far as the transport can tell. */
   whenCaughtUp(): Promise<void> | undefined {
     return this.whenWritable(true);
+  }
+
+  /** Whether `whenCaughtUp` would give no promise. */
+  get isCaughtUp(): boolean {
+    return this.whenCaughtUp() === undefined;
   }
 
   /** Whether `present` runs any of the application's code. */
@@ -134,6 +143,19 @@ export abstract class Operation implements Expirable, PartSink {
   /** As `evict`, whatever a transport makes of that. It is another user's code that asks for it. */
   evictAlone(error: Error): void {
     if (!this.mutating) detached(() => this.fail(error));
+  }
+
+  /** Comes before the mutation's resolvers, since one of them may evict its own user, as a sign-out does. */
+  beginMutation(): void {
+    const { promise, resolve } = deferred();
+    this.mutating = promise;
+    this.#finishMutation = resolve;
+  }
+
+  /** No step of the pipeline is running for this operation any more, whether or not all of them passed. */
+  onStepsDone(): void {
+    this.#finishMutation?.();
+    if (this.ended) this.request.scope?.later?.abandon();
   }
 
   /** Ends a query or mutation with its result, once the transport's hooks have seen it. */
@@ -224,7 +246,7 @@ export abstract class Operation implements Expirable, PartSink {
 
   #close(outcome: NonNullable<OperationDiagnostics['outcome']>): void {
     this.listNode?.remove();
-    this.share?.release();
+    this.holding?.release();
     this.host.deadlines.stop(this);
     if (this.subscription) {
       this.subscription.close();

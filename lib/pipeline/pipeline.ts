@@ -67,7 +67,7 @@ export class Pipeline implements OperationHost, StepTools {
   ) {
     const { limits, logger, incremental } = settings;
     const schema = (this.schema = buildSchema(settings));
-    const authorizer = (this.authorizer = new Authorizer(schema, settings.policies, logger));
+    const authorizer = (this.authorizer = new Authorizer(schema, settings.policies));
     const reader = new DocumentReader(schema, limits, settings.validationRules, incremental);
     warnOfOpenEntities(schema, (field) => authorizer.rulesOf(field), logger);
     this.limits = limits;
@@ -154,6 +154,7 @@ export class Pipeline implements OperationHost, StepTools {
     } catch (error) {
       operation.fail(error);
     }
+    operation.onStepsDone();
   }
 
   #await(
@@ -170,7 +171,10 @@ export class Pipeline implements OperationHost, StepTools {
         if (request.asyncContext) detached(advance, request.asyncContext);
         else advance();
       },
-      (error: unknown) => request.isCurrent && operation.fail(error),
+      (error: unknown) => {
+        if (request.isCurrent) operation.fail(error);
+        operation.onStepsDone();
+      },
     );
   }
 }

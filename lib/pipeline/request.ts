@@ -1,3 +1,4 @@
+import type { Payload } from '../../protocol/payload.js';
 import type { RequestParams } from '../../protocol/request-params.js';
 import type { Properties } from '../api/context.js';
 import type { Moment } from '../auth/disconnections.js';
@@ -48,6 +49,8 @@ export class Request {
   variables!: Variables;
   plan!: Plan;
   scope: Scope | undefined;
+  /** The result of a query or mutation, until it is sent. */
+  result: Payload | undefined;
 
   #properties: Properties | undefined;
 

@@ -66,6 +66,7 @@ export class Runner {
     const context = scope.context();
     if (isThenable(context)) return this.#runAfter(context, request, scope, variables, rootValue);
     const x = new Execution(request.plan, variables, rootValue, context, scope.cancellation, this.#budget);
+    x.pacer = scope.pacer;
     scope.execution = x;
     if (request.plan.format) return this.#runFirstPart(x, request, scope);
     return execute(x, () => this.#payloadOf(x, scope));
@@ -135,11 +136,16 @@ export class Runner {
   /** The result of an execution that began and was given up. */
   timeoutPayload(scope: Scope): Payload {
     scope.errors = this.errors.format([this.timeoutError()], scope);
-    return Payload.of({ errors: scope.errors, data: null });
+    const payload = Payload.of({ errors: scope.errors, data: null });
+    payload.hasUnexpectedError = true;
+    return payload;
   }
 
   #payloadOf(x: Execution, scope: Scope): Payload {
-    return toPayload(x, (scope.errors = x.errors && this.errors.format(x.errors, scope)));
+    scope.errors = x.errors && this.errors.format(x.errors, scope);
+    const payload = toPayload(x, scope.errors);
+    payload.hasUnexpectedError = scope.hadUnexpectedError;
+    return payload;
   }
 
   #runFirstPart(x: Execution, request: Request, scope: Scope): MaybePromise<Payload> {

@@ -2,6 +2,7 @@ import type { GraphQLFormattedError } from 'graphql';
 import type { BaseContext, HttpContext, Properties, RequestHeaders, SocketSession } from '../api/context.js';
 import { type UserFollower, VIEWER, type Viewer } from '../auth/authorizer.js';
 import type { User } from '../auth/user.js';
+import type { Pacer } from '../execution/draft.js';
 import type { Execution } from '../execution/execution.js';
 import type { LaterPayloads } from '../execution/incremental/later-payloads.js';
 import type { Settings } from '../settings.js';
@@ -16,6 +17,7 @@ import {
   type ContextSource,
   REPLACEABLE_KEYS,
   watchedBase,
+  watchKey,
 } from './base-context.js';
 import { adoptInstance, isInstance } from './context-instance.js';
 import type { ErrorSetting, HttpAdvice } from './errors.js';
@@ -58,12 +60,17 @@ const USES_WORTH_A_SIGNAL = 8;
 /** One context and what it was made from: for a query, a mutation, a subscribe step or one event. */
 export class Scope implements Viewer, ContextSource, ErrorSetting {
   readonly user: User | null;
-  rootAllowed: boolean | undefined;
+  rootAllowed: Viewer['rootAllowed'];
   rootArgs: object | undefined;
   follower: UserFollower | undefined;
   /** A method of the instance that `context` returned has run, and may have changed what no look can see. */
   usedInstance = false;
+  /** What the `subscribe` resolver put on its context, for the context of each event. */
+  inherited: Readonly<Record<PropertyKey, unknown>> | undefined;
+  /** Set for a subscription's execution, which gives way to other clients after each promise. */
+  pacer: Pacer | undefined;
   execution: Execution | undefined;
+  hadUnexpectedError = false;
   /** Set if its first result has left parts for later. */
   later: LaterPayloads | undefined;
   /** Those of its result, as the client is to see them. */
@@ -175,7 +182,7 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
 
   #extend(base: Base): MaybePromise<BaseContext> {
     const { context, userIsFree } = this.settings;
-    if (context === undefined) return base;
+    if (context === undefined) return this.#inherit(base);
     return andThen(context(base), (extra) => {
       if (extra != null && typeof extra !== 'object') throw new TypeError('"context" must return an object.');
       if (extra != null && isInstance(extra)) {
@@ -186,8 +193,19 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
       if (this.cancellation.uses > USES_WORTH_A_SIGNAL && base.signal !== this.cancellation.signal)
         throw builtInKeyError('signal');
       if (!userIsFree) this.#checkUser(base);
-      return (this.#context = base);
+      this.#context = this.#inherit(base);
+      return base;
     });
+  }
+
+  #inherit(base: Base): Base {
+    const { inherited } = this;
+    if (inherited === undefined) return base;
+    for (const key of Reflect.ownKeys(inherited)) {
+      if (this.onRead) watchKey(base, key, inherited[key]);
+      else Reflect.set(base, key, inherited[key]);
+    }
+    return base;
   }
 
   #checkUser(base: Base): void {

@@ -1,5 +1,4 @@
 import { GraphQLError, OperationTypeNode } from 'graphql';
-import type { Payload } from '../../protocol/payload.js';
 import type { Limits } from '../api/limits.js';
 import { denial, endpointDenial } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
@@ -10,7 +9,7 @@ import { RequestErrors } from '../document/request-errors.js';
 import type { Settings } from '../settings.js';
 import type { Deadlines } from '../support/deadlines.js';
 import { codedError } from '../support/error-codes.js';
-import { andThen, deferred, ignore, isThenable, type MaybePromise } from '../support/maybe-promise.js';
+import { andThen, ignore, inOrder, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { checkAdmission } from './admission.js';
 import type { Operation } from './operation.js';
 import type { Request } from './request.js';
@@ -41,11 +40,17 @@ export const ENTRY_STEPS: readonly Step[] = [measureInput, intercept, checkUser]
 
 const PREPARING_STEPS: readonly Step[] = [...ENTRY_STEPS, findText, prepare, readVariables];
 
+const EXECUTING_STEPS: readonly Step[] = [authorize, makeContext, execute];
+
 /** The steps of every operation on every transport, once it is decoded and its token checked. */
-export const OPERATION_STEPS: readonly Step[] = [...PREPARING_STEPS, authorize, makeContext, execute];
+export const OPERATION_STEPS: readonly Step[] = [...PREPARING_STEPS, ...EXECUTING_STEPS, respond];
 
 /** The steps on a server with `aroundExecution`. */
-export const WRAPPED_STEPS: readonly Step[] = [...PREPARING_STEPS, executeWrapped];
+export const WRAPPED_STEPS: readonly Step[] = [
+  ...PREPARING_STEPS,
+  insideAroundExecution(EXECUTING_STEPS),
+  respond,
+];
 
 /** Adds the step for `uploads`, so late that no file is stored for a stranger or for a document that cannot run. */
 export function withFiles(steps: readonly Step[]): readonly Step[] {
@@ -161,63 +166,46 @@ function makeContext(request: Request, operation: Operation, { runner }: StepToo
   if (isThenable(context)) return context.then(ignore);
 }
 
+/** Opens a subscription, or runs the resolvers of a query or mutation. */
 function execute(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
+  const { runner, settings } = tools;
   const { kind } = request.prepared;
+  const scope = scopeOf(request, operation, runner);
   if (!operation.mayDeliver()) return;
-  if (kind === OperationTypeNode.SUBSCRIPTION)
-    return tools.subscriptions.open(request, operation, request.scope!);
-  if (kind === OperationTypeNode.MUTATION) return mutate(request, operation, tools);
-  if (request.plan.format) return answer(request, operation, tools);
-  tools.runner.runFor(operation, request, request.scope!, tools.settings.rootValue);
+  if (kind === OperationTypeNode.SUBSCRIPTION) return tools.subscriptions.open(request, operation, scope);
+  if (kind === OperationTypeNode.MUTATION) operation.beginMutation();
+  else if (!request.plan.format && !scope.wrapped) return executeAndRespond(request, operation, scope, tools);
+  return andThen(runner.run(request, scope, request.variables, settings.rootValue), (payload) => {
+    request.result = payload;
+  });
+}
+
+/** Nothing stands between a plain query's result and its answer, so it saves the promises of a further step. */
+function executeAndRespond(request: Request, operation: Operation, scope: Scope, tools: StepTools): void {
+  tools.runner.runFor(operation, request, scope, tools.settings.rootValue);
   if (!operation.ended) tools.deadlines.start(operation);
 }
 
-/** Runs the last three steps inside `aroundExecution`. The answer waits for the wrapper, whose commit may fail. */
-function executeWrapped(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
-  const { runner, settings, subscriptions } = tools;
-  const { kind } = request.prepared;
-  // A context that `requireAuthorization` needed was made outside the wrapper.
-  const scope = (request.scope = runner.newScope(request, operation.cancellation));
-  let finished = ignore;
-  function run(): MaybePromise<Payload | void> {
-    if (!request.isCurrent || !operation.mayDeliver()) return;
-    if (kind === OperationTypeNode.SUBSCRIPTION) return subscriptions.open(request, operation, scope);
-    if (kind === OperationTypeNode.MUTATION) finished = beginMutation(operation);
-    return runner.run(request, scope, request.variables, settings.rootValue);
-  }
-  const work = (): MaybePromise<Payload | void> =>
-    andThen(authorize(request, operation, tools), () => andThen(scope.context(), run));
-  const result = runner.around(
-    kind === OperationTypeNode.SUBSCRIPTION ? 'subscribe' : kind,
-    request,
-    scope,
-    work,
-  );
-  return always(
-    andThen(result, (payload) => payload && operation.answer(payload)),
-    () => finished(),
-  );
+function respond(request: Request, operation: Operation): MaybePromise<void> {
+  if (request.result) return operation.answer(request.result);
 }
 
-function mutate(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
-  const finished = beginMutation(operation);
-  return always(answer(request, operation, tools), finished);
-}
-
-/** Marks the mutation as running before it starts, since its own resolver may evict its user, as a sign-out does. */
-function beginMutation(operation: Operation): () => void {
-  const { promise, resolve } = deferred();
-  operation.mutating = promise;
-  return resolve;
-}
-
-function always(pending: MaybePromise<void>, last: () => void): MaybePromise<void> {
-  return isThenable(pending) ? Promise.resolve(pending).finally(last) : last();
-}
-
-function answer(request: Request, operation: Operation, { runner, settings }: StepTools): MaybePromise<void> {
-  const result = runner.run(request, request.scope!, request.variables, settings.rootValue);
-  return andThen(result, (payload) => operation.answer(payload));
+/** The answer waits for the wrapper, since the wrapper may yet commit a transaction, or fail to. */
+function insideAroundExecution(steps: readonly Step[]): Step {
+  return (request, operation, tools) => {
+    const { kind } = request.prepared;
+    // A context that `requireAuthorization` needed was made outside the wrapper.
+    const scope = tools.runner.newScope(request, operation.cancellation);
+    request.scope = scope;
+    const runSteps = (): MaybePromise<void> =>
+      inOrder(steps, (step) => request.isCurrent && step(request, operation, tools));
+    return tools.runner.around(
+      kind === OperationTypeNode.SUBSCRIPTION ? 'subscribe' : kind,
+      request,
+      scope,
+      runSteps,
+    );
+  };
 }
 
 function enforce(
@@ -234,5 +222,6 @@ function enforce(
 }
 
 function scopeOf(request: Request, { cancellation }: Operation, runner: Runner): Scope {
-  return (request.scope ??= runner.newScope(request, cancellation));
+  request.scope ??= runner.newScope(request, cancellation);
+  return request.scope;
 }

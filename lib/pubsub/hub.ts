@@ -1,32 +1,43 @@
-import { detached } from '../support/detached.js';
-import type { Logger } from '../support/logger.js';
 import type { Broker, HistoryLimits } from '../broker/broker.js';
-import { type QueueLimits, Queues } from './queue-budget.js';
-import { closedError, type Reader, Topic, type TopicOwner } from './topic-log.js';
+import { detached } from '../support/detached.js';
+import { LogThrottle } from '../support/log-throttle.js';
+import type { Logger } from '../support/logger.js';
+import { closedError, type QueueLimits } from './errors.js';
+import { QueueBudget } from './queue-budget.js';
+import { type LogRegistry, TopicLog, type TopicReader } from './topic-log.js';
+import { checkTopic } from './topic-names.js';
 
 /** What a server lends to the pub/sub that it was given. */
-export interface Attachment {
+export interface AttachedServer {
   readonly logger: Logger;
   readonly limits: QueueLimits;
   disconnectUser(id: string): void;
 }
 
-/** A loop that awaits each `publish` would never let a socket write. After this many, one waits a turn. */
-const PUBLISHES_PER_TURN = 1024;
-/** An outage fails every publish, but is logged only this often, in milliseconds. */
-const QUIET_PERIOD = 1000;
+/** Counts memory. Negative bytes give memory back. */
+export interface MemoryAccount {
+  charge(bytes: number): void;
+}
 
-/** The inside of a pub/sub: this node's topics, over a broker. */
-export class Hub implements TopicOwner {
-  readonly queues = new Queues();
-  readonly #topics = new Map<string, Topic>();
-  readonly #servers = new Set<Attachment>();
+/** A loop that awaits each `publish` would never let a socket write. After this many, a publish waits for a turn. */
+const PUBLISHES_PER_TURN = 1024;
+const FAILURE_LOG_PERIOD_MS = 1000;
+/** What an open topic takes on the heap, here and in the broker, besides its name. */
+const BYTES_PER_TOPIC = 1200;
+const BYTES_PER_READER = 120;
+
+/** The inside of a pub/sub: this node's topic logs, over a broker. */
+export class Hub implements LogRegistry {
+  readonly queueBudget = new QueueBudget();
+  /** About what the open topics and their readers take on the heap. */
+  openBytes = 0;
+  readonly #logs = new Map<string, TopicLog>();
+  readonly #servers = new Set<AttachedServer>();
+  readonly #accounts = new Set<MemoryAccount>();
+  readonly #failureLog = new LogThrottle(FAILURE_LOG_PERIOD_MS);
   #logger: Logger = console;
-  #publishes = 0;
-  #nextTurn: Promise<void> | undefined;
+  #turn: PublishingTurn | undefined;
   #closed: Promise<void> | undefined;
-  #loggedAt = -Infinity;
-  #unlogged = 0;
 
   /** `joinsNodes` is false for the broker in memory. */
   constructor(
@@ -48,40 +59,47 @@ export class Hub implements TopicOwner {
     return this.#closed !== undefined;
   }
 
-  attach(server: Attachment): void {
+  attach(server: AttachedServer): void {
     this.#servers.add(server);
     this.#logger = server.logger;
-    this.queues.limits = server.limits;
+    this.queueBudget.limits = server.limits;
   }
 
-  /** A server reads from it that was not given it. It then goes by that one's limits, if it has no other. */
-  visit({ logger, limits }: Omit<Attachment, 'disconnectUser'>): void {
+  /** For a server that reads from this pub/sub but was not given it. An attached server's settings come first. */
+  borrowSettings({ logger, limits }: Omit<AttachedServer, 'disconnectUser'>): void {
     if (this.#servers.size > 0) return;
     this.#logger = logger;
-    this.queues.limits = limits;
+    this.queueBudget.limits = limits;
   }
 
   /** The pub/sub closes with the last server that uses it. */
-  async detach(server: Attachment): Promise<void> {
+  async detach(server: AttachedServer): Promise<void> {
     this.#servers.delete(server);
     if (this.#servers.size === 0) await this.close();
   }
 
-  /** A failure is logged too, since a caller that does not wait must lose neither its process nor the news. */
+  /** Keeps `account` charged with `openBytes` from now on. */
+  chargeTo(account: MemoryAccount): void {
+    this.#accounts.add(account);
+    account.charge(this.openBytes);
+  }
+
+  /** A failure is logged too, since a caller that does not await must neither crash nor miss it. */
   publish(topic: unknown, event: unknown): Promise<void> {
     const published = this.#publish(topic, event);
     published.catch(this.#logFailure);
     return published;
   }
 
-  read(name: string): Reader {
+  openReader(topic: string): TopicReader {
     if (this.#closed) throw closedError();
-    const known = this.#topics.get(name);
-    if (known) return known.read();
-    const topic = new Topic(name, this);
-    const reader = topic.read();
-    this.#topics.set(name, topic);
-    this.broker.subscribe(name, topic);
+    const known = this.#logs.get(topic);
+    if (known) return known.openReader();
+    const log = new TopicLog(topic, this);
+    const reader = log.openReader();
+    this.#logs.set(topic, log);
+    this.#charge(bytesOf(log));
+    this.broker.subscribe(topic, log);
     return reader;
   }
 
@@ -92,43 +110,80 @@ export class Hub implements TopicOwner {
 
   close(): Promise<void> {
     if (this.#closed) return this.#closed;
-    for (const topic of this.#topics.values()) topic.end(null);
-    return (this.#closed = this.broker.close());
+    for (const log of this.#logs.values()) log.end({ kind: 'completed' });
+    this.#closed = this.broker.close();
+    return this.#closed;
   }
 
-  retire(topic: Topic): void {
-    if (this.#topics.get(topic.name) !== topic) return;
-    this.#topics.delete(topic.name);
-    if (topic.ending === undefined) this.broker.unsubscribe(topic.name);
+  countReader(change: 1 | -1): void {
+    this.#charge(change * BYTES_PER_READER);
+  }
+
+  retire(log: TopicLog): void {
+    if (this.#logs.get(log.name) !== log) return;
+    this.#logs.delete(log.name);
+    this.#charge(-bytesOf(log));
+    if (log.state.kind === 'open') this.broker.unsubscribe(log.name);
   }
 
   #publish(topic: unknown, event: unknown): Promise<void> {
-    if (typeof topic !== 'string') return Promise.reject(new TypeError('A topic must be a string.'));
-    if (this.#closed) return Promise.reject(closedError());
+    try {
+      checkTopic(topic);
+      if (this.#closed) throw closedError();
+    } catch (error) {
+      return Promise.reject(error);
+    }
+    const { queueBudget } = this;
+    this.#turn ??= detached(() => this.#beginTurn());
+    const turn = this.#turn;
     const published = this.broker.publish(topic, event);
-    const nextTurn = (this.#nextTurn ??= detached(() => this.#awaitTurn()));
-    return ++this.#publishes > PUBLISHES_PER_TURN ? published.then(() => nextTurn) : published;
+    turn.publishes++;
+    const bytes = Math.max(queueBudget.bytesReceived - turn.bytesBefore, queueBudget.bytesAwaitingFanOut);
+    const isTooFast = turn.publishes > PUBLISHES_PER_TURN || bytes > queueBudget.burstBytes;
+    return isTooFast ? published.then(() => this.#letReadersCatchUp(turn)) : published;
   }
 
-  #awaitTurn(): Promise<void> {
-    return new Promise((resolve) => {
+  async #letReadersCatchUp(turn: PublishingTurn): Promise<void> {
+    await turn.ended;
+    while (this.queueBudget.bytesAwaitingFanOut > this.queueBudget.burstBytes) {
+      this.#turn ??= detached(() => this.#beginTurn());
+      await this.#turn.ended;
+    }
+  }
+
+  #beginTurn(): PublishingTurn {
+    const ended = new Promise<void>((resolve) => {
       setImmediate(() => {
-        this.#publishes = 0;
-        this.#nextTurn = undefined;
+        this.#turn = undefined;
         resolve();
       });
     });
+    return { publishes: 0, bytesBefore: this.queueBudget.bytesReceived, ended };
+  }
+
+  #charge(bytes: number): void {
+    this.openBytes += bytes;
+    for (const account of this.#accounts) account.charge(bytes);
   }
 
   readonly #logFailure = (err: unknown): void => {
-    if (performance.now() - this.#loggedAt < QUIET_PERIOD) return void this.#unlogged++;
-    this.#loggedAt = performance.now();
-    const suppressed = this.#unlogged;
-    this.#unlogged = 0;
-    this.#logger.error({ err, ...(suppressed > 0 && { suppressed }) }, 'An event could not be published.');
+    const message = 'An event could not be published.';
+    const details = this.#failureLog.admit(message, { err });
+    if (details) this.#logger.error(details, message);
   };
 
   #disconnectHere(id: string): void {
     for (const server of this.#servers) server.disconnectUser(id);
   }
+}
+
+/** What has been published in the present turn of the event loop. */
+interface PublishingTurn {
+  publishes: number;
+  readonly bytesBefore: number;
+  readonly ended: Promise<void>;
+}
+
+function bytesOf({ name }: TopicLog): number {
+  return BYTES_PER_TOPIC + 2 * name.length;
 }

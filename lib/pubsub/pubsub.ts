@@ -4,8 +4,10 @@ import { aFunction, either, fields, must } from '../support/option-checks.js';
 import { memoryBroker } from '../broker/memory-broker.js';
 import type { Broker, HistoryLimits } from '../broker/broker.js';
 import { Hub } from './hub.js';
+import { PubSubSource } from './source.js';
+import { EVERY_EVENT, type SourceOptions } from './source-options.js';
 import { expectSources } from './source-owner.js';
-import { type Reading, Source } from './source.js';
+import { topicList } from './topic-names.js';
 
 export interface PubSubOptions {
   /** Joins this node to others. The default keeps events in this process. */
@@ -82,28 +84,18 @@ const checkLiveOptions = fields({
   throttle: must('a number of milliseconds, 0 or more', (ms) => Number.isFinite(ms) && (ms as number) >= 0),
 });
 
-const MAX_TOPICS = 100;
-const NO_OPTIONS = {};
-
 const hubs = new WeakMap<object, Hub>();
 
 export function createPubSub<Topics extends object = AnyTopics>(options: PubSubOptions = {}): PubSub<Topics> {
   checkOptions(options, '');
   const hub = new Hub(options.broker ?? memoryBroker(), historyLimits(options.history), !!options.broker);
+  const open = (topics: string[], sourceOptions: SourceOptions): TopicSource<never> =>
+    new PubSubSource(hub, topics, sourceOptions) as TopicSource<never>;
   expectSources();
   const pubsub: PubSub<Topics> = {
     publish: (topic, event) => hub.publish(topic, event),
-    subscribe(topics, given = NO_OPTIONS) {
-      if (given !== NO_OPTIONS) checkSubscribeOptions(given, '');
-      const { filter, snapshot, latest } = given as Reading;
-      const reading = filter || snapshot || latest ? { filter, snapshot, latest } : NO_OPTIONS;
-      return new Source(hub, topicList(topics), reading) as TopicSource<never>;
-    },
-    live(topics, given = NO_OPTIONS) {
-      checkLiveOptions(given, '');
-      const { filter, throttle = 0 } = given as Reading;
-      return new Source(hub, topicList(topics), { filter, throttle }) as TopicSource<never>;
-    },
+    subscribe: (topics, given) => open(topicList(topics), subscribeOptions(given)),
+    live: (topics, given) => open(topicList(topics), liveOptions(given)),
     close: () => hub.close(),
   };
   hubs.set(pubsub, hub);
@@ -115,6 +107,19 @@ export function hubOf(pubsub: unknown): Hub | undefined {
   return hubs.get(pubsub as object);
 }
 
+function subscribeOptions(given: unknown): SourceOptions {
+  if (given === undefined) return EVERY_EVENT;
+  checkSubscribeOptions(given, '');
+  const { filter, snapshot, latest } = given as SourceOptions;
+  return { kind: snapshot ? 'snapshot' : 'log', filter, snapshot, latest };
+}
+
+function liveOptions(given: unknown = {}): SourceOptions {
+  checkLiveOptions(given, '');
+  const { filter, throttle } = given as SourceOptions;
+  return { kind: 'live', filter, throttle };
+}
+
 function historyLimits(history: PubSubOptions['history']): HistoryLimits | undefined {
   if (!history) return undefined;
   const given = history === true ? {} : history;
@@ -124,16 +129,4 @@ function historyLimits(history: PubSubOptions['history']): HistoryLimits | undef
     maxBytes = DEFAULT_HISTORY.maxBytes,
   } = given;
   return { size, ttl, maxBytes };
-}
-
-/** Sorted, so that a cursor holds for the same topics in any order. */
-function topicList(topics: unknown): string[] {
-  if (typeof topics === 'string') return [topics];
-  if (!Array.isArray(topics)) throw new TypeError('A topic must be a string, and "topics" an array of them.');
-  if (topics.length === 0 || topics.length > MAX_TOPICS) {
-    throw new TypeError(`The array "topics" must hold 1 to ${MAX_TOPICS} topics, not ${topics.length}.`);
-  }
-  const names = [...new Set<unknown>(topics)];
-  if (names.every((name) => typeof name === 'string')) return names.sort();
-  throw new TypeError('Each of "topics" must be a string.');
 }

@@ -2,59 +2,61 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import type { Hub } from './hub.js';
 
-/** What a puller sees of a source. */
-export interface Pulled {
+/** What an owner sees of a pub/sub's source. */
+export interface OwnedSource {
   readonly hub: Hub;
+  /** What opening its topics added to the pub/sub's memory. Gives 0 from the second call on. */
+  takeAddedBytes(): number;
   return(): unknown;
 }
 
 /** A subscription whose own iterator reads from sources, as an async generator around `pubsub.subscribe` does. */
-export interface Puller {
+export interface SourceOwner {
   readonly ended: boolean;
   /** Calls `use` with a new context of the subscriber's. */
   withContext<T>(use: (context: unknown) => MaybePromise<T>): MaybePromise<T>;
-  /** It returns the sources that it holds when it ends, since a generator that waits cannot. */
-  hold(source: Pulled): void;
-  letGo(source: Pulled): void;
+  /** The owner returns the sources that it holds when it ends, since a generator that is waiting cannot. */
+  hold(source: OwnedSource): void;
+  release(source: OwnedSource): void;
 }
 
-/** Follows a pull across its awaits. Before Node.js 24 it slows every promise, so it stays off without a pub/sub. */
-const pulls = new AsyncLocalStorage<{ puller: Puller | undefined }>();
-let anySource = false;
-let direct: Puller | undefined;
+/** Follows a call of `next` across its awaits. Before Node.js 24 this slows every promise, so it needs a pub/sub. */
+const pulls = new AsyncLocalStorage<{ owner: SourceOwner | undefined }>();
+let processHasPubSub = false;
+let calling: SourceOwner | undefined;
 
-/** Says that this process has a pub/sub, and so that a pull may come to one. */
+/** Says that this process has a pub/sub, so that an iterator may reach one of its sources. */
 export function expectSources(): void {
-  anySource = true;
+  processHasPubSub = true;
 }
 
-/** The puller whose `next` is being called right now. */
-export function directPuller(): Puller | undefined {
-  return direct;
+/** The owner whose iterator's `next` is being called right now. */
+export function directOwner(): SourceOwner | undefined {
+  return calling;
 }
 
-/** The puller whose unfinished pull has led here, perhaps through awaits. */
-export function currentPuller(): Puller | undefined {
-  return direct ?? pulls.getStore()?.puller;
+/** The owner whose unfinished call of `next` has led here, perhaps through awaits. */
+export function currentOwner(): SourceOwner | undefined {
+  return calling ?? pulls.getStore()?.owner;
 }
 
-/** Runs `pull`, and ties the sources that it makes or reads to `puller`. */
-export async function pullFor<T>(puller: Puller, pull: () => MaybePromise<T>): Promise<T> {
-  const ticket = { puller: puller as Puller | undefined };
+/** Runs `pull`, and ties the sources that it makes or reads to `owner`. */
+export async function pullAs<T>(owner: SourceOwner, pull: () => MaybePromise<T>): Promise<T> {
+  const store: { owner: SourceOwner | undefined } = { owner };
   try {
-    return await pullNow(puller, anySource ? () => pulls.run(ticket, pull) : pull);
+    return await callAs(owner, processHasPubSub ? () => pulls.run(store, pull) : pull);
   } finally {
     // A timer or a connection that was made meanwhile keeps the store, and may serve others later.
-    ticket.puller = undefined;
+    store.owner = undefined;
   }
 }
 
-function pullNow<T>(puller: Puller, pull: () => T): T {
-  const outer = direct;
-  direct = puller;
+function callAs<T>(owner: SourceOwner, pull: () => T): T {
+  const outer = calling;
+  calling = owner;
   try {
     return pull();
   } finally {
-    direct = outer;
+    calling = outer;
   }
 }

@@ -1,258 +1,319 @@
 import type { GraphQLError } from 'graphql';
-import { codedError, reused } from '../support/error-codes.js';
-import { type Deferred, deferred } from '../support/maybe-promise.js';
-import { CLIENTS_PER_BLOCK, type SlicedTask, preload, type Preloadable, Slices } from '../support/slices.js';
 import type { TopicHead, TopicListener } from '../broker/broker.js';
+import { reused } from '../support/error-codes.js';
 import { estimateSize } from '../support/estimate-size.js';
-import { type Ledger, Occasion } from './trigger.js';
-import { overflowError, type Queue, type Queues } from './queue-budget.js';
+import { type Deferred, deferred } from '../support/maybe-promise.js';
+import { CLIENTS_PER_BLOCK, preload, type Preloadable, type SlicedTask, Slices } from '../support/slices.js';
+import { tick } from './clock.js';
+import { brokerUnavailable, closedError, eventsLost, overflowError } from './errors.js';
+import type { EventQueue, QueueBudget } from './queue-budget.js';
+import { Trigger } from './trigger.js';
 
-const BYTES_PER_SLOT = 128;
-/** With this many events waiting for it, a fan-out keeps the event loop, so that publishers cannot run away. */
-const MAX_EVENTS_PER_PASS = 512;
+const BYTES_PER_ENTRY = 128;
+
+/** `completed` means that the pub/sub was closed. */
+export type LogState =
+  | { readonly kind: 'open' }
+  | { readonly kind: 'completed' }
+  | { readonly kind: 'failed'; readonly error: GraphQLError };
+
+const OPEN: LogState = { kind: 'open' };
 
 /** Readers are woken outside the publisher's call, and thousands of them over several turns. */
 const fanOuts = new Slices(queueMicrotask);
-
-/** Counts whatever happens to any topic, so that such moments can be put in order. */
-let clock = 0;
-
-export function now(): number {
-  return clock;
-}
 
 /** Wakes every reader that is still waiting for its turn. */
 export function finishFanOuts(): void {
   fanOuts.finish();
 }
 
+/** What a log needs of the pub/sub that it belongs to. */
+export interface LogRegistry {
+  readonly queueBudget: QueueBudget;
+  /** Counts the memory of a reader that opens (1) or closes (-1). */
+  countReader(change: 1 | -1): void;
+  /** The log takes no more readers, because it has ended or has lost its last reader. */
+  retire(log: TopicLog): void;
+}
+
 /**
- * A place in a topic's log. Each reader holds the slot that it will read next, and the topic only the empty one
- * at the end, so one queue serves all readers and an event is freed when the slowest has passed it.
+ * One topic as this node hears it, for as long as it has readers. The log is a linked list. Each reader holds the entry
+ * that it will read next, and the log holds only the empty entry at the end. So one queue serves all readers, and an
+ * event is freed when the slowest reader has passed it.
  */
-export class Slot extends Occasion {
-  /** Set once the slot has its event. */
-  next: Slot | undefined;
-  /** When that was, by `now`. */
-  at = 0;
-  /** The topic's weight before this event. Set only while some reader lags. */
-  weightBefore = 0;
-
-  /** `sequence` counts the events before it since this node began to listen. */
-  constructor(
-    topic: Topic,
-    readonly sequence: number,
-  ) {
-    super(undefined, topic.name, topic);
-  }
-}
-
-export interface TopicOwner {
-  readonly queues: Queues;
-  /** The topic takes no more readers. */
-  retire(topic: Topic): void;
-}
-
-export function eventsLost(cause: string): GraphQLError {
-  return codedError('EVENTS_LOST', `Events were lost: ${cause}.`);
-}
-
-/** Unlike `eventsLost`, this leaves a client's cursor good: it may try again with the same one. */
-export function brokerUnavailable(): GraphQLError {
-  return codedError('BROKER_UNAVAILABLE', 'The broker cannot be reached.');
-}
-
-export function isOutage(error: Error): boolean {
-  return (error as GraphQLError).extensions.code === 'BROKER_UNAVAILABLE';
-}
-
-export function closedError(): Error {
-  return new Error('The pub/sub is closed.');
-}
-
-/** One topic as this node hears it, for as long as it has readers. */
-export class Topic implements TopicListener, SlicedTask, Queue, Ledger {
+export class TopicLog implements TopicListener, SlicedTask, EventQueue {
   /** Where the topic stood when this node began to listen; undefined until the broker has said. */
   origin: TopicHead | undefined;
-  tail: Slot;
-  /** When it started or had its latest event, by `now`. */
+  state = OPEN;
+  tail: LogEntry;
+  /** When the log started or had its latest event, by the logical clock. */
   changedAt = 0;
-  /** Set once nothing more will come: an error, or null because the pub/sub was closed. */
-  ending: GraphQLError | null | undefined;
-  readonly #readers = new Set<Reader>();
-  /** Readers that nobody has claimed yet, oldest first. */
-  #parked: Set<Reader> | undefined;
-  /** The readers that have yet to be woken, and where the topic stood when the first was. */
-  #pass: { rest: IterableIterator<Reader>; tail: Slot; anyLags: boolean } | undefined;
-  #isDue = false;
+  /** The running sum of all events so far, and of the results that were cached with them. */
+  bytes = 0;
+  readonly #readers = new Set<TopicReader>();
+  /** Readers that no consumer has claimed yet, oldest first. */
+  #unclaimed: Set<TopicReader> | undefined;
+  #fanOut: FanOut | undefined;
+  /** The events that came after the latest fan-out began. */
+  #bytesForNextFanOut = 0;
+  #needsFanOut = false;
+  #isReported = false;
   #started: Deferred | undefined;
-  /** The running sum of all that was weighed, and the first slot that was not; undefined while nobody lags. */
-  #weight = 0;
-  #unweighed: Slot | undefined;
 
   constructor(
     readonly name: string,
-    readonly owner: TopicOwner,
+    readonly registry: LogRegistry,
   ) {
-    this.tail = new Slot(this, 0);
+    this.tail = new LogEntry(this, 0);
   }
 
   start(head: TopicHead): void {
     this.origin = head;
     this.#started?.resolve();
-    this.#changed();
+    this.#wakeReadersSoon();
   }
 
   event(event: unknown): void {
-    const slot = this.tail;
-    slot.event = event;
-    this.tail = slot.next = new Slot(this, slot.sequence + 1);
-    this.#changed();
-    slot.at = clock;
+    const { queueBudget } = this.registry;
+    // A publisher that does not await, or another node, cannot be made to wait. So the readers catch up here.
+    if (queueBudget.bytesAwaitingFanOut > 2 * queueBudget.burstBytes && !fanOuts.isWorking) fanOuts.finish();
+
+    const bytes = BYTES_PER_ENTRY + estimateSize(event);
+    const entry = this.tail;
+    entry.event = event;
+    entry.bytesBefore = this.bytes;
+    entry.next = new LogEntry(this, entry.sequence + 1);
+    this.tail = entry.next;
+    this.bytes += bytes;
+    this.#bytesForNextFanOut += bytes;
+    queueBudget.bytesAwaitingFanOut += bytes;
+    queueBudget.bytesReceived += bytes;
+    this.#wakeReadersSoon();
+    entry.receivedAt = this.changedAt;
   }
 
   lost(): void {
-    this.end(
-      this.origin ? eventsLost('the broker could not deliver all of this topic') : brokerUnavailable(),
-    );
+    const error = this.origin
+      ? eventsLost('the broker could not deliver all of this topic')
+      : brokerUnavailable();
+    this.end({ kind: 'failed', error: reused(error) });
   }
 
-  end(ending: GraphQLError | null): void {
-    this.ending = ending && reused(ending);
+  end(state: LogState): void {
+    this.state = state;
     this.#started?.resolve();
-    this.owner.retire(this);
-    this.#changed();
+    this.registry.retire(this);
+    this.#wakeReadersSoon();
   }
 
-  /** Settles once the broker has said where the topic stands, or nobody reads it any more. */
+  /** Settles once the broker has said where the topic stands, or nobody reads the log any more. */
   async whenStarted(): Promise<void> {
-    const isRead = this.#readers.size > 0 || this.#parked !== undefined;
-    if (!this.origin && this.ending === undefined && isRead) await (this.#started ??= deferred()).promise;
-    if (!this.origin && this.ending !== undefined) throw this.ending ?? closedError();
+    if (!this.origin && this.state.kind === 'open' && this.#hasReaders) {
+      this.#started ??= deferred();
+      await this.#started.promise;
+    }
+    if (this.origin || this.state.kind === 'open') return;
+    throw this.state.kind === 'failed' ? this.state.error : closedError();
   }
 
+  /** The fan-out: wakes each reader once. */
   work(isOver: () => boolean): boolean {
-    if (this.#pass === undefined) this.#isDue = false;
-    const pass = (this.#pass ??= { rest: this.#readers.values(), tail: this.tail, anyLags: false });
-    const { queues } = this.owner;
-    const waiting = this.tail.sequence - pass.tail.sequence;
-    const mayPause = waiting < Math.min(MAX_EVENTS_PER_PASS, queues.limits.maxQueuedEvents / 2);
-    for (;;) {
-      const block = nextBlock(pass.rest);
-      preload(block);
-      for (const reader of block) {
-        if (reader.slot) reader.consumer!.wake();
-        if (reader.slot?.next) pass.anyLags = true;
-      }
-      if (block.length < CLIENTS_PER_BLOCK) break;
-      if (mayPause && isOver()) return false;
-    }
-    this.#pass = undefined;
-    for (const reader of this.#parked ?? []) {
-      if (reader.lag <= queues.limits.maxQueuedEvents) break;
-      reader.close(overflowError(queues.limits));
-    }
-    if (pass.anyLags || this.#parked || this.#unweighed) queues.report(this, this.weigh());
-    return !this.#isDue;
-  }
+    const { queueBudget } = this.registry;
+    const fanOut = this.#fanOut ?? this.#beginFanOut();
+    const mayPause = this.tail.sequence - fanOut.sequence < queueBudget.burstEvents;
+    while (wakeBlock(fanOut)) if (mayPause && isOver()) return false;
 
-  add(bytes: number): void {
-    this.#weight += bytes;
+    this.#fanOut = undefined;
+    queueBudget.bytesAwaitingFanOut -= fanOut.bytes;
+    this.#closeOverdueUnclaimed();
+    if (fanOut.anyReaderLags || this.#unclaimed || this.#isReported) this.#report();
+    return !this.#needsFanOut;
   }
 
   weigh(): number {
     let oldest = this.tail;
-    for (const { slot } of this.#everyReader()) if (slot!.sequence < oldest.sequence) oldest = slot!;
-    const from = this.#unweighed && this.#unweighed.sequence > oldest.sequence ? this.#unweighed : oldest;
-    for (let slot: Slot | undefined = from; slot; slot = slot.next) {
-      slot.weightBefore = this.#weight;
-      if (slot.next) this.#weight += BYTES_PER_SLOT + estimateSize(slot.event);
-    }
-    this.#unweighed = oldest.next && this.tail;
-    return this.#weight - oldest.weightBefore;
+    for (const { entry } of this.#allReaders()) if (entry && entry.sequence < oldest.sequence) oldest = entry;
+    return oldest.bytesFromHere;
   }
 
   shed(error: GraphQLError): void {
     const half = this.weigh() / 2;
-    for (const reader of this.#everyReader()) {
-      if (!reader.slot?.next || this.#weight - reader.slot.weightBefore < half) continue;
+    for (const reader of this.#allReaders()) {
+      if (!reader.entry?.next || reader.entry.bytesFromHere < half) continue;
       reader.close(error);
       reader.consumer?.wake();
     }
   }
 
   /** A reader of every event from now on. */
-  read(): Reader {
-    const reader = new Reader(this);
-    (this.#parked ??= new Set()).add(reader);
+  openReader(): TopicReader {
+    const reader = new TopicReader(this);
+    this.#unclaimed ??= new Set();
+    this.#unclaimed.add(reader);
+    this.registry.countReader(1);
     return reader;
   }
 
-  unpark(reader: Reader): void {
-    if (this.#parked?.delete(reader)) this.#readers.add(reader);
-    if (this.#parked?.size === 0) this.#parked = undefined;
+  markClaimed(reader: TopicReader): void {
+    if (this.#unclaimed?.delete(reader)) this.#readers.add(reader);
+    if (this.#unclaimed?.size === 0) this.#unclaimed = undefined;
   }
 
-  remove(reader: Reader): void {
-    this.unpark(reader);
+  remove(reader: TopicReader): void {
+    this.markClaimed(reader);
     this.#readers.delete(reader);
-    if (this.#readers.size > 0 || this.#parked) return;
+    this.registry.countReader(-1);
+    if (this.#hasReaders) return;
     this.#started?.resolve();
-    if (this.#unweighed) this.owner.queues.report(this, this.weigh());
-    if (this.ending === undefined) this.owner.retire(this);
+    if (this.#isReported) this.#report();
+    if (this.state.kind === 'open') this.registry.retire(this);
   }
 
-  #everyReader(): Iterable<Reader> {
-    return this.#parked ? [...this.#readers, ...this.#parked] : this.#readers;
+  get #hasReaders(): boolean {
+    return this.#readers.size > 0 || this.#unclaimed !== undefined;
   }
 
-  #changed(): void {
-    this.changedAt = ++clock;
-    this.#isDue = true;
+  #allReaders(): Iterable<TopicReader> {
+    return this.#unclaimed ? [...this.#readers, ...this.#unclaimed] : this.#readers;
+  }
+
+  #wakeReadersSoon(): void {
+    this.changedAt = tick();
+    this.#needsFanOut = true;
     fanOuts.add(this);
   }
+
+  #beginFanOut(): FanOut {
+    this.#fanOut = {
+      readers: this.#readers.values(),
+      sequence: this.tail.sequence,
+      bytes: this.#bytesForNextFanOut,
+      anyReaderLags: false,
+    };
+    this.#bytesForNextFanOut = 0;
+    this.#needsFanOut = false;
+    return this.#fanOut;
+  }
+
+  /** An unclaimed reader has no consumer that could notice how far behind it is. */
+  #closeOverdueUnclaimed(): void {
+    const { limits } = this.registry.queueBudget;
+    for (const reader of this.#unclaimed ?? []) {
+      if (reader.lag <= limits.maxQueuedEvents) break;
+      reader.close(overflowError(limits, 'maxQueuedEvents'));
+    }
+  }
+
+  #report(): void {
+    const bytes = this.weigh();
+    this.#isReported = bytes > 0;
+    this.registry.queueBudget.report(this, bytes);
+  }
 }
 
-function nextBlock(readers: Iterable<Reader>): Reader[] {
-  const block: Reader[] = [];
-  for (const reader of readers) if (block.push(reader) === CLIENTS_PER_BLOCK) break;
-  return block;
+/** One pass over a log's readers. */
+interface FanOut {
+  /** The readers that have yet to be woken. */
+  readonly readers: IterableIterator<TopicReader>;
+  /** The log's length when the pass began. */
+  readonly sequence: number;
+  /** The events that the pass began with. */
+  readonly bytes: number;
+  anyReaderLags: boolean;
 }
 
-export interface Consumer extends Preloadable {
+/** Wakes the next few readers, and says whether more may be left. */
+function wakeBlock(fanOut: FanOut): boolean {
+  const block: TopicReader[] = [];
+  for (const reader of fanOut.readers) if (block.push(reader) === CLIENTS_PER_BLOCK) break;
+  preload(block);
+  for (const reader of block) {
+    if (reader.entry) reader.consumer?.wake();
+    if (reader.entry?.next) fanOut.anyReaderLags = true;
+  }
+  return block.length === CLIENTS_PER_BLOCK;
+}
+
+/** A place in a topic's log. */
+export class LogEntry extends Trigger {
+  /** Set once the entry has its event. */
+  next: LogEntry | undefined;
+  /** When the event came, by the logical clock. */
+  receivedAt = 0;
+  /** The log's `bytes` before this event. */
+  bytesBefore = 0;
+
+  /** `sequence` counts the events before this one since this node began to listen. */
+  constructor(
+    private readonly log: TopicLog,
+    readonly sequence: number,
+  ) {
+    super('event', undefined, log.name);
+  }
+
+  override get isShared(): boolean {
+    return true;
+  }
+
+  override get isUrgent(): boolean {
+    const { burstEvents, burstBytes } = this.log.registry.queueBudget;
+    return (
+      this.log.tail.sequence - this.sequence > burstEvents || (this.next?.bytesFromHere ?? 0) > burstBytes
+    );
+  }
+
+  /** What this event and all later ones weigh. */
+  get bytesFromHere(): number {
+    return this.next ? this.log.bytes - this.bytesBefore : 0;
+  }
+
+  /** A copy to keep for long, since the entry itself keeps all of the log that follows it. */
+  unlinked(): LogEntry {
+    const copy = new LogEntry(this.log, this.sequence);
+    copy.event = this.event;
+    this.shareCacheWith(copy);
+    return copy;
+  }
+
+  protected override charge(bytes: number): void {
+    this.log.bytes += bytes;
+  }
+}
+
+export interface LogConsumer extends Preloadable {
   /** There may be something new to read. Must not throw. */
   wake(): void;
 }
 
-/** One subscriber's position in a topic. */
-export class Reader {
-  /** Undefined once closed. */
-  slot: Slot | undefined;
-  consumer: Consumer | undefined;
-  /** Why it was closed, if its consumer has yet to be told. */
+/** One subscriber's position in one topic's log. */
+export class TopicReader {
+  /** The entry to read next; undefined once the reader is closed. */
+  entry: LogEntry | undefined;
+  consumer: LogConsumer | undefined;
+  /** Set if the reader was closed for falling behind. */
   failure: GraphQLError | undefined;
 
-  constructor(readonly topic: Topic) {
-    this.slot = topic.tail;
+  constructor(readonly log: TopicLog) {
+    this.entry = log.tail;
   }
 
   get lag(): number {
-    return this.slot ? this.topic.tail.sequence - this.slot.sequence : 0;
+    return this.entry ? this.log.tail.sequence - this.entry.sequence : 0;
   }
 
   preload(): number {
     return this.consumer?.preload?.() ?? 0;
   }
 
-  claim(consumer: Consumer): void {
+  claim(consumer: LogConsumer): void {
     this.consumer = consumer;
-    this.topic.unpark(this);
+    this.log.markClaimed(this);
   }
 
   close(failure?: GraphQLError): void {
-    if (this.slot === undefined) return;
-    this.slot = undefined;
+    if (this.entry === undefined) return;
+    this.entry = undefined;
     this.failure = failure;
-    this.topic.remove(this);
+    this.log.remove(this);
   }
 }

@@ -1,124 +1,199 @@
 import type { GraphQLError } from 'graphql';
+import type { TopicHead } from '../broker/broker.js';
 import { setBoundedTimeout } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
+import { isOutage, overflowError } from './errors.js';
 import type { Hub } from './hub.js';
-import { overflowError } from './queue-budget.js';
-import type { Consumer, Reader, Slot } from './topic-log.js';
+import type { LogConsumer, LogEntry, TopicReader } from './topic-log.js';
 
-/** The pause before asking a broker again that could not start a topic. */
-const REJOIN_DELAY = 250;
+/** The pause before a broker that could not start a topic is asked again. */
+const REJOIN_DELAY_MS = 250;
 
-/** One subscriber's place in each of its topics. */
-export class Place {
-  /** In the order of `topics`. Empty while it waits to join again, and once it is closed. */
-  readers: readonly Reader[];
-  consumer: Consumer | undefined;
-  /** Why it was closed; null for no fault. */
-  #closed: GraphQLError | null | undefined;
-  #timer: NodeJS.Timeout | undefined;
+type Ended = { readonly kind: 'completed' } | { readonly kind: 'failed'; readonly error: GraphQLError };
+
+export interface EventRead {
+  readonly kind: 'event';
+  readonly entry: LogEntry;
+  /** The index of the event's topic among the subscriber's topics. */
+  readonly topicIndex: number;
+  readonly offset: number;
+}
+
+/** `joined` comes once before the first event, and again after each gap that was recovered. */
+export type Read = { readonly kind: 'waiting' } | { readonly kind: 'joined' } | EventRead | Ended;
+
+type State =
+  | { readonly kind: 'joining' }
+  | { readonly kind: 'reading' }
+  | { readonly kind: 'retrying'; readonly timer: NodeJS.Timeout }
+  | Ended;
+
+const WAITING = { kind: 'waiting' } as const;
+const JOINED = { kind: 'joined' } as const;
+const JOINING = { kind: 'joining' } as const;
+const READING = { kind: 'reading' } as const;
+const COMPLETED = { kind: 'completed' } as const;
+
+export interface TopicConsumer extends LogConsumer {
+  /** Whether the consumer can make up for missed events. A gap then joins the topics again, and is no failure. */
+  readonly recoversFromGaps: boolean;
+  /** Events were missed, and `joined` will follow. */
+  onGap?(): void;
+}
+
+/** One subscriber's position in each of its topics. This is the one place where a subscriber recovers from a gap. */
+export class TopicReaders {
+  /** What opening the topics added to the pub/sub's memory. */
+  readonly addedBytes: number;
+  /** In the order of `topics`. Empty while a retry waits, and after the end. */
+  readers: readonly TopicReader[];
+  #state: State = JOINING;
+  #consumer: TopicConsumer | undefined;
+  #hasJoined = false;
 
   constructor(
     readonly hub: Hub,
     readonly topics: readonly string[],
   ) {
-    this.readers = topics.map((topic) => hub.read(topic));
+    const bytesBefore = hub.openBytes;
+    this.readers = this.#openReaders();
+    this.addedBytes = hub.openBytes - bytesBefore;
   }
 
-  /** The broker has said where each topic stands, so no event will be missed from here on. */
-  get isFixed(): boolean {
-    return this.readers.length > 0 && this.readers.every(({ slot, topic }) => slot && topic.origin);
+  get isClaimed(): boolean {
+    return this.#consumer !== undefined;
   }
 
-  /** Once `next` finds nothing: the error that ends it, null if it is simply over, or undefined if more may come. */
-  get ending(): GraphQLError | null | undefined {
-    let ending = this.#closed;
-    for (const { failure, topic } of this.readers) {
-      const error = failure ?? topic.ending;
-      if (error) return error;
-      if (error === null) ending = null;
-    }
-    return ending;
-  }
-
-  /** Set if it has fallen further behind than the limits allow. */
-  get overflow(): GraphQLError | undefined {
-    const { limits } = this.hub.queues;
-    let lag = 0;
-    for (const reader of this.readers) {
-      if (reader.failure) return reader.failure;
-      lag += reader.lag;
-    }
-    return lag > limits.maxQueuedEvents ? overflowError(limits) : undefined;
-  }
-
-  /** The index of the topic whose unread event came first; -1 if there is none, or if a topic has failed. */
-  next(): number {
-    const { readers } = this;
-    let oldest = -1;
-    for (let i = 0; i < readers.length; i++) {
-      const { slot, topic } = readers[i];
-      if (slot?.next === undefined) {
-        if (!slot || topic.ending) return -1;
-      } else if (oldest < 0 || slot.at < readers[oldest].slot!.at) oldest = i;
-    }
-    return oldest;
-  }
-
-  take(index: number): Slot {
-    const reader = this.readers[index];
-    const slot = reader.slot!;
-    reader.slot = slot.next;
-    return slot;
-  }
-
-  /** The offset of the last event that was taken from a topic. */
-  offsetIn(index: number): number {
-    const { slot, topic } = this.readers[index];
-    return topic.origin!.offset + slot!.sequence;
-  }
-
-  /** Passes over all that is unread, and gives the moment of the last change. */
-  skip(): number {
+  /** When the latest of the topics started or had an event, by the logical clock. */
+  get changedAt(): number {
     let changedAt = 0;
-    for (const reader of this.readers) {
-      reader.slot &&= reader.topic.tail;
-      changedAt = Math.max(changedAt, reader.topic.changedAt);
-    }
+    for (const { log } of this.readers) changedAt = Math.max(changedAt, log.changedAt);
     return changedAt;
   }
 
-  claim(consumer: Consumer): void {
-    this.consumer = consumer;
+  /** Each topic's epoch and key, with the offset of the last event that was read. Only for use after `joined`. */
+  get heads(): TopicHead[] {
+    return this.readers.map(headOf);
+  }
+
+  claim(consumer: TopicConsumer): void {
+    const state = this.#state;
+    this.#consumer = consumer;
     for (const reader of this.readers) reader.claim(consumer);
+    if (state.kind === 'failed' && consumer.recoversFromGaps) this.#rejoin();
   }
 
-  /** Starts anew from the present, for a subscriber that can make up for what it missed. It is woken then. */
-  rejoin(): void {
-    // To have been closed for a fault is one more gap.
-    if (this.#closed) this.#closed = undefined;
-    const mayHurry = this.readers.every(({ topic }) => topic.origin);
-    if (mayHurry) return this.#join();
-    this.#leave([]);
-    this.#timer = detached(() => setBoundedTimeout(() => this.#join(), REJOIN_DELAY));
+  /** Takes the next thing that has happened. After `waiting`, the consumer is woken when there may be more. */
+  read(): Read {
+    const state = this.#state;
+    if (state.kind === 'completed' || state.kind === 'failed') return state;
+    if (state.kind === 'retrying') return WAITING;
+    if (state.kind === 'joining' && this.readers.every(({ entry, log }) => entry && log.origin)) {
+      this.#state = READING;
+      this.#hasJoined = true;
+      return JOINED;
+    }
+    return (state.kind === 'reading' ? this.#takeOldestEvent() : undefined) ?? this.#readEnd();
   }
 
-  close(failure?: GraphQLError): void {
-    if (this.#closed === undefined) this.#closed = failure ?? null;
-    this.#leave([]);
+  /** Passes over every unread event. */
+  skipEvents(): void {
+    for (const reader of this.readers) reader.entry &&= reader.log.tail;
   }
 
-  #join(): void {
-    if (this.hub.isClosed) this.close();
-    // The new readers come first, so that a sound topic is not given up in between.
-    else this.#leave(this.topics.map((topic) => this.hub.read(topic)));
-    const consumer = this.consumer!;
-    this.claim(consumer);
+  /** For a consumer that is too busy to read. Gives the error if it has fallen too far behind, and cannot recover. */
+  checkLag(): GraphQLError | undefined {
+    const { limits } = this.hub.queueBudget;
+    let lag = 0;
+    for (const reader of this.readers) {
+      if (reader.failure) return this.reportGap(reader.failure);
+      lag += reader.lag;
+    }
+    return lag > limits.maxQueuedEvents
+      ? this.reportGap(overflowError(limits, 'maxQueuedEvents'))
+      : undefined;
+  }
+
+  /** Events are missing. Joins the topics again if the consumer can recover, or else ends and gives the error back. */
+  reportGap(error: GraphQLError): GraphQLError | undefined {
+    const neverStarted = isOutage(error) && !this.#hasJoined;
+    if (!this.#consumer?.recoversFromGaps || neverStarted || this.#state.kind === 'completed') {
+      this.close(error);
+      return error;
+    }
+    this.#consumer.onGap?.();
+    // A broker that could not start a topic is not asked again at once.
+    if (this.readers.every(({ log }) => log.origin)) this.#rejoin();
+    else this.#rejoinLater();
+    return undefined;
+  }
+
+  close(error?: GraphQLError): void {
+    if (this.#state.kind === 'completed' || this.#state.kind === 'failed') return;
+    this.#moveTo(error ? { kind: 'failed', error } : COMPLETED, []);
+  }
+
+  /** Undefined if there is no unread event, or if a topic has failed and has none left. */
+  #takeOldestEvent(): EventRead | undefined {
+    const { readers } = this;
+    let oldest: LogEntry | undefined;
+    let topicIndex = 0;
+    for (let i = 0; i < readers.length; i++) {
+      const { entry, log } = readers[i];
+      if (entry?.next === undefined) {
+        if (entry === undefined || log.state.kind === 'failed') return undefined;
+      } else if (oldest === undefined || entry.receivedAt < oldest.receivedAt) {
+        oldest = entry;
+        topicIndex = i;
+      }
+    }
+    if (oldest === undefined) return undefined;
+    const reader = readers[topicIndex];
+    reader.entry = oldest.next;
+    return { kind: 'event', entry: oldest, topicIndex, offset: offsetOf(reader) };
+  }
+
+  #readEnd(): Read {
+    let read: Read = WAITING;
+    for (const { failure, log } of this.readers) {
+      const gap = failure ?? (log.state.kind === 'failed' ? log.state.error : undefined);
+      if (gap) return this.reportGap(gap) ? { kind: 'failed', error: gap } : WAITING;
+      if (log.state.kind === 'completed') read = COMPLETED;
+    }
+    return read;
+  }
+
+  #rejoinLater(): void {
+    const timer = detached(() => setBoundedTimeout(() => this.#rejoin(), REJOIN_DELAY_MS));
+    this.#moveTo({ kind: 'retrying', timer }, []);
+  }
+
+  #rejoin(): void {
+    // The new readers open before the old ones close, so that a sound topic is not given up in between.
+    if (this.hub.isClosed) this.#moveTo(COMPLETED, []);
+    else this.#moveTo(JOINING, this.#openReaders());
+    const consumer = this.#consumer;
+    if (consumer === undefined) return;
+    for (const reader of this.readers) reader.claim(consumer);
     queueMicrotask(() => consumer.wake());
   }
 
-  #leave(next: readonly Reader[]): void {
-    clearTimeout(this.#timer);
-    for (const reader of this.readers) reader.close();
-    this.readers = next;
+  #openReaders(): TopicReader[] {
+    return this.topics.map((topic) => this.hub.openReader(topic));
   }
+
+  #moveTo(state: State, readers: readonly TopicReader[]): void {
+    if (this.#state.kind === 'retrying') clearTimeout(this.#state.timer);
+    for (const reader of this.readers) reader.close();
+    this.#state = state;
+    this.readers = readers;
+  }
+}
+
+function headOf(reader: TopicReader): TopicHead {
+  return { ...(reader.log.origin as TopicHead), offset: offsetOf(reader) };
+}
+
+function offsetOf({ log, entry }: TopicReader): number {
+  return (log.origin?.offset ?? 0) + (entry?.sequence ?? 0);
 }

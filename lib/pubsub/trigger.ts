@@ -1,39 +1,45 @@
-/** Hears of the memory that is kept with an occasion. */
-export interface Ledger {
-  add(bytes: number): void;
-}
+/** A reason to execute a subscription: an event, a snapshot, or a change of the state that a live field shows. */
+export class Trigger {
+  /** What subscribers have worked out for this trigger and share, such as a group's result. */
+  #cache: Map<object, unknown> | undefined;
 
-/** One reason to execute a subscription: an event, a snapshot or a change of state. */
-export class Occasion {
-  /** What subscribers have worked out for it and share, each under a key of their own. */
-  #memo: Map<object, unknown> | undefined;
-
-  /** Without a ledger it is one subscriber's alone, and nothing is shared. */
   constructor(
-    public event: unknown,
-    readonly topic?: string,
-    readonly ledger?: Ledger,
-    /** Subscribers who join later may use its result too. */
-    readonly lasts = false,
+    readonly kind: 'event' | 'snapshot' | 'change',
+    /** The parent of the root field. */
+    public event: unknown = undefined,
+    readonly topic: string | undefined = undefined,
   ) {}
 
-  recall(key: object): unknown {
-    return this.#memo?.get(key);
+  /** Whether other subscribers get this same trigger, so that a group can share its result. */
+  get isShared(): boolean {
+    return false;
   }
 
-  remember(key: object, value: unknown, bytes = 0): void {
-    (this.#memo ??= new Map()).set(key, value);
-    if (bytes > 0) this.ledger?.add(bytes);
+  /** Whether so much waits behind this trigger that its delivery must not give way to other clients. */
+  get isUrgent(): boolean {
+    return false;
   }
 
-  forget(): void {
-    this.#memo = undefined;
+  cached(key: object): unknown {
+    return this.#cache?.get(key);
   }
 
-  /** The same occasion, to keep for long: a slot would keep all of the log that follows it. */
-  unlinked(): Occasion {
-    const copy = new Occasion(this.event, this.topic, this.ledger);
-    copy.#memo = this.#memo ??= new Map();
-    return copy;
+  cache(key: object, value: unknown, bytes = 0): void {
+    this.#cache ??= new Map();
+    this.#cache.set(key, value);
+    if (bytes > 0) this.charge(bytes);
+  }
+
+  clearCache(): void {
+    this.#cache = undefined;
+  }
+
+  /** Counts cached bytes against the bound of whatever keeps this trigger. */
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- only a shared trigger caches results
+  protected charge(_bytes: number): void {}
+
+  protected shareCacheWith(copy: Trigger): void {
+    this.#cache ??= new Map();
+    copy.#cache = this.#cache;
   }
 }

@@ -98,16 +98,17 @@ export class Identity {
     }
     this.#adopt(user, false);
     this.round = round;
-    const verdict = attempt(
+    const verdict = attempt<boolean | undefined>(
       () => detached(() => this.#mayEnter(user)),
       (err) => {
         this.tools.logger.error({ err }, "A socket's new user could not be checked.");
-        return false;
+        connection.evict(Close.InternalServerError, 'Internal server error');
+        return undefined;
       },
     );
     void andThen(verdict, (allowed) => {
-      if (!allowed) connection.evict(Close.Forbidden, FORBIDDEN);
-      else if (this.user === user) this.vetted = true;
+      if (allowed === false) connection.evict(Close.Forbidden, FORBIDDEN);
+      else if (allowed && this.user === user) this.vetted = true;
     });
     this.#updateSubscriptions();
   }

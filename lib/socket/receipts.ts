@@ -1,89 +1,104 @@
 import { type Deferred, deferred } from '../support/maybe-promise.js';
 
-const MIN_WINDOW = 512;
-const MAX_WINDOW = 1024 * 1024;
-/** How long bytes may queue on their way, in milliseconds. Under half of it the window grows, and over it, it shrinks. */
-const TARGET_DELAY = 250;
+const MIN_WINDOW_BYTES = 512;
+const MAX_WINDOW_BYTES = 1024 * 1024;
+/** How long bytes may queue on their way. Under half of this the window grows, and over it the window shrinks. */
+const TARGET_DELAY_MS = 250;
 /** A longer round trip is taken to include a queue, which a reader that is slow from the start never empties. */
-const MAX_ROUND_TRIP = 400;
-/** A window with room to spare shrinks to a round trip's traffic and this many milliseconds', in case the link slows. */
-const SPARE_TIME = 40;
-const PINGS_PER_WINDOW = 3;
+const MAX_ROUND_TRIP_MS = 400;
+/** A window with room to spare shrinks to the traffic of two round trips and this long, in case the link slows. */
+const SPARE_MS = 40;
+/** A ping is sent once this part of the window has gone out since the last one. */
+const PING_AFTER = 1 / 3;
+/** A ping that is this old when another ping's pong comes is taken to have been passed over. */
+const LOST_AFTER_MS = 1000;
 const ID_BYTES = 4;
 
-interface Asked {
+interface Ping {
   readonly id: number;
-  /** Those that were sent since the ping before. */
+  /** The bytes that were sent between the ping before and this one. */
   readonly bytes: number;
-  readonly at: number;
-  /** The time since the ping before. */
+  readonly sentAt: number;
+  /** The time between the ping before and this one. */
   readonly period: number;
 }
 
 /**
  * Tells how far a client has read, which the kernel's buffers hide for megabytes: its pong comes only after all that
- * was sent before the ping. The window of unconfirmed bytes follows what it reads in a fraction of a second.
+ * was sent before the ping. The window of unconfirmed bytes follows what the client reads in a fraction of a second.
+ * Only one ping is in flight, since some clients drop a connection that brings many in one read.
  */
 export class Receipts {
-  readonly #asked: Asked[] = [];
-  #window = MIN_WINDOW * 2;
-  #unconfirmed = 0;
-  #unasked = 0;
+  #inFlight: Ping | undefined;
+  #window = MIN_WINDOW_BYTES * 2;
+  #bytesSincePing = 0;
   #lastId = 0;
-  #lastAskedAt = -Infinity;
-  #roundTrip = MAX_ROUND_TRIP;
+  #lastPingAt = -Infinity;
+  #roundTrip = MAX_ROUND_TRIP_MS;
   #room: Deferred | undefined;
 
-  /** `ping` must send its payload after all that was counted. */
-  constructor(private readonly ping: (payload: Uint8Array) => void) {}
+  /** `sendPing` must send its payload after all that was counted. */
+  constructor(private readonly sendPing: (payload: Uint8Array) => void) {}
+
+  get hasRoom(): boolean {
+    return this.#bytesSincePing + (this.#inFlight?.bytes ?? 0) < this.#window;
+  }
 
   count(bytes: number): void {
-    this.#unconfirmed += bytes;
-    this.#unasked += bytes;
-    // The first ping has no queue ahead of it, so it finds the true round trip.
-    if (this.#lastId === 0 || this.#unasked * PINGS_PER_WINDOW >= this.#window) this.#ask();
+    this.#bytesSincePing += bytes;
+    this.#pingIfDue();
   }
 
-  /** Undefined while the window has room. */
+  /** Undefined while the window has room. All who wait are released together, so that each gets a turn. */
   whenRoom(): Promise<void> | undefined {
-    if (this.#unconfirmed < this.#window) return undefined;
-    if (this.#asked.length === 0) this.#ask();
-    return (this.#room ??= deferred()).promise;
+    if (this.hasRoom) return undefined;
+    this.#room ??= deferred();
+    return this.#room.promise;
   }
 
-  /** A peer may answer only the latest of several pings. */
   confirm(payload: Uint8Array): void {
-    if (payload.length !== ID_BYTES) return;
-    const id = Buffer.from(payload).readUInt32BE();
-    const confirmed = this.#asked.splice(0, this.#asked.findIndex((asked) => asked.id === id) + 1);
-    if (confirmed.length === 0) return;
-    const bytes = confirmed.reduce((sum, asked) => sum + asked.bytes, 0);
-    const last = confirmed.at(-1)!;
-    const took = performance.now() - last.at;
-    this.#roundTrip = Math.min(this.#roundTrip, took);
-    const delay = took - this.#roundTrip;
-    if (delay > TARGET_DELAY) this.#window -= bytes * (1 - TARGET_DELAY / delay);
-    else if (!this.#room) this.#trim(last, took);
-    else if (delay < TARGET_DELAY / 2) this.#window += bytes;
-    this.#window = Math.min(Math.max(this.#window, MIN_WINDOW), MAX_WINDOW);
-    this.#unconfirmed -= bytes;
+    const ping = this.#inFlight;
+    if (ping === undefined) return;
+    const took = performance.now() - ping.sentAt;
+    const isAnswer = payload.length === ID_BYTES && Buffer.from(payload).readUInt32BE() === ping.id;
+    // A peer may answer only the latest of several pings, which may be the engine's keep-alive.
+    if (!isAnswer && took < LOST_AFTER_MS) return;
+    this.#inFlight = undefined;
+    if (isAnswer) this.#resize(ping, took);
+    else this.#bytesSincePing += ping.bytes;
+    this.#pingIfDue();
+    if (!this.hasRoom) return;
     this.#room?.resolve();
     this.#room = undefined;
   }
 
-  #trim({ bytes, period }: Asked, took: number): void {
-    const needed = (bytes / period) * (took + SPARE_TIME);
-    if (needed < this.#window) this.#window = Math.max(needed, this.#window - bytes);
+  #resize({ bytes, period }: Ping, took: number): void {
+    this.#roundTrip = Math.min(this.#roundTrip, took);
+    const delay = took - this.#roundTrip;
+    const needed = (bytes / period) * (2 * took + SPARE_MS);
+    let window = this.#window;
+    if (delay > TARGET_DELAY_MS) window -= bytes * (1 - TARGET_DELAY_MS / delay);
+    else if (this.#room === undefined) window = Math.min(window, Math.max(needed, window - bytes));
+    else if (delay < TARGET_DELAY_MS / 2) window += bytes;
+    this.#window = Math.min(Math.max(window, MIN_WINDOW_BYTES), MAX_WINDOW_BYTES);
   }
 
-  #ask(): void {
-    const id = (this.#lastId = (this.#lastId + 1) >>> 0);
-    const at = performance.now();
-    this.#asked.push({ id, bytes: this.#unasked, at, period: at - this.#lastAskedAt });
-    this.#lastAskedAt = at;
-    this.#unasked = 0;
+  #pingIfDue(): void {
+    // The first ping has no queue ahead of it, so it finds the true round trip.
+    const isDue = this.#lastId === 0 || this.#bytesSincePing >= this.#window * PING_AFTER;
+    if (this.#inFlight || !isDue) return;
+    const sentAt = performance.now();
+    this.#lastId = (this.#lastId % 0xffffffff) + 1;
+    this.#inFlight = {
+      id: this.#lastId,
+      bytes: this.#bytesSincePing,
+      sentAt,
+      period: sentAt - this.#lastPingAt,
+    };
+    this.#lastPingAt = sentAt;
+    this.#bytesSincePing = 0;
     const payload = Buffer.alloc(ID_BYTES);
-    payload.writeUInt32BE(id);
-    this.ping(payload);
+    payload.writeUInt32BE(this.#lastId);
+    this.sendPing(payload);
   }
 }

@@ -8,7 +8,7 @@ import { runInterceptors } from '../pipeline/interception.js';
 import { Operation } from '../pipeline/operation.js';
 import type { Request } from '../pipeline/request.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
-import { BYTES_PER_ENVELOPE, type Framer } from '../transport/outbox.js';
+import { BYTES_PER_ENVELOPE, type Framer } from '../transport/message-queue.js';
 import type { Connection } from './connection.js';
 import { presentResult } from './on-result.js';
 import type { SocketTools } from './tools.js';
@@ -47,7 +47,12 @@ export class SocketOperation extends Operation implements Framer {
   }
 
   override whenCaughtUp(): Promise<void> | undefined {
-    return super.whenCaughtUp() ?? this.connection.receipts.whenRoom();
+    const { receipts } = this.connection;
+    return super.whenCaughtUp()?.then(() => receipts.whenRoom()) ?? receipts.whenRoom();
+  }
+
+  override get isCaughtUp(): boolean {
+    return !this.connection.outbox.isCongested && this.connection.receipts.hasRoom;
   }
 
   override get presents(): boolean {
@@ -74,12 +79,12 @@ export class SocketOperation extends Operation implements Framer {
 
   sendPart(payload: Payload): void {
     const { outbox } = this.connection;
-    outbox.post(this, payload, undefined);
+    outbox.post(this, payload, undefined, false);
     outbox.flush();
   }
 
   sendCursor(cursor: string | null, startsWithState?: boolean): void {
-    this.connection.outbox.post(this, Payload.ofCursor(cursor, startsWithState), undefined);
+    this.connection.outbox.post(this, Payload.ofCursor(cursor, startsWithState), undefined, false);
   }
 
   override preload(): number {
@@ -107,7 +112,11 @@ export class SocketOperation extends Operation implements Framer {
   }
 
   protected sendFailure(failure: Failure): void {
-    this.connection.sendFailure(this.id, failure, this);
+    // Only an error of the root field has a path before the subscription has started.
+    const isFromSubscribe = !this.subscription && failure.errors[0].path !== undefined;
+    if (isFromSubscribe && this.tools.settings.subscribeErrors === 'result')
+      this.sendResult(Payload.of({ errors: failure.errors }).keep());
+    else this.connection.sendFailure(this.id, failure, this);
   }
 
   protected onEnd(): void {

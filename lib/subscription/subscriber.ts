@@ -1,153 +1,190 @@
 import type { Payload } from '../../protocol/payload.js';
+import type { Limits } from '../api/limits.js';
 import type { User } from '../auth/user.js';
 import type { Variables } from '../execution/graphql-version.js';
+import type { ErrorFormatter } from '../pipeline/errors.js';
+import type { Operation } from '../pipeline/operation.js';
+import type { Counters } from '../pipeline/pipeline.js';
 import type { Request } from '../pipeline/request.js';
 import type { Runner } from '../pipeline/runner.js';
 import type { Scope } from '../pipeline/scope.js';
 import { variablesOf } from '../pipeline/variables.js';
-import type { Occasion } from '../pubsub/trigger.js';
-import type { Filter } from '../pubsub/source.js';
-import type { Settings } from '../settings.js';
+import type { SourceOptions } from '../pubsub/source-options.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { Deadlines } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
-import { andThen, isThenable, type MaybePromise } from '../support/maybe-promise.js';
-import type { Group, Member } from './sharing/group.js';
-import { Inquiry } from './sharing/viewer-checks.js';
+import { andThen, type Deferred, deferred, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import type { RootField } from './root-field.js';
+import type { Group, GroupMember } from './sharing/group.js';
+import type { SubscribeState } from './subscribe-state.js';
 
-export interface ExecutorTools {
-  readonly limits: Settings['limits'];
+/** The parts of the pipeline that subscriptions use. */
+export interface PipelineParts {
+  readonly limits: Limits;
   readonly runner: Runner;
+  readonly errors: ErrorFormatter;
   readonly deadlines: Deadlines;
+  readonly counters: Counters;
+  /** Takes the operation through the pipeline again, as its caller's present user. */
+  readmit(operation: Operation): void;
 }
 
-/** Turns events into results for one subscriber under its present rights: alone, or with its group. */
-export abstract class EventExecutor<Tools extends ExecutorTools> implements Member {
+/** What a subscription goes by, from when a request has passed every step until its user's rights change. */
+export interface Admission {
+  readonly request: Request;
+  readonly root: RootField;
+  /** As the `subscribe` resolver gave them for these rights. */
+  readonly options: SourceOptions;
+  readonly subscribeState: SubscribeState | undefined;
+}
+
+/** The one who gets a subscription's results: its present rights, its contexts, and the way to its client. */
+export class Subscriber implements GroupMember, Admission {
+  // These repeat the admission, since each further object in a fan-out is a miss in the processor's cache.
+  request: Request;
+  root: RootField;
+  options: SourceOptions;
+  subscribeState: SubscribeState | undefined;
+  /** Undefined if nobody may share its results. */
   group: Group | undefined;
-  /** A policy must be asked for this subscriber alone before each event is executed. */
-  protected asksPolicies = false;
-  /** Behind the signal of each event, until one times out. */
-  protected cancellation = new Cancellation();
-  #variablesCanChange = false;
+  /** A policy must be asked about this subscriber alone before each execution. */
+  asksPolicies = false;
+  /** None of the application's code stands between the group's result and the client. */
+  takesResultsAsTheyAre = false;
+  /** Its source is open, and will miss nothing from here on. */
+  isLive = false;
+  /** Supplies `context.signal`. Replaced after an execution times out. */
+  #cancellation = new Cancellation();
+  #hasMutableVariables = false;
+  #nextAdmission: Deferred | undefined;
 
-  /** `request` is the one that was admitted last. */
+  /** `admit` must follow. */
   constructor(
-    protected readonly tools: Tools,
-    public request: Request,
-    protected root: RootField,
-  ) {}
-
-  abstract get ended(): boolean;
+    readonly pipeline: PipelineParts,
+    readonly operation: Operation,
+    admission: Admission,
+  ) {
+    this.request = admission.request;
+    this.root = admission.root;
+    this.options = admission.options;
+  }
 
   get user(): User | null {
     return this.request.user;
   }
 
-  newScope(cancellation = this.cancellation, onRead?: (what: string) => void): Scope {
-    return this.tools.runner.newScope(this.request, cancellation, onRead);
+  get ended(): boolean {
+    return this.operation.ended;
   }
 
-  call<T>(action: () => MaybePromise<T>): MaybePromise<T> {
-    return this.tools.runner.inTime(detached(action));
-  }
-
-  withContext<T>(use: (context: unknown) => MaybePromise<T>): MaybePromise<T> {
-    const scope = this.newScope();
-    return this.call(() =>
-      this.tools.runner.around('event', this.request, scope, () => andThen(scope.context(), use)),
-    );
-  }
-
-  run(event: unknown, scope: Scope): MaybePromise<Payload> {
-    const { request } = this;
-    const { runner } = this.tools;
-    const result = runner.wraps(scope)
-      ? runner.around('event', request, scope, () => runner.run(request, scope, this.#variables(), event))
-      : runner.run(request, scope, this.#variables(), event);
-    return isThenable(result) ? this.#bound(result, scope) : result;
-  }
-
-  protected goOnUnder(request: Request, root: RootField, group: Group | undefined): void {
-    const left = this.group;
+  admit({ request, root, options, subscribeState }: Admission, group: Group | undefined): void {
+    const previousGroup = this.group;
     this.request = request;
     this.root = root;
+    this.options = options;
+    this.subscribeState = subscribeState;
     this.group = group;
-    left?.leave(this);
-    this.#variablesCanChange = Object.values(request.variables.values).some(
-      (value) => Object(value) === value,
-    );
-    this.asksPolicies =
-      request.prepared.validationRules.some((rule) => rule.policy) || (!!group && root.hasPolicy);
+    previousGroup?.leave(this);
+
+    const hasValidationPolicy = request.prepared.validationRules.some((rule) => rule.policy);
+    this.asksPolicies = hasValidationPolicy || (group !== undefined && root.hasPolicy);
+    this.takesResultsAsTheyAre = !options.filter && !this.asksPolicies && !this.operation.presents;
+    this.#hasMutableVariables = Object.values(request.variables.values).some(isObject);
+    this.#nextAdmission?.resolve();
+    this.#nextAdmission = undefined;
   }
 
-  /** Undefined if the filter rejects it, or if the rights changed meanwhile. Must start in a clean async context. */
-  protected resultFor(occasion: Occasion, filter: Filter | undefined): MaybePromise<Payload | undefined> {
-    const group = occasion.ledger && this.group;
-    if (!filter && !this.asksPolicies) return this.#execute(occasion, group, undefined);
+  /** A promise while the subscription is being admitted again. It also settles if the subscription ends. */
+  whenAdmitted(): Promise<void> | undefined {
+    if (this.operation.request === this.request || this.ended) return undefined;
+    this.#nextAdmission ??= deferred();
+    return this.#nextAdmission.promise;
+  }
+
+  /** Does nothing the second time. */
+  goLive(): void {
+    if (this.isLive) return;
+    this.isLive = true;
+    this.pipeline.counters.subscriptions++;
+    this.operation.trace?.span?.goLive();
+    this.operation.onLive();
+  }
+
+  close(): void {
+    if (this.isLive) this.pipeline.counters.subscriptions--;
+    this.group?.leave(this);
+    this.#cancellation.cancel();
+    this.#nextAdmission?.resolve();
+  }
+
+  /** Ends the subscription with an error of its root field. */
+  fail(error: unknown): void {
+    this.operation.fail(this.root.locate(error));
+  }
+
+  preload(): number {
+    const { operation } = this;
+    return (operation.user?.expiresAt ? 1 : 0) + operation.preload();
+  }
+
+  /** `onViewerRead` is for an execution that the group means to share. */
+  newScope(cancellation = this.#cancellation, onViewerRead?: (what: string) => void): Scope {
+    const scope = this.pipeline.runner.newScope(this.request, cancellation, onViewerRead);
+    scope.inherited = this.subscribeState?.fields;
+    return scope;
+  }
+
+  /** Runs the application's code in a clean async context, under the time-out. */
+  call<T>(action: () => MaybePromise<T>): MaybePromise<T> {
+    return this.pipeline.runner.inTime(detached(action));
+  }
+
+  /** As `call`, with a new context of the subscriber's. */
+  withContext<T>(use: (context: unknown) => MaybePromise<T>): MaybePromise<T> {
     const scope = this.newScope();
-    return this.tools.runner.around('event', this.request, scope, () =>
-      this.#askFirst(occasion, filter, group, scope),
-    );
+    const useContext = (): MaybePromise<T> => andThen(scope.context(), use);
+    return this.call(() => this.pipeline.runner.around('event', this.request, scope, useContext));
   }
 
-  #askFirst(
-    occasion: Occasion,
-    filter: Filter | undefined,
-    group: Group | undefined,
-    scope: Scope,
-  ): MaybePromise<Payload | undefined> {
-    const { request, root } = this;
-    const { runner } = this.tools;
-    const inquiry = new Inquiry(scope, occasion, group !== undefined);
-    group?.beforeAsking(occasion);
-    const askPolicies = (): MaybePromise<boolean> =>
-      inquiry.policies(runner, request.prepared.validationRules, root, () => this.#variables());
-    const wanted = andThen(
-      inquiry.filter(filter),
-      (yes) => yes && detached(askPolicies, inquiry.asyncContext),
-    );
-    return andThen(runner.inTime(wanted), (yes) => {
-      if (!yes || !request.isCurrent) return undefined;
-      const { noted, asyncContext } = inquiry;
-      if (noted) group!.warn(`a write to ${noted}`);
-      const alone = noted !== undefined || scope.rootAllowed === false;
-      return detached(() => this.#execute(occasion, alone ? undefined : group, scope), asyncContext);
-    });
+  /** New values if a resolver could have changed the last ones. */
+  variables(): Variables {
+    return this.#hasMutableVariables
+      ? variablesOf(this.request, this.pipeline.limits)
+      : this.request.variables;
   }
 
-  #execute(
-    occasion: Occasion,
-    group: Group | undefined,
-    scope: Scope | undefined,
-  ): MaybePromise<Payload | undefined> {
-    const shared = group?.payloadFor(this, occasion, scope?.rootAllowed);
-    if (isThenable(shared)) return this.#executeUnless(shared, occasion, scope);
-    return shared ?? this.run(occasion.event, scope ?? this.newScope());
+  /** Runs the resolvers once. A time-out gives an error as the result, so that the next event can follow. */
+  execute(event: unknown, scope: Scope): MaybePromise<Payload> {
+    const span = this.operation.trace?.span;
+    return span ? span.runEvent(() => this.#execute(event, scope), scope) : this.#execute(event, scope);
   }
 
-  #executeUnless(
-    shared: PromiseLike<Payload | undefined>,
-    { event }: Occasion,
-    scope: Scope | undefined,
-  ): PromiseLike<Payload | undefined> {
+  send(payload: Payload, cursor: string | undefined): void {
+    const { operation } = this;
+    if (operation.mayDeliver()) {
+      this.pipeline.counters.deliveries++;
+      operation.sendEvent(payload, cursor);
+    }
+    payload.release();
+  }
+
+  #execute(event: unknown, scope: Scope): MaybePromise<Payload> {
     const { request } = this;
-    return shared.then(
-      (payload) => payload ?? (request.isCurrent ? this.run(event, scope ?? this.newScope()) : undefined),
-    );
+    const { runner, deadlines } = this.pipeline;
+    const result = runner.wraps(scope)
+      ? runner.around('event', request, scope, () => runner.run(request, scope, this.variables(), event))
+      : runner.run(request, scope, this.variables(), event);
+    return isThenable(result) ? deadlines.race(result, () => this.#giveUp(scope)) : result;
   }
 
-  #variables(): Variables {
-    return this.#variablesCanChange ? variablesOf(this.request, this.tools.limits) : this.request.variables;
+  #giveUp(scope: Scope): Payload {
+    const { runner } = this.pipeline;
+    if (scope.cancellation === this.#cancellation) this.#cancellation = new Cancellation();
+    scope.abandon(runner.timeoutError());
+    return runner.timeoutPayload(scope);
   }
+}
 
-  /** An event that takes too long gives an error as its result, and the next one follows. */
-  #bound(result: PromiseLike<Payload>, scope: Scope): Promise<Payload> {
-    const { deadlines, runner } = this.tools;
-    return deadlines.race(result, () => {
-      if (scope.cancellation === this.cancellation) this.cancellation = new Cancellation();
-      scope.abandon(runner.timeoutError());
-      return runner.timeoutPayload(scope);
-    });
-  }
+function isObject(value: unknown): boolean {
+  return Object(value) === value;
 }

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { inspect } from '@graphql-tools/utils';
 import { denial } from '../auth/authorizer.js';
 import { haveSameRights } from '../auth/user.js';
@@ -7,152 +6,142 @@ import type { Pipeline } from '../pipeline/pipeline.js';
 import type { Request } from '../pipeline/request.js';
 import type { Scope } from '../pipeline/scope.js';
 import type { SubscriptionOpener } from '../pipeline/steps.js';
-import type { Hub } from '../pubsub/hub.js';
-import { hubOf } from '../pubsub/pubsub.js';
-import { collectSources, type Reading, Source } from '../pubsub/source.js';
-import { eventsLost } from '../pubsub/topic-log.js';
+import { eventsLost } from '../pubsub/errors.js';
+import { collectSources, PubSubSource } from '../pubsub/source.js';
+import { EVERY_EVENT } from '../pubsub/source-options.js';
+import { detached } from '../support/detached.js';
 import { codedError } from '../support/error-codes.js';
-import type { Logger } from '../support/logger.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
-import type { Feed, Subscriber } from './sources/source.js';
-import { Groups } from './sharing/groups.js';
-import { discard, IteratorFeed, type IteratorHost } from './sources/iterator-source.js';
-import { LiveFeed } from './sources/live-source.js';
-import { Replays } from './sources/replays.js';
-import { Retention } from './memory-budget.js';
+import { MemoryBudget } from './memory-budget.js';
 import { RootField } from './root-field.js';
-import { Rounds } from './sources/live-result-cache.js';
-import { Subscription, type SubscriptionTools } from './subscription.js';
-import { TopicFeed } from './sources/log-source.js';
+import { Groups } from './sharing/groups.js';
+import { discard } from './sources/iterator-source.js';
+import { SourceFactory } from './sources/source-factory.js';
+import { SubscribeState } from './subscribe-state.js';
+import { type Admission, Subscriber } from './subscriber.js';
+import { Subscription } from './subscription.js';
 
-const AS_IT_COMES: Reading = {};
+/** Opens a server's subscriptions, and admits them again when their users' rights change. */
+export class Subscriptions implements SubscriptionOpener {
+  readonly #budget: MemoryBudget;
+  readonly #sources: SourceFactory;
+  readonly #groups: Groups;
 
-/** Opens a server's subscriptions, and holds what they have in common. */
-export class Subscriptions implements SubscriptionOpener, IteratorHost {
-  readonly logger: Logger;
-  readonly #tools: SubscriptionTools;
-  readonly #authorizer: Pipeline['authorizer'];
-  readonly #retention: Retention;
-  readonly #replays = new Replays();
-  readonly #rounds = new Rounds();
-  /** The pub/sub that the server was given, and the others that it has met. */
-  readonly #hub: Hub | undefined;
-  readonly #noticed = new WeakSet<Hub>();
-  readonly #rootValue: unknown;
-
-  constructor(pipeline: Pipeline) {
-    const { schema, limits, runner, deadlines, counters, settings } = pipeline;
-    const groups = new Groups(schema, settings.logger, (group) => this.#rounds.end(group));
-    this.#tools = { limits, runner, deadlines, counters, groups, readmit: (one) => pipeline.readmit(one) };
-    this.#authorizer = pipeline.authorizer;
-    this.#retention = new Retention(limits);
-    this.logger = settings.logger;
-    this.#rootValue = settings.rootValue;
-    this.#hub = hubOf(settings.pubsub);
-  }
-
-  notice(hub: Hub): void {
-    if (hub === this.#hub || this.#noticed.has(hub)) return;
-    this.#noticed.add(hub);
-    hub.visit({ logger: this.logger, limits: this.#tools.limits });
-    if (!hub.joinsNodes) return;
-    this.logger.warn(
-      { option: 'pubsub' },
-      'A subscription reads from a pub/sub with a broker that createServer was not given as "pubsub", so ' +
-        '"disconnectUser" does not reach its other nodes, and neither /health nor "close" takes it into account.',
-    );
+  constructor(private readonly pipeline: Pipeline) {
+    const { schema, settings } = pipeline;
+    this.#budget = new MemoryBudget(settings.limits);
+    this.#sources = new SourceFactory(settings, this.#budget);
+    this.#groups = new Groups(schema, settings.logger, (group) => this.#sources.schedules.closeGroup(group));
   }
 
   open(request: Request, operation: Operation, scope: Scope): MaybePromise<void> {
-    const resume = operation.resume ?? false;
-    if (typeof resume !== 'boolean' && typeof resume !== 'string') {
-      throw codedError('BAD_REQUEST', 'The extension "resume" must be true or a cursor.');
-    }
-    operation.share ??= this.#retention.hold(request);
-    const root = new RootField(request, this.#authorizer);
-    const sources: Source[] = [];
-
-    const open = (allowed: boolean): MaybePromise<void> => {
-      if (!allowed) throw denial(request.user);
-      if (!request.isCurrent) return;
-      const running = operation.subscription as Subscription | undefined;
-      if (running && sameRights(running.request, request))
-        return running.admit(request, root, running.reading);
-      const opened = collectSources(sources, () => root.subscribe(scope, this.#rootValue));
-      return andThen(opened, (source) =>
-        this.#attach(request, operation, root, checkSource(source), sources, resume),
-      );
+    resumeOf(operation);
+    operation.holding ??= this.#budget.hold(request);
+    const root = new RootField(request, this.pipeline.authorizer);
+    const opened: PubSubSource[] = [];
+    const subscribeIfAllowed = (isAllowed: boolean): MaybePromise<void> => {
+      if (!isAllowed) throw denial(request.user);
+      if (request.isCurrent) return this.#subscribe(request, operation, root, scope, opened);
     };
-
     return attempt(
-      () => andThen(root.admits(scope, this.#rootValue), open),
+      () => andThen(root.admits(scope, this.pipeline.settings.rootValue), subscribeIfAllowed),
       (error) => {
-        for (const source of sources)
+        for (const source of opened)
           source.closeIfUnread(eventsLost('the subscription that it was opened for failed'));
         throw root.locate(error);
       },
     );
   }
 
-  #attach(
+  /** `opened` gathers the pub/sub sources that the `subscribe` resolver makes. */
+  #subscribe(
     request: Request,
     operation: Operation,
     root: RootField,
-    source: AsyncIterable<unknown>,
-    opened: readonly Source[],
-    resume: boolean | string,
-  ): void {
+    scope: Scope,
+    opened: PubSubSource[],
+  ): MaybePromise<void> {
     const running = operation.subscription as Subscription | undefined;
-    const own = source instanceof Source ? source : undefined;
-    if (running || !request.isCurrent || (!own && typeof resume === 'string')) discard(source, this.logger);
-    if (!request.isCurrent) return;
+    if (running && haveSameUsers(running.subscriber.request, request)) {
+      const { options, subscribeState } = running.subscriber;
+      this.#admit(running, { request, root, options, subscribeState });
+      return running.followCaller();
+    }
 
-    if (running) {
-      // It keeps its place in the topic, so nothing is lost in between.
-      if (own && readsAlike(running, own)) return running.admit(request, root, { ...own.reading });
+    const subscribeState = new SubscribeState(scope.context(), root.field.definition);
+    const returned = collectSources(opened, () => root.subscribe(scope, this.pipeline.settings.rootValue));
+    return andThen(returned, (value) => {
+      const iterable = checkIterable(value);
+      if (!request.isCurrent) return discard(iterable, this.pipeline.settings.logger);
+      const isOwn = iterable instanceof PubSubSource;
+      if (isOwn) subscribeState.settle();
+      // A copy, since a conflater tells by their identity that the rights have changed.
+      const options = isOwn ? { ...iterable.options } : EVERY_EVENT;
+      const admission = { request, root, options, subscribeState };
+      if (running) this.#follow(running, admission, iterable);
+      else this.#start(operation, admission, iterable, opened);
+    });
+  }
+
+  #start(
+    operation: Operation,
+    admission: Admission,
+    iterable: AsyncIterable<unknown>,
+    opened: readonly PubSubSource[],
+  ): void {
+    const resume = resumeOf(operation);
+    const isOwn = iterable instanceof PubSubSource;
+    if (!isOwn && typeof resume === 'string') {
+      discard(iterable, this.pipeline.settings.logger);
+      return operation.fail(eventsLost('this source cannot resume'));
+    }
+    const subscriber = new Subscriber(this.pipeline, operation, admission);
+    const subscription = new Subscription(
+      subscriber,
+      this.#sources.create(subscriber, iterable, resume, opened),
+    );
+    operation.subscription = subscription;
+    subscription.topics = isOwn ? iterable.topics : undefined;
+    this.#admit(subscription, admission);
+    subscription.followCaller();
+    if (!operation.ended) detached(() => subscription.source.start());
+  }
+
+  #follow(running: Subscription, admission: Admission, next: AsyncIterable<unknown>): void {
+    const { operation } = running.subscriber;
+    if (!(next instanceof PubSubSource) || !running.source.canFollow(next)) {
+      discard(next, this.pipeline.settings.logger);
       return operation.fail(
         codedError('SUBSCRIPTION_CHANGED', "The user's rights have changed. Subscribe again."),
       );
     }
-    if (!own && typeof resume === 'string') return operation.fail(eventsLost('this source cannot resume'));
-    const reading = own?.reading ?? AS_IT_COMES;
-    const subscription = new Subscription(this.#tools, operation, request, root, reading, (self) =>
-      own ? this.#feedFrom(own, self, resume) : new IteratorFeed(self, source, opened, resume === true, this),
-    );
-    operation.subscription = subscription;
-    subscription.admit(request, root, reading);
-    subscription.start();
+    this.#sources.admitTopics(next);
+    running.topics = next.topics;
+    this.#admit(running, admission);
+    detached(() => running.source.follow(next));
+    running.retireLastSubscribe();
+    running.followCaller();
   }
 
-  #feedFrom(source: Source, subscriber: Subscriber, resume: boolean | string): Feed {
-    this.notice(source.hub);
-    return source.reading.throttle === undefined
-      ? new TopicFeed(subscriber, source.takePlace(), resume, this.#replays)
-      : new LiveFeed(subscriber, source.takePlace(), resume !== false, this.#rounds);
+  #admit(subscription: Subscription, admission: Admission): void {
+    subscription.admit(admission, this.#groups.join(admission, subscription.topics));
   }
 }
 
-/** Whether a running subscription's feed can serve a new source. */
-function readsAlike({ feed: { place }, reading }: Subscription, source: Source): boolean {
-  const kindOf = ({ snapshot, latest, throttle }: Reading): unknown => [
-    !snapshot,
-    !latest,
-    throttle === undefined,
-  ];
-  return (
-    place?.hub === source.hub &&
-    isDeepStrictEqual([place.topics, kindOf(reading)], [source.topics, kindOf(source.reading)])
-  );
+function resumeOf(operation: Operation): boolean | string {
+  const resume = operation.resume ?? false;
+  if (typeof resume === 'boolean' || typeof resume === 'string') return resume;
+  throw codedError('BAD_REQUEST', 'The extension "resume" must be true or a cursor.');
 }
 
-function sameRights(a: Request, b: Request): boolean {
+function haveSameUsers(a: Request, b: Request): boolean {
   return haveSameRights(a.user, b.user) && haveSameRights(a.callerUser, b.callerUser);
 }
 
-function checkSource(source: unknown): AsyncIterable<unknown> {
-  if (source instanceof Error) throw source;
-  if (typeof (source as AsyncIterable<unknown> | undefined)?.[Symbol.asyncIterator] === 'function') {
-    return source as AsyncIterable<unknown>;
+function checkIterable(value: unknown): AsyncIterable<unknown> {
+  if (value instanceof Error) throw value;
+  if (typeof (value as AsyncIterable<unknown> | undefined)?.[Symbol.asyncIterator] === 'function') {
+    return value as AsyncIterable<unknown>;
   }
-  throw new TypeError(`Subscription field must return Async Iterable. Received: ${inspect(source)}.`);
+  throw new TypeError(`Subscription field must return Async Iterable. Received: ${inspect(value)}.`);
 }

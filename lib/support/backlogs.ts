@@ -8,6 +8,8 @@ export interface Backlog {
   readonly isPressing: boolean;
   /** Kept by `Backlogs`. Set it to 0 whenever the client has read something. */
   idleTicks: number;
+  /** Drops the waiting results that a newer result can replace. */
+  dropReplaceable?(): void;
   /** Closes the client, and must `forget` the backlog. */
   overflow(limit: BacklogLimit): void;
 }
@@ -51,11 +53,16 @@ export class Backlogs {
     const limit = this.limits.maxTotalBufferedBytes;
     if (this.#bytes <= limit || this.#lagging.size < 2 || this.#enforcing) return;
     this.#enforcing = true;
-    for (const backlog of [...this.#lagging].sort((a, b) => b.bytes - a.bytes)) {
-      if (this.#bytes <= limit * LOW_WATER) break;
-      if (this.#lagging.has(backlog)) detached(() => backlog.overflow('maxTotalBufferedBytes'));
-    }
+    this.#relieve((backlog) => backlog.dropReplaceable?.());
+    if (this.#bytes > limit) this.#relieve((backlog) => backlog.overflow('maxTotalBufferedBytes'));
     this.#enforcing = false;
+  }
+
+  #relieve(free: (backlog: Backlog) => void): void {
+    for (const backlog of [...this.#lagging].sort((a, b) => b.bytes - a.bytes)) {
+      if (this.#bytes <= this.limits.maxTotalBufferedBytes * LOW_WATER) return;
+      if (this.#lagging.has(backlog)) detached(() => free(backlog));
+    }
   }
 
   #tick(): void {

@@ -54,3 +54,16 @@ export function unshared(error: unknown): unknown {
     locations: structuredClone(locations),
   });
 }
+
+/**
+ * Thrown at the application for an argument that is past a limit. A client's variable is the usual cause, so a client
+ * sees the message, as `LIMIT_EXCEEDED`.
+ */
+export class ArgumentLimitError extends TypeError {}
+
+/** Wraps what a policy threw. Its `cause` is logged, and no client sees it, even with `maskErrors: false`. */
+export class PolicyError extends Error {
+  constructor(cause: unknown) {
+    super('A policy threw.', { cause });
+  }
+}

@@ -6,61 +6,70 @@ export interface SlicedTask {
   work(isOver: () => boolean): boolean;
 }
 
-/** How long other clients wait for one slice, in milliseconds. */
-const SLICE = 2;
-/** How many clients a chore serves between two looks at the clock. */
+/** How long other clients wait for one slice. */
+export const SLICE_MS = 2;
+/** How many clients a task serves between two looks at the clock. */
 export const CLIENTS_PER_BLOCK = 32;
 
 export interface Preloadable {
-  /** Reads from each object that serving it will touch, and changes nothing. The number means nothing. */
+  /** Reads from each object that serving this client will touch, and changes nothing. The number means nothing. */
   preload?(): number;
 }
 
-/** Where the reads end up, so that V8 does not leave them out. */
+/** The reads end up here, so that V8 does not leave them out. */
 const preloaded = new Int32Array(1);
 
 /**
- * Each client is a chain of objects, and thousands do not fit the processor's caches. Served one by one, they wait for
- * each link in turn; in this loop the waits overlap.
+ * Each client is a chain of objects, and thousands do not fit the processor's caches. Served one by one, clients wait
+ * for each link in turn; in this loop the waits overlap.
  */
 export function preload(block: readonly Preloadable[]): void {
   for (const item of block) preloaded[0] += item.preload?.() ?? 0;
 }
 
-/** Does chores in order, and gives the event loop back every few milliseconds. One that is not done goes last. */
+/** Runs tasks in order, and gives the event loop back every few milliseconds. An unfinished task goes to the back. */
 export class Slices {
-  readonly #chores = new Set<SlicedTask>();
-  #scheduled = false;
+  readonly #tasks = new Set<SlicedTask>();
+  #isScheduled = false;
+  #depth = 0;
 
   /** `soon` says when the first slice begins. */
   constructor(private readonly soon: (run: () => void) => unknown) {}
 
-  add(chore: SlicedTask): void {
-    this.#chores.add(chore);
-    if (this.#scheduled) return;
-    this.#scheduled = true;
+  /** Whether the caller was itself called by one of the tasks. */
+  get isWorking(): boolean {
+    return this.#depth > 0;
+  }
+
+  add(task: SlicedTask): void {
+    this.#tasks.add(task);
+    if (this.#isScheduled) return;
+    this.#isScheduled = true;
     detached(() => this.soon(this.#slice));
   }
 
-  /** Does all that is waiting now. */
+  /** Runs every waiting task to its end now. */
   finish(): void {
     detached(() => this.#work(() => false));
   }
 
   readonly #slice = (): void => {
-    const end = performance.now() + SLICE;
+    const end = performance.now() + SLICE_MS;
     this.#work(() => performance.now() >= end);
-    this.#scheduled = this.#chores.size > 0;
-    if (this.#scheduled) detached(() => setImmediate(this.#slice));
+    this.#isScheduled = this.#tasks.size > 0;
+    if (this.#isScheduled) detached(() => setImmediate(this.#slice));
   };
 
   #work(isOver: () => boolean): void {
-    let done = 0;
-    for (const chore of this.#chores) {
-      this.#chores.delete(chore);
-      const isDone = chore.work(isOver);
-      if (!isDone) this.#chores.add(chore);
-      if ((!isDone || ++done % CLIENTS_PER_BLOCK === 0) && isOver()) return;
+    let finished = 0;
+    this.#depth++;
+    for (const task of this.#tasks) {
+      this.#tasks.delete(task);
+      const isDone = task.work(isOver);
+      if (isDone) finished++;
+      else this.#tasks.add(task);
+      if ((!isDone || finished % CLIENTS_PER_BLOCK === 0) && isOver()) break;
     }
+    this.#depth--;
   }
 }

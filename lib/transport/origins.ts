@@ -1,8 +1,8 @@
-import { LRUCache } from 'lru-cache';
 import type { RequestHeaders } from '../api/context.js';
 import type { HeaderList } from '../engine/port.js';
 import type { Settings } from '../settings.js';
 import { detached } from '../support/detached.js';
+import { LogThrottle } from '../support/log-throttle.js';
 import { ignore, isThenable } from '../support/maybe-promise.js';
 
 const NONE: HeaderList = [];
@@ -14,8 +14,8 @@ const MAX_LOGGED_ORIGIN = 200;
 export class Origins {
   readonly #listed: ReadonlySet<string>;
   readonly #tests: readonly ((origin: string) => unknown)[];
-  /** The origins that were logged lately, so that a client that retries does not flood the log. */
-  readonly #logged = new LRUCache<string, true>({ max: 100 });
+  /** A client that retries must not flood the log. */
+  readonly #logThrottle = new LogThrottle(Infinity);
 
   constructor(private readonly settings: Pick<Settings, 'cors' | 'logger'>) {
     const origins = settings.cors?.origins;
@@ -34,10 +34,10 @@ export class Origins {
     if (origin === undefined || this.settings.cors?.origins === '*' || this.#isListed(origin)) return true;
     if (isSameHost(origin, host)) return true;
     const shown = origin.slice(0, MAX_LOGGED_ORIGIN);
-    if (!this.#logged.has(shown)) {
-      this.#logged.set(shown, true);
+    const details = this.#logThrottle.admit(shown, { origin: shown });
+    if (details) {
       this.settings.logger.warn(
-        { origin: shown },
+        details,
         'A foreign origin was refused. To allow it, list it in "cors.origins".',
       );
     }

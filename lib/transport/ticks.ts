@@ -28,7 +28,8 @@ class Ticks implements SlicedTask {
     const due = this.#due;
     do {
       preload(due.slice(this.#next, this.#next + CLIENTS_PER_BLOCK));
-      for (let left = CLIENTS_PER_BLOCK; left > 0 && this.#next < due.length; left--) due[this.#next++].endTick();
+      for (let left = CLIENTS_PER_BLOCK; left > 0 && this.#next < due.length; left--)
+        due[this.#next++].endTick();
     } while (this.#next < due.length && !isOver());
     // Under steady load the end is never reached.
     if (this.#next * 2 >= due.length) this.#next -= due.splice(0, this.#next).length;

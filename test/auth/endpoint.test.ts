@@ -107,10 +107,13 @@ test('a refresh to a token that the endpoint refuses keeps the old user', async 
   t.deepEqual(await run(socket, '{ roles }'), { data: { roles: ['staff'] } });
 });
 
-test('an endpoint policy that throws or is merely truthy denies', async (t) => {
-  for (const Staff of [() => 1, () => Promise.reject(new Error('broken'))]) {
+test('an endpoint policy that is merely truthy denies, and one that throws refuses as an internal error', async (t) => {
+  for (const [Staff, status, closeCode] of [
+    [() => 1, 403, /4403/],
+    [() => Promise.reject(new Error('broken')), 500, /4500/],
+  ]) {
     const { url, wsUrl } = await chat(t, { requireAuthorization: { policy: 'Staff' }, policies: { Staff } });
-    t.is((await post(url, ME, bearer(staff))).status, 403);
-    await t.throwsAsync(connect(t, wsUrl, { token: staff }), { message: /4403/ });
+    t.is((await post(url, ME, bearer(staff))).status, status);
+    await t.throwsAsync(connect(t, wsUrl, { token: staff }), { message: closeCode });
   }
 });

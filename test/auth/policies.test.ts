@@ -27,7 +27,7 @@ for (const apply of MODES) {
       throw error;
     };
     const values = [false, undefined, null, 1, 'true', {}, [true], Object(true), new Error('returned')];
-    const refusals = [...values.map((value) => () => value), fail(true), fail(new GraphQLError('thrown'))];
+    const refusals = [...values.map((value) => () => value), fail(new GraphQLError('thrown'))];
     for (const refusal of refusals) {
       for (decide of [refusal, async () => refusal()]) {
         const { body } = await post(url, '{ value }', asAnn);
@@ -37,6 +37,21 @@ for (const apply of MODES) {
     }
     for (decide of [() => true, async () => true, () => ({ then: (resolve) => resolve(true) })]) {
       t.deepEqual((await post(url, '{ value }', asAnn)).body, { data: { value: 7 } });
+    }
+  });
+
+  test(`${apply}: a policy's exception refuses as an internal error, and not as a denial`, async (t) => {
+    let decide;
+    const { url } = await guarded(t, apply, () => decide());
+    for (const thrown of [true, new Error('database down')]) {
+      const fail = () => {
+        throw thrown;
+      };
+      for (decide of [fail, async () => fail()]) {
+        const { body } = await post(url, '{ value }', asAnn);
+        t.falsy(body.data?.value);
+        t.is(body.errors[0].extensions.code, 'INTERNAL_SERVER_ERROR');
+      }
     }
   });
 

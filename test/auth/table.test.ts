@@ -59,7 +59,12 @@ const CASES = {
     member: ok({ later: 'ok' }),
     admin: denied({ later: null }, 'later'),
   },
-  '{ throws truthy }': { owner: denied({ throws: null, truthy: null }, 'throws', 'truthy') },
+  '{ throws truthy }': {
+    owner: {
+      data: { throws: null, truthy: null },
+      errors: ['AUTH_NOT_AUTHORIZED truthy', 'INTERNAL_SERVER_ERROR throws'],
+    },
+  },
   '{ draft { title } }': { member: ok({ draft: { title: 'T' } }), admin: denied({ draft: null }, 'draft') },
   '{ draft(missing: true) { title } }': {
     member: { data: { draft: null }, errors: ['NOT_FOUND draft'] },

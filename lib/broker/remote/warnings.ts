@@ -1,4 +1,5 @@
 import { detached } from '../../support/detached.js';
+import { LogThrottle } from '../../support/log-throttle.js';
 import type { Logger } from '../../support/logger.js';
 
 /** Gives false if the warning was suppressed. What varies goes in `details`, so that the messages are few. */
@@ -8,16 +9,10 @@ const QUIET_PERIOD_MS = 1000;
 
 /** Logs each message at most once a second, since one fault can strike every event of every topic. */
 export function rateLimitedWarn(logger: () => Logger): Warn {
-  const lastLogged = new Map<string, { readonly at: number; suppressed: number }>();
+  const throttle = new LogThrottle(QUIET_PERIOD_MS);
   return (details, message) => {
-    const now = performance.now();
-    const last = lastLogged.get(message);
-    if (last && now - last.at < QUIET_PERIOD_MS) {
-      last.suppressed++;
-      return false;
-    }
-    lastLogged.set(message, { at: now, suppressed: 0 });
-    const fields = last?.suppressed ? { ...details, suppressed: last.suppressed } : details;
+    const fields = throttle.admit(message, details);
+    if (fields === undefined) return false;
     try {
       detached(() => logger().warn(fields, message));
     } catch {

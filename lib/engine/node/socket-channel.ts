@@ -45,12 +45,16 @@ export class NodeSocketChannel implements SocketChannel {
   }
 
   write(bytes: Uint8Array): boolean {
+    return this.writePart(bytes, true, true);
+  }
+
+  writePart(bytes: Uint8Array, _isFirst: boolean, isLast: boolean): boolean {
     const copy = Buffer.allocUnsafe(bytes.length);
     copy.set(bytes);
-    if (this.#pieces === undefined && copy.length <= PIECE_BYTES) this.#send(copy, true);
+    if (this.#pieces === undefined && copy.length <= PIECE_BYTES) this.#send(copy, isLast);
     else {
       this.#pieces ??= new Pieces();
-      this.#pieces.add(copy);
+      this.#pieces.add(copy, isLast);
       this.#feed(false);
     }
     return (this.#corked && this.unsent < PIECE_BYTES) || this.#keepsUp();

@@ -36,6 +36,9 @@ export interface UwsSocket<Data> {
   cork(write: () => void): void;
   /** Returns 1 if the whole message was sent. */
   send(message: Bytes, binary: boolean, compress: boolean): number;
+  sendFirstFragment(bytes: Bytes, binary: boolean, compress: boolean): number;
+  sendFragment(bytes: Bytes, compress: boolean): number;
+  sendLastFragment(bytes: Bytes, compress: boolean): number;
   ping(payload: Bytes): void;
   end(code: number, reason: Bytes): void;
 }

@@ -42,12 +42,25 @@ class UwsSocketChannel implements SocketChannel {
     return ws.send(bytes, this.#binary, compress) === SENT || ws.getBufferedAmount() === 0;
   }
 
+  /** The binary would deflate each fragment as a message of its own, which no peer can read. */
+  get writePart(): SocketChannel['writePart'] {
+    return this.compressFrom === undefined ? this.#writeFragment : undefined;
+  }
+
   ping(payload: Uint8Array): void {
     this.ws!.ping(payload);
   }
 
   close(code: number, reason: Uint8Array): void {
     this.ws!.end(code, reason);
+  }
+
+  #writeFragment(bytes: Uint8Array, isFirst: boolean, isLast: boolean): boolean {
+    const ws = this.ws!;
+    if (isFirst) ws.sendFirstFragment(bytes, this.#binary, false);
+    else if (isLast) ws.sendLastFragment(bytes, false);
+    else ws.sendFragment(bytes, false);
+    return ws.getBufferedAmount() === 0;
   }
 
   /** The binary's own buffer has shrunk. */

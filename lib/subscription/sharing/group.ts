@@ -1,41 +1,39 @@
-import type { Payload } from '../../../protocol/payload.js';
+import { Payload } from '../../../protocol/payload.js';
 import { hasRole } from '../../auth/authorizer.js';
 import type { Rule } from '../../auth/rules.js';
 import type { User } from '../../auth/user.js';
 import type { Request } from '../../pipeline/request.js';
 import type { Scope } from '../../pipeline/scope.js';
-import type { Occasion } from '../../pubsub/trigger.js';
+import type { Trigger } from '../../pubsub/trigger.js';
 import { Cancellation } from '../../support/cancellation.js';
 import { detached } from '../../support/detached.js';
-import { ignore, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
-import { differ, type Look, lookAt } from './mutation-detection.js';
+import { isThenable, type MaybePromise } from '../../support/maybe-promise.js';
+import { differ, type Fingerprint, fingerprintOf } from './mutation-detection.js';
 
-export interface Member {
+export interface GroupMember {
   readonly user: User | null;
   readonly ended: boolean;
-  newScope(cancellation: Cancellation, onRead: (what: string) => void): Scope;
-  /** Executes an event in that scope, under the time-out. */
-  run(event: unknown, scope: Scope): MaybePromise<Payload>;
+  newScope(cancellation: Cancellation, onViewerRead: (what: string) => void): Scope;
 }
 
-/** A group's result for one event; null if it depends on the viewer. A promise gives undefined for that. */
-type Outcome = Payload | null | Promise<Payload | undefined>;
+/** What a trigger caches for a group. The promise of a running execution gives undefined for a private result. */
+type SharedResult = Payload | Promise<Payload | undefined> | 'private';
 
-/** The key under which an occasion remembers how its event looked before any member's filter saw it. */
-const UNTOUCHED = {};
+/** The key under which a trigger caches how its event looked before any member's filter saw it. */
+const EVENT_FINGERPRINT = {};
 
 /**
- * Subscribers for whom an event gives the same bytes. Each reads the topic at its own pace, so none waits for
- * another's filter or client. Whoever reaches an event first executes it, and leaves the result with it.
+ * Subscribers for whom a trigger gives the same bytes. Each member reads at its own pace, so none waits for another's
+ * filter or client. The first member to reach a trigger is its leader: it executes, and caches the result there.
  */
 export class Group {
   members = 0;
-  /** Executions under way. They have signals of their own, so that one member's leaving disturbs nobody. */
+  /** Each running execution has a signal of its own, so that its leader's leaving disturbs nobody. */
   readonly #running = new Set<Cancellation>();
-  /** Each member's latest execution that looked at its viewer, and so is that member's alone. */
-  #private: WeakMap<Member, Cancellation> | undefined;
+  /** Each member's latest execution that read its viewer, and so belongs to that member alone. */
+  #private: WeakMap<GroupMember, Cancellation> | undefined;
   readonly #rules: readonly Rule[];
-  readonly #outcomes: readonly boolean[];
+  readonly #roleOutcomes: readonly boolean[];
 
   /** `warn` hears why a result depends on the viewer. */
   constructor(
@@ -44,36 +42,44 @@ export class Group {
     private readonly onEmpty: () => void,
   ) {
     this.#rules = founder.prepared.survey.rules;
-    this.#outcomes = roleOutcomes(founder);
+    this.#roleOutcomes = roleOutcomes(founder);
   }
 
   /** The result, if another member has made it and it is ready. */
-  known(member: Member, occasion: Occasion): Payload | undefined {
-    const known = occasion.recall(this) as Outcome | undefined;
-    return known && !isThenable(known) && this.#fits(member.user) ? known : undefined;
+  knownResult(member: GroupMember, trigger: Trigger): Payload | undefined {
+    const result = trigger.cached(this);
+    return result instanceof Payload && this.#fits(member.user) ? result : undefined;
   }
 
-  /** A member's filter or policies are about to see the event. */
-  beforeAsking(occasion: Occasion): void {
-    if (occasion.recall(UNTOUCHED) === undefined) occasion.remember(UNTOUCHED, lookAt(occasion.event));
+  /** A promise while the shared execution of this trigger is running. It never rejects. */
+  whenExecuted(trigger: Trigger): Promise<unknown> | undefined {
+    const result = trigger.cached(this);
+    return result instanceof Promise ? result : undefined;
   }
 
-  /** Undefined, now or later, if the member must execute the event for itself. */
-  payloadFor(
-    member: Member,
-    occasion: Occasion,
-    rootAllowed: boolean | undefined,
+  /** To be called before a member's filter or policies see the event. */
+  rememberEvent(trigger: Trigger): void {
+    if (trigger.cached(EVENT_FINGERPRINT) === undefined)
+      trigger.cache(EVENT_FINGERPRINT, fingerprintOf(trigger.event));
+  }
+
+  /** Calls `execute` if the member is the leader. Gives undefined, now or later, if the member must execute alone. */
+  resultFor(
+    member: GroupMember,
+    trigger: Trigger,
+    execute: (scope: Scope) => MaybePromise<Payload>,
   ): MaybePromise<Payload | undefined> {
-    if (!this.#fits(member.user) || this.#isTouched(occasion)) return undefined;
-    const known = occasion.recall(this) as Outcome | undefined;
-    if (known !== undefined) return known ?? undefined;
-    // The member's own context function may have entered its user by now.
-    return detached(() => this.#lead(member, occasion, rootAllowed));
+    if (!this.#fits(member.user) || this.#eventWasChanged(trigger)) return undefined;
+    const result = trigger.cached(this) as SharedResult | undefined;
+    if (result === 'private') return undefined;
+    // The member's own `context` function may have entered a store with its user by now.
+    return result ?? detached(() => this.#lead(member, trigger, execute));
   }
 
-  leave(member: Member): void {
+  leave(member: GroupMember): void {
     this.#private?.get(member)?.cancel();
-    if (--this.members > 0) return;
+    this.members--;
+    if (this.members > 0) return;
     for (const cancellation of this.#running) cancellation.cancel();
     this.onEmpty();
   }
@@ -81,49 +87,81 @@ export class Group {
   /** False if the application has changed a user's roles in place, which nothing announces. */
   #fits(user: User | null): boolean {
     const rules = this.#rules;
-    for (let i = 0; i < rules.length; i++) if (hasRole(rules[i], user) !== this.#outcomes[i]) return false;
+    for (let i = 0; i < rules.length; i++)
+      if (hasRole(rules[i], user) !== this.#roleOutcomes[i]) return false;
     return true;
   }
 
-  #isTouched(occasion: Occasion): boolean {
-    const untouched = occasion.recall(UNTOUCHED) as Look | undefined;
-    if (untouched === undefined || !differ(untouched, lookAt(occasion.event))) return false;
+  #eventWasChanged(trigger: Trigger): boolean {
+    const before = trigger.cached(EVENT_FINGERPRINT) as Fingerprint | undefined;
+    if (before === undefined || !differ(before, fingerprintOf(trigger.event))) return false;
     this.warn('a write to the event');
     return true;
   }
 
-  #lead(member: Member, occasion: Occasion, rootAllowed: boolean | undefined): MaybePromise<Payload> {
-    let tellWaiting: (payload: Payload | undefined) => void = ignore;
-    // The slowest reader of the topic pins what its events remember, so a group of one leaves nothing there.
-    let decided = this.members === 1 && !occasion.lasts;
-    const decide = (payload: Payload | undefined): void => {
-      if (decided) return;
-      decided = true;
-      const shared =
-        payload && this.#fits(scope.user) && !this.#isTouched(occasion) ? payload.keep() : undefined;
-      occasion.remember(this, shared ?? null, shared?.json.length);
-      tellWaiting(shared);
-    };
+  #lead(
+    leader: GroupMember,
+    trigger: Trigger,
+    execute: (scope: Scope) => MaybePromise<Payload>,
+  ): MaybePromise<Payload> {
+    // The slowest reader of a topic pins what its events cache, so a group of one caches nothing there.
+    const followers = new Followers(this, trigger, this.members > 1 || trigger.kind === 'change');
     const cancellation = new Cancellation();
-    const scope = member.newScope(cancellation, (what) => {
+    const scope = leader.newScope(cancellation, (what) => {
       this.warn(what);
-      decide(undefined);
-      if (member.ended) cancellation.cancel();
-      else (this.#private ??= new WeakMap()).set(member, cancellation);
+      followers.settle(undefined);
+      this.#makePrivate(leader, cancellation);
     });
-    scope.rootAllowed = rootAllowed;
+    const share = (payload: Payload): void => {
+      if (followers.areSettled) return;
+      const isShareable = this.#fits(scope.user) && !this.#eventWasChanged(trigger);
+      followers.settle(isShareable ? payload : undefined);
+    };
 
-    const result = member.run(occasion.event, scope);
-    // No filter has run meanwhile, and what resolvers wrote without a look at the viewer is no note about one.
-    if (!decided && occasion.recall(UNTOUCHED)) occasion.remember(UNTOUCHED, lookAt(occasion.event));
+    const result = execute(scope);
+    // No filter has run meanwhile, and what resolvers wrote without reading the viewer is no note about one.
+    if (!followers.areSettled && trigger.cached(EVENT_FINGERPRINT))
+      trigger.cache(EVENT_FINGERPRINT, fingerprintOf(trigger.event));
     if (!isThenable(result)) {
-      decide(result);
+      share(result);
       return result;
     }
-    if (!decided) occasion.remember(this, new Promise((resolve) => (tellWaiting = resolve)));
+    followers.makeWait();
     this.#running.add(cancellation);
-    void result.then(decide, () => decide(undefined)).then(() => this.#running.delete(cancellation));
+    void result.then(share, () => followers.settle(undefined)).then(() => this.#running.delete(cancellation));
     return result;
+  }
+
+  #makePrivate(member: GroupMember, cancellation: Cancellation): void {
+    if (member.ended) return cancellation.cancel();
+    this.#private ??= new WeakMap();
+    this.#private.set(member, cancellation);
+  }
+}
+
+/** The members who reach a trigger after its leader. */
+class Followers {
+  areSettled: boolean;
+  #resolve: ((payload: Payload | undefined) => void) | undefined;
+
+  constructor(
+    private readonly group: Group,
+    private readonly trigger: Trigger,
+    areExpected: boolean,
+  ) {
+    this.areSettled = !areExpected;
+  }
+
+  makeWait(): void {
+    if (!this.areSettled) this.trigger.cache(this.group, new Promise((resolve) => (this.#resolve = resolve)));
+  }
+
+  /** Gives them the result, or undefined if each must execute alone. Only the first call counts. */
+  settle(payload: Payload | undefined): void {
+    if (this.areSettled) return;
+    this.areSettled = true;
+    this.trigger.cache(this.group, payload?.keep() ?? 'private', payload?.json.length);
+    this.#resolve?.(payload);
   }
 }
 

@@ -3,10 +3,12 @@ import type { Request } from '../../pipeline/request.js';
 import { usesOf } from '../../schema/directives.js';
 import type { Field } from '../../schema/fields.js';
 import type { Logger } from '../../support/logger.js';
+import type { Admission } from '../subscriber.js';
 import { Group, roleOutcomes } from './group.js';
 
 /** A server's groups. */
 export class Groups {
+  /** Each `@shared` field, with its schema coordinate. */
   readonly #sharedFields = new Map<Field, string>();
   readonly #warned = new Set<string>();
   readonly #byServices = new Map<unknown, Map<string, Group>>();
@@ -17,34 +19,35 @@ export class Groups {
     private readonly onEmpty: (group: Group) => void,
   ) {
     const root = schema.getSubscriptionType();
-    for (const field of Object.values(root?.getFields() ?? {})) {
-      if (usesOf(field, 'shared').length > 0) this.#sharedFields.set(field, `${root!.name}.${field.name}`);
+    if (!root) return;
+    for (const field of Object.values(root.getFields())) {
+      if (usesOf(field, 'shared').length > 0) this.#sharedFields.set(field, `${root.name}.${field.name}`);
     }
   }
 
-  /** Undefined unless the field is `@shared` and its source is the pub/sub's own. */
-  join(request: Request, field: Field, topics: readonly string[] | undefined): Group | undefined {
-    const place = this.#sharedFields.get(field);
-    const key = place === undefined || topics === undefined ? undefined : keyOf(request, topics);
-    if (place === undefined || key === undefined) return undefined;
-    const group = this.#find(request, key, place);
+  /** Undefined unless the field is `@shared` and its source is the pub/sub's own, which has `topics`. */
+  join(admission: Admission, topics: readonly string[] | undefined): Group | undefined {
+    const coordinate = this.#sharedFields.get(admission.root.field.definition);
+    if (coordinate === undefined || topics === undefined) return undefined;
+    const key = keyOf(admission, topics);
+    if (key === undefined) return undefined;
+    const { request } = admission;
+    const group = this.#byServices.get(request.services)?.get(key) ?? this.#create(request, key, coordinate);
     group.members++;
     return group;
   }
 
-  #find(request: Request, key: string, place: string): Group {
-    const { services } = request;
+  #create(founder: Request, key: string, coordinate: string): Group {
+    const { services } = founder;
     const groups = this.#byServices.get(services) ?? new Map<string, Group>();
-    let group = groups.get(key);
-    if (group === undefined) {
-      const forget = (): void => {
-        groups.delete(key);
-        this.onEmpty(group!);
-        if (groups.size === 0) this.#byServices.delete(services);
-      };
-      group = new Group(request, (what) => this.#warn(place, what), forget);
-      this.#byServices.set(services, groups.set(key, group));
-    }
+    const forget = (): void => {
+      groups.delete(key);
+      if (groups.size === 0) this.#byServices.delete(services);
+      this.onEmpty(group);
+    };
+    const group = new Group(founder, (what) => this.#warn(coordinate, what), forget);
+    groups.set(key, group);
+    this.#byServices.set(services, groups);
     return group;
   }
 
@@ -58,19 +61,25 @@ export class Groups {
   }
 }
 
-/** All that a result can depend on without a look at the viewer, `services` aside. */
-function keyOf(request: Request, topics: readonly string[]): string | undefined {
+/** All that a result can depend on without reading the viewer, `services` aside. */
+function keyOf(
+  { request, options, subscribeState }: Admission,
+  topics: readonly string[],
+): string | undefined {
   const { params, prepared, text, user } = request;
   const given = params.variables ?? {};
   const variables = prepared.operation.variableDefinitions?.map(({ variable: { name } }) =>
     Object.hasOwn(given, name.value) ? [given[name.value]] : [],
   );
-  const roles = roleOutcomes(request);
+  // An execution can notice that it reads what `subscribe` left on the context only if its leader has that key.
+  const inheritedKeys = Reflect.ownKeys(subscribeState?.fields ?? {}).map(String);
+  const source = [topics, options.kind, inheritedKeys];
+  const rights = [user !== null, roleOutcomes(request)];
   try {
     if (!isPlainJson(variables)) return undefined;
-    return JSON.stringify([topics, prepared.operation.name?.value, variables, user !== null, roles]) + text;
+    return JSON.stringify([source, prepared.operation.name?.value, variables, rights]) + text;
   } catch {
-    // A cycle, or a getter that throws.
+    // The variables have a cycle, or a getter that throws.
     return undefined;
   }
 }

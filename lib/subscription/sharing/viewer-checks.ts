@@ -1,78 +1,54 @@
-import { denial } from '../../auth/authorizer.js';
-import type { Rule } from '../../auth/rules.js';
-import type { Variables } from '../../execution/graphql-version.js';
-import type { Runner } from '../../pipeline/runner.js';
 import type { Scope } from '../../pipeline/scope.js';
-import type { Occasion } from '../../pubsub/trigger.js';
-import type { Filter } from '../../pubsub/source.js';
-import { type AsyncContext, currentContext } from '../../support/detached.js';
-import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
-import { differ, type Look, lookAt, lookAtContext, lookAtStores } from './mutation-detection.js';
-import type { RootField } from '../root-field.js';
+import { andThen, attempt, type MaybePromise } from '../../support/maybe-promise.js';
+import type { Subscriber } from '../subscriber.js';
+import {
+  differ,
+  type Fingerprint,
+  fingerprintOf,
+  fingerprintOfContext,
+  fingerprintOfStores,
+} from './mutation-detection.js';
 
-/** What is asked about one subscriber before an event is executed: its filter, and the policies that are never shared. */
-export class Inquiry {
-  /** Where the asking left a note that resolvers could read. Looked for only in a group. */
-  noted: string | undefined;
-  /** As the asking left it, for the execution to go on in. */
-  asyncContext: AsyncContext | undefined;
-  #before: { context: Look; stores: Look | undefined } | undefined;
+/** Notices when a member's filter or policies leave a note that resolvers could read. That member then executes alone. */
+export class ViewerChecks {
+  readonly #contextBefore: Fingerprint;
+  readonly #storesBefore: Fingerprint;
+  #argumentsChanged = false;
 
+  /** To be made just before the member's own code first sees `context`. */
   constructor(
-    readonly scope: Scope,
-    private readonly occasion: Occasion,
-    private readonly inGroup: boolean,
-  ) {}
+    private readonly scope: Scope,
+    private readonly context: object,
+  ) {
+    scope.usedInstance = false;
+    this.#contextBefore = fingerprintOfContext(context);
+    // Only `context` and `aroundExecution` can have entered a store so far.
+    this.#storesBefore = scope.isPlain ? [] : fingerprintOfStores();
+  }
 
-  /** Whether the filter lets the event pass. */
-  filter(filter: Filter | undefined): MaybePromise<boolean> {
+  /** Leaves the verdict on the scope, where the guard around the root field's resolver finds it. */
+  askRootPolicies(subscriber: Subscriber, event: unknown): MaybePromise<void> {
+    const { root } = subscriber;
     const { scope } = this;
-    return andThen(scope.context(), (context) => {
-      if (this.inGroup) {
-        scope.usedInstance = false;
-        this.#before = {
-          context: lookAtContext(context),
-          stores: scope.isPlain ? undefined : lookAtStores(),
-        };
-      }
-      const verdict = filter ? filter(this.occasion.event, context, this.occasion.topic) : true;
-      return andThen(verdict, (passed) => passed === true && this.#keepContext());
+    if (!root.hasPolicy) return;
+    const call = root.call(scope, subscriber.variables(), event);
+    const argumentsBefore = fingerprintOf(call.args);
+    const verdict = attempt<Scope['rootAllowed']>(
+      () => root.allows(scope, event, call),
+      (error) => ({ error }),
+    );
+    return andThen(verdict, (rootAllowed) => {
+      scope.rootAllowed = rootAllowed;
+      scope.rootArgs = call.args;
+      this.#argumentsChanged = differ(argumentsBefore, fingerprintOf(call.args));
     });
   }
 
-  /** Throws if a rule under `VALIDATION` denies. Outside a group, the root's own rules are left to its guard. */
-  policies(
-    runner: Runner,
-    rules: readonly Rule[],
-    root: RootField,
-    variables: () => Variables,
-  ): MaybePromise<boolean> {
-    const { scope } = this;
-    return andThen(runner.allows(rules, scope), (valid) => {
-      if (!valid) throw denial(scope.user);
-      if (!this.inGroup) return this.#keepContext();
-      if (!root.hasPolicy) return this.#findNotes();
-      const call = root.call(scope, variables(), this.occasion.event);
-      const args = lookAt(call.args);
-      return andThen(root.allows(scope, this.occasion.event, call), (allowed) => {
-        scope.rootAllowed = allowed;
-        scope.rootArgs = call.args;
-        if (differ(args, lookAt(call.args))) this.noted = 'the arguments';
-        return this.#findNotes();
-      });
-    });
-  }
-
-  #findNotes(): true {
-    const { context, stores = [] } = this.#before!;
-    const { scope } = this;
-    if (scope.usedInstance || differ(context, lookAtContext(scope.context()))) this.noted = 'the context';
-    else if (differ(stores, lookAtStores())) this.noted = 'an AsyncLocalStorage';
-    return this.#keepContext();
-  }
-
-  #keepContext(): true {
-    this.asyncContext = currentContext();
-    return true;
+  /** Names where a note was left, or gives undefined if none was. */
+  findNote(): string | undefined {
+    if (this.scope.usedInstance || differ(this.#contextBefore, fingerprintOfContext(this.context)))
+      return 'the context';
+    if (differ(this.#storesBefore, fingerprintOfStores())) return 'an AsyncLocalStorage';
+    return this.#argumentsChanged ? 'the arguments' : undefined;
   }
 }

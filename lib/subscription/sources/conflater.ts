@@ -1,197 +1,204 @@
 import type { GraphQLError } from 'graphql';
-import { estimateSize } from '../../support/estimate-size.js';
-import type { Occasion } from '../../pubsub/trigger.js';
-import { overflowError, type Queue, type Queues } from '../../pubsub/queue-budget.js';
-import type { Reading } from '../../pubsub/source.js';
+import { overflowError } from '../../pubsub/errors.js';
+import type { EventQueue, QueueBudget } from '../../pubsub/queue-budget.js';
+import type { Filter, SourceOptions } from '../../pubsub/source-options.js';
+import { LogEntry } from '../../pubsub/topic-log.js';
+import type { Trigger } from '../../pubsub/trigger.js';
 import { detached } from '../../support/detached.js';
-import { andThen, ignore, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
-import type { Bookmark } from './cursor-tracker.js';
-import type { Manner, Subscriber } from './source.js';
-import { type Waiting, WaitingRoom } from './conflation-queue.js';
+import { estimateSize } from '../../support/estimate-size.js';
+import { andThen, deferred, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
+import { passesFilter } from '../delivery/deliver.js';
+import type { DeliveryOptions } from '../delivery/delivery.js';
+import type { Subscriber } from '../subscriber.js';
+import { ConflationQueue } from './conflation-queue.js';
+import type { NumberedEvent } from './cursor-tracker.js';
 
-/** A reader is behind once an event has waited this many ticks. By the clock, a blocked event loop would be its fault. */
-const TICKS_OF_GRACE = 4;
-const TICK = 100;
-/** Or once this much waits for it. */
-const MAX_BURST_BYTES = 8 * 1024 * 1024;
+/** A client is behind once an event has waited this many ticks. A clock would blame it for a blocked event loop. */
+const MAX_WAIT_TICKS = 4;
+const TICK_MS = 100;
+/** A client is also behind once this much waits for it. */
+const MAX_WAITING_BYTES = 8 * 1024 * 1024;
 const BYTES_PER_ENTRY = 256;
-/** The key under which an event remembers its size. */
+/** The key under which an event caches its size. */
 const SIZE = {};
 
-/** Stands between a topic's log and a `latest` subscriber, so that the log never waits for the client. */
-export class Conflater implements Queue {
-  readonly #room = new WaitingRoom();
-  /** For each topic, the offset of the last event that was filtered out while others waited. */
-  #rejected: { bookmark: Bookmark; offsets: Map<number, number> } | undefined;
+type ChooseFilter = DeliveryOptions['filter'];
+
+/** The source that a conflater serves. */
+export interface ConflatedSource {
+  deliverEvent(event: NumberedEvent, filter?: ChooseFilter): MaybePromise<unknown>;
+  /** Moves the client's cursor past events that the filter rejected. */
+  skipTo(topicIndex: number, offset: number): void;
+  onEventsMissed(error: GraphQLError): void;
+}
+
+/** Stands between the topics' logs and a `latest` subscriber, so that the logs never wait for the client. */
+export class Conflater implements EventQueue {
+  readonly #queue = new ConflationQueue();
+  /** By topic, the offset of the last event that the filter rejected. A cursor may pass it once nothing waits. */
+  readonly #rejected = new Map<number, number>();
   /** The delivery that is under way, or the wait for the client. */
-  #working: Promise<void> | undefined;
-  #paused = false;
+  #work: Promise<void> | undefined;
+  #isPaused = false;
   #ticks = 0;
   #timer: NodeJS.Timeout | undefined;
+  /** Counts the calls of `clear`, so that an event whose filter was running meanwhile is dropped too. */
   #generation = 0;
 
   constructor(
     private readonly subscriber: Subscriber,
-    private readonly queues: Queues,
-    private readonly onOverflow: (error: GraphQLError) => void,
+    private readonly source: ConflatedSource,
+    private readonly budget: QueueBudget,
   ) {
     subscriber.operation.paced = true;
   }
 
-  /** A promise is for the filter and the key function, which see the events in order. */
-  accept(
-    occasion: Occasion,
-    index: number,
-    offset: number,
-    bookmark: Bookmark | undefined,
-  ): MaybePromise<void> {
+  /** The promise is for the filter and the key function, which must see the events in order. */
+  accept(event: NumberedEvent): MaybePromise<void> {
     const { subscriber } = this;
-    const { reading } = subscriber;
-    const event = { occasion, index, offset, bookmark };
+    const { options } = subscriber;
     const generation = this.#generation;
-    if (reading.filter && this.#isIdle) return this.#sendAtOnce(event);
+    if (options.filter && this.#isIdle) return this.#filterAndSend(event);
     // The filter comes first, or an event that it rejects could replace one that it passed.
-    return andThen(subscriber.wants(occasion), (wanted) =>
-      andThen(wanted && this.#keyOf(occasion), (key) => {
+    return andThen(passesFilter(subscriber, event.trigger), (passed) =>
+      andThen(passed && this.#keyOf(event.trigger), (key) => {
         if (generation !== this.#generation) return;
-        if (!wanted) this.#reject(event);
-        else if (!this.#isIdle) this.#keep(event, key, reading);
-        else this.#work(this.#send(event, reading.filter && passedUnder(reading)));
+        if (!passed) this.#reject(event);
+        else if (this.#isIdle) this.#await(this.source.deliverEvent(event, passedUnder(options)));
+        else this.#enqueue(event, key, options);
       }),
     );
   }
 
-  /** Undefined if nothing waits. */
-  whenEmpty(): Promise<void> | undefined {
-    return this.#working;
+  /** A promise while events wait or are being delivered. More may be left when it settles. */
+  whenWorkIsDone(): Promise<void> | undefined {
+    return this.#work;
   }
 
-  /** Sends nothing until `resume`. Settles once what is under way is done. */
+  /** Sends nothing until `resume`. Settles once the delivery that is under way is done. */
   pause(): Promise<void> | undefined {
-    this.#paused = true;
-    return this.#working;
+    this.#isPaused = true;
+    return this.#work;
   }
 
   resume(): void {
-    this.#paused = false;
-    this.#pump();
+    this.#isPaused = false;
+    this.#drain();
   }
 
   clear(): void {
     this.#generation++;
-    this.#rejected = undefined;
-    this.#room.clear();
-    this.#rest();
+    this.#rejected.clear();
+    this.#queue.clear();
+    this.#stopTicking();
   }
 
   weigh(): number {
-    return this.#room.bytes;
+    return this.#queue.bytes;
   }
 
   shed(error: GraphQLError): void {
-    if (this.#room.isBehind) this.onOverflow(error);
-    else this.#room.fallBehind();
+    if (this.#queue.isConflating) this.source.onEventsMissed(error);
+    else this.#queue.conflate();
   }
 
   get #isIdle(): boolean {
-    return (
-      !this.#working && !this.#paused && this.#room.size === 0 && !this.subscriber.operation.whenCaughtUp()
-    );
+    if (this.#work || this.#isPaused || this.#queue.size > 0) return false;
+    return this.subscriber.operation.isCaughtUp;
   }
 
-  #keyOf({ event }: Occasion): MaybePromise<unknown> {
-    const { latest } = this.subscriber.reading;
+  #keyOf({ event }: Trigger): MaybePromise<unknown> {
+    const { latest } = this.subscriber.options;
     return typeof latest === 'function' ? this.subscriber.call(() => latest(event)) : undefined;
   }
 
-  /** For a reader that keeps up, the filter is asked only once: as part of the delivery. */
-  #sendAtOnce(event: Numbered): MaybePromise<void> {
-    let isAsked = false;
-    let onAsked = ignore;
-    const asked = (verdict: unknown): unknown => ((isAsked = true), onAsked(), verdict);
-    const sent = this.#send(event, {
-      filter:
-        ({ filter }) =>
-        (...args) =>
-          andThen(filter ? filter(...args) : true, (verdict) =>
-            andThen(verdict === true && this.#keyOf(event.occasion), () => asked(verdict)),
-          ),
-    });
-    this.#work(sent);
-    if (isThenable(sent) && !isAsked) return new Promise<void>((resolve) => (onAsked = resolve));
+  /** For a client that keeps up, the filter is asked only once, as a step of the delivery. */
+  #filterAndSend(event: NumberedEvent): MaybePromise<void> {
+    const answered = deferred();
+    let isAnswered = false;
+    const noteAnswer = (verdict: unknown): MaybePromise<unknown> =>
+      andThen(verdict === true && this.#keyOf(event.trigger), () => {
+        isAnswered = true;
+        answered.resolve();
+        return verdict;
+      });
+    const chooseFilter: ChooseFilter =
+      ({ filter }) =>
+      (...args) =>
+        andThen(filter ? filter(...args) : true, noteAnswer);
+    const delivery = this.source.deliverEvent(event, chooseFilter);
+    this.#await(delivery);
+    if (isThenable(delivery) && !isAnswered) return answered.promise;
   }
 
-  #send({ occasion, index, offset, bookmark }: Numbered, manner: Manner | undefined): MaybePromise<unknown> {
-    const sent = this.subscriber.deliver(occasion, bookmark?.cursorAt(index, offset, occasion), manner);
-    return bookmark ? bookmark.pass(index, offset, sent) : sent;
+  #reject({ topicIndex, offset }: NumberedEvent): void {
+    this.#rejected.set(topicIndex, offset);
+    this.#drain();
   }
 
-  /** A cursor must not pass an event that still waits. */
-  #reject({ index, offset, bookmark }: Numbered): void {
-    if (!bookmark) return;
-    (this.#rejected ??= { bookmark, offsets: new Map() }).offsets.set(index, offset);
-    this.#pump();
-  }
-
-  #keep(event: Numbered, key: unknown, reading: Reading): void {
-    const room = this.#room;
-    const occasion = event.occasion.unlinked();
-    if (occasion.recall(SIZE) === undefined) occasion.remember(SIZE, estimateSize(occasion.event));
-    const bytes = BYTES_PER_ENTRY + (occasion.recall(SIZE) as number);
-    room.add({ ...event, occasion, key, reading, bytes, since: this.#ticks });
-    const { limits } = this.queues;
-    if (room.bytes > MAX_BURST_BYTES || room.size > limits.maxQueuedEvents) room.fallBehind();
-    if (room.keys > limits.maxQueuedEvents) return this.onOverflow(overflowError(limits));
-    this.#timer ??= detached(() => setInterval(() => this.#tick(), TICK).unref());
-    this.queues.report(this, room.bytes);
-    this.#pump();
+  #enqueue(event: NumberedEvent, key: unknown, filteredUnder: SourceOptions): void {
+    const queue = this.#queue;
+    const { limits } = this.budget;
+    const trigger = event.trigger instanceof LogEntry ? event.trigger.unlinked() : event.trigger;
+    queue.add({ ...event, trigger, key, filteredUnder, bytes: sizeOf(trigger), queuedAt: this.#ticks });
+    if (queue.bytes > MAX_WAITING_BYTES || queue.size > limits.maxQueuedEvents) queue.conflate();
+    if (queue.keys > limits.maxQueuedEvents)
+      return this.source.onEventsMissed(overflowError(limits, 'maxQueuedEvents'));
+    this.#timer ??= detached(() => setInterval(() => this.#tick(), TICK_MS).unref());
+    this.budget.report(this, queue.bytes);
+    this.#drain();
   }
 
   #tick(): void {
-    if (++this.#ticks - (this.#room.oldest?.since ?? Infinity) > TICKS_OF_GRACE) this.#room.fallBehind();
+    this.#ticks++;
+    const queuedAt = this.#queue.oldest?.queuedAt ?? Infinity;
+    if (this.#ticks - queuedAt > MAX_WAIT_TICKS) this.#queue.conflate();
   }
 
-  #work(pending: MaybePromise<unknown>): void {
+  #drain(): void {
+    while (!this.#work && !this.#isPaused && this.#queue.size > 0) {
+      // Once its turn has come, the subscription sends one event, even if others have filled the socket again.
+      this.#await(andThen(this.subscriber.operation.whenCaughtUp(), () => this.#sendOldest()));
+    }
+    if (this.#work || this.#queue.size > 0) return;
+    this.#stopTicking();
+    for (const [topicIndex, offset] of this.#rejected) this.source.skipTo(topicIndex, offset);
+    this.#rejected.clear();
+  }
+
+  #sendOldest(): MaybePromise<unknown> {
+    const event = this.#isPaused ? undefined : this.#queue.take();
+    return event && this.source.deliverEvent(event, passedUnder(event.filteredUnder));
+  }
+
+  #await(pending: MaybePromise<unknown>): void {
     if (!isThenable(pending)) return;
-    this.#working = Promise.resolve(pending)
-      .then(() => {
-        this.#working = undefined;
-        this.#pump();
-      })
+    const goOn = (): void => {
+      this.#work = undefined;
+      this.#drain();
+    };
+    this.#work = Promise.resolve(pending)
+      .then(goOn)
       .catch((error: unknown) => this.subscriber.fail(error));
   }
 
-  #pump(): void {
-    const { operation } = this.subscriber;
-    while (!this.#working && !this.#paused && this.#room.size > 0) {
-      const wait = operation.whenCaughtUp();
-      const next = wait ? undefined : this.#room.take();
-      this.#work(next ? this.#send(next, passedUnder(next.reading)) : wait);
-    }
-    if (this.#working || this.#room.size > 0) return;
-    this.#rest();
-    const { bookmark, offsets = [] } = this.#rejected ?? {};
-    this.#rejected = undefined;
-    for (const [index, offset] of offsets)
-      if (offset > bookmark!.offsets[index]) void bookmark!.pass(index, offset, false);
-  }
-
-  #rest(): void {
+  #stopTicking(): void {
     if (this.#timer === undefined) return;
     clearInterval(this.#timer);
     this.#timer = undefined;
-    this.queues.report(this, 0);
+    this.budget.report(this, 0);
   }
 }
 
-type Numbered = Pick<Waiting, 'occasion' | 'index' | 'offset' | 'bookmark'>;
+function sizeOf(trigger: Trigger): number {
+  if (trigger.cached(SIZE) === undefined) trigger.cache(SIZE, BYTES_PER_ENTRY + estimateSize(trigger.event));
+  return trigger.cached(SIZE) as number;
+}
 
 /** The filter is called again, for what it notes on the context. Its first answer stands, unless the rights changed. */
-function passedUnder(earlier: Reading): Manner {
-  return {
-    filter(reading) {
-      const { filter } = reading;
-      return filter && reading === earlier ? (...args) => andThen(filter(...args), () => true) : filter;
-    },
+function passedUnder(earlier: SourceOptions): ChooseFilter {
+  return (options): Filter | undefined => {
+    const { filter } = options;
+    return filter && options === earlier ? (...args) => andThen(filter(...args), () => true) : filter;
   };
 }

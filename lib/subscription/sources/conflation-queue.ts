@@ -1,33 +1,28 @@
-import type { Occasion } from '../../pubsub/trigger.js';
-import type { Reading } from '../../pubsub/source.js';
-import { type ListNode, LinkedList } from '../../support/linked-list.js';
-import type { Bookmark } from './cursor-tracker.js';
+import type { SourceOptions } from '../../pubsub/source-options.js';
+import { LinkedList, type ListNode } from '../../support/linked-list.js';
+import type { NumberedEvent } from './cursor-tracker.js';
 
-export interface Waiting {
-  readonly occasion: Occasion;
-  /** Which of the subscriber's topics it is from, and its offset there. */
-  readonly index: number;
-  readonly offset: number;
-  readonly bookmark: Bookmark | undefined;
+export interface WaitingEvent extends NumberedEvent {
   readonly key: unknown;
-  /** Under which its filter passed it. */
-  readonly reading: Reading;
+  /** The options whose filter passed the event. */
+  readonly filteredUnder: SourceOptions;
   readonly bytes: number;
-  readonly since: number;
+  /** The conflater's count of ticks when the event came. */
+  readonly queuedAt: number;
 }
 
 /**
- * The events that wait for one `latest` reader, in the order they came. Once it is behind, an event replaces the one
- * of its topic and key. They leave in rounds, or a busy key would be pushed to the back for ever.
+ * The events that wait for one `latest` subscriber, in the order they came. Once the client is behind, an event replaces
+ * the one of its topic and key. Events leave in rounds, or a busy key would be pushed to the back for ever.
  */
-export class WaitingRoom {
-  isBehind = false;
+export class ConflationQueue {
+  isConflating = false;
   bytes = 0;
   /** The round that is being sent. Nothing in it is replaced. */
-  #leaving = new LinkedList<Waiting>();
-  #arriving = new LinkedList<Waiting>();
-  /** By topic and key, those of `#arriving`. Kept only while it is behind. */
-  #byKey: Map<unknown, ListNode<Waiting>>[] = [];
+  #leaving = new LinkedList<WaitingEvent>();
+  #arriving = new LinkedList<WaitingEvent>();
+  /** The events of `#arriving`, by topic and key. Kept only while the queue conflates. */
+  #byKey: Map<unknown, ListNode<WaitingEvent>>[] = [];
 
   get size(): number {
     return this.#leaving.size + this.#arriving.size;
@@ -35,41 +30,43 @@ export class WaitingRoom {
 
   /** How many different keys are known to wait. */
   get keys(): number {
-    return this.isBehind ? this.#arriving.size : 0;
+    return this.isConflating ? this.#arriving.size : 0;
   }
 
-  get oldest(): Waiting | undefined {
+  get oldest(): WaitingEvent | undefined {
     return this.#leaving.first ?? this.#arriving.first;
   }
 
-  add(waiting: Waiting): void {
-    const listNode = this.#arriving.add(waiting);
-    this.bytes += waiting.bytes;
-    if (!this.isBehind) return;
-    const keys = (this.#byKey[waiting.index] ??= new Map());
-    const replaced = keys.get(waiting.key);
-    keys.set(waiting.key, listNode);
+  add(event: WaitingEvent): void {
+    const node = this.#arriving.add(event);
+    this.bytes += event.bytes;
+    if (!this.isConflating) return;
+    this.#byKey[event.topicIndex] ??= new Map();
+    const nodes = this.#byKey[event.topicIndex];
+    const replaced = nodes.get(event.key);
+    nodes.set(event.key, node);
     replaced?.remove();
     this.bytes -= replaced?.item.bytes ?? 0;
   }
 
-  take(): Waiting {
+  take(): WaitingEvent | undefined {
     if (this.#leaving.size === 0) {
       [this.#leaving, this.#arriving] = [this.#arriving, this.#leaving];
       this.#byKey = [];
     }
-    const waiting = this.#leaving.shift()!;
-    this.bytes -= waiting.bytes;
-    if (this.size === 0) this.isBehind = false;
-    return waiting;
+    const event = this.#leaving.shift();
+    this.bytes -= event?.bytes ?? 0;
+    if (this.size === 0) this.isConflating = false;
+    return event;
   }
 
-  fallBehind(): void {
-    if (this.isBehind) return;
-    const all = [...this.#leaving, ...this.#arriving];
+  /** Keeps only the latest event of each key, from now until the queue is empty. */
+  conflate(): void {
+    if (this.isConflating) return;
+    const events = [...this.#leaving, ...this.#arriving];
     this.clear();
-    this.isBehind = all.length > 0;
-    for (const waiting of all) this.add(waiting);
+    this.isConflating = events.length > 0;
+    for (const event of events) this.add(event);
   }
 
   clear(): void {
@@ -77,6 +74,6 @@ export class WaitingRoom {
     this.#arriving = new LinkedList();
     this.#byKey = [];
     this.bytes = 0;
-    this.isBehind = false;
+    this.isConflating = false;
   }
 }

@@ -1,116 +1,144 @@
 import type { User } from '../../auth/user.js';
+import type { HistoryLimits, TopicHead } from '../../broker/broker.js';
 import type { Operation } from '../../pipeline/operation.js';
-import type { HistoryLimits } from '../../broker/broker.js';
 import { CursorSigner, JointCursorSigner } from '../../pubsub/cursor.js';
-import type { Occasion } from '../../pubsub/trigger.js';
-import type { Place } from '../../pubsub/topic-readers.js';
+import type { TopicReaders } from '../../pubsub/topic-readers.js';
+import type { Trigger } from '../../pubsub/trigger.js';
 import { setBoundedTimeout } from '../../support/deadlines.js';
 import { detached } from '../../support/detached.js';
-import { isThenable, type MaybePromise } from '../../support/maybe-promise.js';
 
-/** How much of the history's length or age a client's cursor may fall behind before it gets a new one. */
-const SLACK = 0.25;
-/** The key under which an event remembers the half of a cursor that is the same for all its subscribers. */
+/** How much of the history's length or age a client's cursor may fall behind before the client gets a new one. */
+const MAX_DRIFT = 0.25;
+/** The key under which an event caches the half of a cursor that is the same for all its subscribers. */
 const STAMP = {};
 
-/** Writes a cursor. `occasion` is the event at those offsets, if there is one. */
-type Sign = (offsets: readonly number[], occasion?: Occasion) => string;
+/** An event, with its place in the subscriber's topics. */
+export interface NumberedEvent {
+  readonly trigger: Trigger;
+  readonly topicIndex: number;
+  readonly offset: number;
+}
 
-/** How far a client has read its topics. While its filter is quiet, it is sent cursors so that it does not age out. */
-export class Bookmark {
-  /** Events that were passed since the last cursor that the client got. */
-  #untold = 0;
+/** Writes a cursor. `trigger` is the event at those offsets, if there is one. */
+type Sign = (offsets: readonly number[], trigger?: Trigger) => string;
+
+interface Start {
+  readonly signerFor: (holder: User | null) => Sign;
+  readonly offsets: number[];
+}
+
+/** How far a client has read its topics. While its filter passes nothing, it is sent cursors so that it can still resume. */
+export class CursorTracker {
+  /** For each topic, the offset of the last event that was sent or filtered out. */
+  readonly offsets: number[];
+  readonly #signerFor: Start['signerFor'];
   #sign: Sign;
+  #eventsSinceCursor = 0;
   #timer: NodeJS.Timeout | undefined;
-  #closed = false;
+  #isClosed = false;
 
   private constructor(
     private readonly operation: Operation,
     private readonly history: HistoryLimits,
-    private readonly signFor: Start['signFor'],
-    user: User | null,
-    /** For each topic, that of the last event that was sent or filtered out. */
-    readonly offsets: number[],
+    start: Start,
+    holder: User | null,
   ) {
-    this.#sign = signFor(user);
+    this.offsets = start.offsets;
+    this.#signerFor = start.signerFor;
+    this.#sign = start.signerFor(holder);
   }
 
-  /** At the cursor, or without one at the place itself. Undefined without a history, or if the cursor is no good. */
-  static open(operation: Operation, place: Place, user: User | null, cursor?: string): Bookmark | undefined {
-    const { history } = place.hub;
-    const start = history && (place.topics.length === 1 ? inOneTopic : inSeveral)(place, user, cursor);
-    return start && new Bookmark(operation, history!, start.signFor, user, start.offsets);
+  /** Starts at `cursor`, or else where the readers are. Undefined without a history, or if the cursor is no good. */
+  static open(
+    operation: Operation,
+    { hub, topics, heads }: TopicReaders,
+    holder: User | null,
+    cursor?: string,
+  ): CursorTracker | undefined {
+    if (hub.history === undefined) return undefined;
+    const start =
+      topics.length === 1
+        ? startInOneTopic(topics[0], heads[0], holder, cursor)
+        : startInSeveralTopics(topics, heads, holder, cursor);
+    return start && new CursorTracker(operation, hub.history, start, holder);
   }
 
-  /** Its cursors are this user's from now on. The first of them is the caller's to send. */
-  passTo(user: User | null): void {
-    this.#sign = this.signFor(user);
-    this.#untold = 0;
+  /** Only this holder can resume from the cursors that follow. The caller must send the first of them. */
+  signFor(holder: User | null): void {
+    this.#sign = this.#signerFor(holder);
+    this.#eventsSinceCursor = 0;
   }
 
   cursor(): string {
     return this.#sign(this.offsets);
   }
 
-  /** The cursor that goes with an event of the topic at `index`. */
-  cursorAt(index: number, offset: number, occasion: Occasion): string {
-    return this.#sign(this.offsets.with(index, offset), occasion);
+  cursorAt({ trigger, topicIndex, offset }: NumberedEvent): string {
+    return this.#sign(this.offsets.with(topicIndex, offset), trigger);
   }
 
-  /** `sent` says whether the client got the event, and its cursor with it. */
-  pass(index: number, offset: number, sent: MaybePromise<boolean>): MaybePromise<void> {
-    if (isThenable(sent)) return sent.then((late) => this.pass(index, offset, late));
-    this.#untold = sent ? 0 : this.#untold + offset - this.offsets[index];
-    this.offsets[index] = offset;
-    if (sent || this.#closed) return;
-    if (this.#untold >= this.history.size * SLACK) this.#tell();
-    else this.#timer ??= detached(() => setBoundedTimeout(() => this.#tell(), this.history.ttl * SLACK));
+  /** `wasSent` says whether the client got the event, and its cursor with it. */
+  advance(topicIndex: number, offset: number, wasSent: boolean): void {
+    this.#eventsSinceCursor = wasSent ? 0 : this.#eventsSinceCursor + offset - this.offsets[topicIndex];
+    this.offsets[topicIndex] = offset;
+    if (wasSent || this.#isClosed) return;
+    const { size, ttl } = this.history;
+    if (this.#eventsSinceCursor >= size * MAX_DRIFT) this.#sendCursor();
+    else this.#timer ??= detached(() => setBoundedTimeout(() => this.#sendCursor(), ttl * MAX_DRIFT));
   }
 
   close(): void {
-    this.#closed = true;
+    this.#isClosed = true;
     clearTimeout(this.#timer);
   }
 
-  #tell(): void {
+  #sendCursor(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    if (this.#untold === 0 || !this.operation.mayDeliver()) return;
-    this.#untold = 0;
+    if (this.#eventsSinceCursor === 0 || !this.operation.mayDeliver()) return;
+    this.#eventsSinceCursor = 0;
     this.operation.sendCursor(this.cursor());
   }
 }
 
-interface Start {
-  readonly signFor: (user: User | null) => Sign;
-  readonly offsets: number[];
-}
-
-function inOneTopic(place: Place, user: User | null, cursor: string | undefined): Start | undefined {
-  const signer = new CursorSigner(place.topics[0], place.readers[0].topic.origin!);
-  const here = place.offsetIn(0);
-  const start = cursor === undefined ? { offset: here, joined: here } : signer.read(cursor, user);
+function startInOneTopic(
+  topic: string,
+  head: TopicHead,
+  user: User | null,
+  cursor: string | undefined,
+): Start | undefined {
+  const signer = new CursorSigner(topic, head);
+  const start =
+    cursor === undefined ? { offset: head.offset, joined: head.offset } : signer.read(cursor, user);
   if (!start) return undefined;
-  function signFor(holder: User | null): Sign {
-    const ticket = signer.ticket(holder, start!.joined);
-    return ([offset], occasion) => {
-      let stamp = occasion?.recall(STAMP) as string | undefined;
-      if (stamp === undefined) occasion?.remember(STAMP, (stamp = signer.stamp(offset)));
-      return (stamp ?? signer.stamp(offset)) + ticket;
-    };
-  }
-  return { signFor, offsets: [start.offset] };
+  const signerFor = (holder: User | null): Sign => {
+    const ticket = signer.ticket(holder, start.joined);
+    return ([offset], trigger) => stampOf(signer, offset, trigger) + ticket;
+  };
+  return { signerFor, offsets: [start.offset] };
 }
 
-function inSeveral(place: Place, user: User | null, cursor: string | undefined): Start | undefined {
-  const heads = place.readers.map(({ topic }) => topic.origin!);
-  const signerFor = (holder: User | null): JointCursorSigner =>
-    new JointCursorSigner(place.topics, heads, holder);
-  function signFor(holder: User | null): Sign {
-    const signer = signerFor(holder);
+function stampOf(signer: CursorSigner, offset: number, trigger: Trigger | undefined): string {
+  const cached = trigger?.cached(STAMP) as string | undefined;
+  if (cached !== undefined) return cached;
+  const stamp = signer.stamp(offset);
+  trigger?.cache(STAMP, stamp);
+  return stamp;
+}
+
+function startInSeveralTopics(
+  topics: readonly string[],
+  heads: readonly TopicHead[],
+  user: User | null,
+  cursor: string | undefined,
+): Start | undefined {
+  const signerFor = (holder: User | null): Sign => {
+    const signer = new JointCursorSigner(topics, heads, holder);
     return (offsets) => signer.write(offsets);
-  }
+  };
   const offsets =
-    cursor === undefined ? heads.map((_, index) => place.offsetIn(index)) : signerFor(user).read(cursor);
-  return offsets && { signFor, offsets };
+    cursor === undefined
+      ? heads.map((head) => head.offset)
+      : new JointCursorSigner(topics, heads, user).read(cursor);
+  return offsets && { signerFor, offsets };
 }

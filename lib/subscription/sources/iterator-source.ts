@@ -1,101 +1,111 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Hub } from '../../pubsub/hub.js';
-import { Occasion } from '../../pubsub/trigger.js';
-import { type Pulled, type Puller, pullFor } from '../../pubsub/source-owner.js';
-import type { Source } from '../../pubsub/source.js';
-import { eventsLost } from '../../pubsub/topic-log.js';
+import { eventsLost } from '../../pubsub/errors.js';
+import type { PubSubSource } from '../../pubsub/source.js';
+import { type OwnedSource, pullAs, type SourceOwner } from '../../pubsub/source-owner.js';
+import { Trigger } from '../../pubsub/trigger.js';
 import { detached } from '../../support/detached.js';
 import type { Logger } from '../../support/logger.js';
 import { attempt, type MaybePromise } from '../../support/maybe-promise.js';
-import type { Feed, Subscriber } from './source.js';
+import { deliver } from '../delivery/deliver.js';
+import type { Subscriber } from '../subscriber.js';
+import type { SubscriptionSource } from './source.js';
 
 /** An iterator that never waits would hold the event loop for good. */
 const PULLS_PER_TURN = 256;
 
-export interface IteratorHost {
+export interface IteratorSourceOptions {
+  /** The pub/sub sources that the `subscribe` resolver made. */
+  readonly opened: readonly PubSubSource[];
+  readonly wantsCursor: boolean;
   readonly logger: Logger;
-  /** Hears of each pub/sub that the iterator reads from. */
-  notice(hub: Hub): void;
+  /** Hears of each pub/sub source that the iterator makes or reads. Throws if there is no room for its topics. */
+  admitSource(source: OwnedSource): void;
 }
 
-/** Feeds a subscription from any async iterable, no faster than its client reads. */
-export class IteratorFeed implements Feed, Puller {
-  readonly place = undefined;
-  readonly #held = new Set<Pulled>();
-  /** Undefined once it has ended or been returned. */
+/** Delivers the values of any async iterable, no faster than the client reads. */
+export class IteratorSource implements SubscriptionSource, SourceOwner {
+  readonly #held = new Set<OwnedSource>();
+  /** Undefined once the iterator has ended or been returned. */
   #iterator: AsyncIterator<unknown> | undefined;
 
-  /** `opened` are the sources that the `subscribe` resolver made. */
   constructor(
     private readonly subscriber: Subscriber,
-    source: AsyncIterable<unknown>,
-    private readonly opened: readonly Source[],
-    private readonly wantsCursor: boolean,
-    private readonly host: IteratorHost,
+    iterable: AsyncIterable<unknown>,
+    private readonly options: IteratorSourceOptions,
   ) {
-    this.#iterator = source[Symbol.asyncIterator]();
+    this.#iterator = iterable[Symbol.asyncIterator]();
   }
 
   get ended(): boolean {
-    return this.subscriber.operation.ended;
+    return this.subscriber.ended;
+  }
+
+  start(): void {
+    const { subscriber } = this;
+    subscriber.goLive();
+    if (this.options.wantsCursor) subscriber.operation.sendCursor(null);
+    this.#pump().catch((error: unknown) => subscriber.fail(error));
+  }
+
+  /** An iterator has no place in a topic that another could take over. */
+  canFollow(): boolean {
+    return false;
+  }
+
+  follow(): void {}
+
+  close(): void {
+    const iterator = this.#iterator;
+    this.#iterator = undefined;
+    if (iterator) returnQuietly(() => iterator, this.options.logger);
+    for (const source of this.#held) source.return();
+    for (const source of this.options.opened)
+      source.closeIfUnread(eventsLost('the subscription that it was opened for ended'));
   }
 
   withContext<T>(use: (context: unknown) => MaybePromise<T>): MaybePromise<T> {
     return this.subscriber.withContext(use);
   }
 
-  hold(source: Pulled): void {
-    this.host.notice(source.hub);
+  hold(source: OwnedSource): void {
+    try {
+      this.options.admitSource(source);
+    } catch (error) {
+      this.subscriber.fail(error);
+    }
     if (this.ended) source.return();
     else this.#held.add(source);
   }
 
-  letGo(source: Pulled): void {
+  release(source: OwnedSource): void {
     this.#held.delete(source);
   }
 
-  start(): void {
-    this.subscriber.goLive();
-    if (this.wantsCursor) this.subscriber.operation.sendCursor(null);
-    this.#pump().catch((error: unknown) => this.subscriber.fail(error));
-  }
-
-  rightsChanged(): void {}
-
-  close(): void {
-    const iterator = this.#iterator;
-    this.#iterator = undefined;
-    if (iterator) quietly(() => iterator.return?.(), this.host.logger);
-    for (const source of this.#held) source.return();
-    for (const source of this.opened)
-      source.closeIfUnread(eventsLost('the subscription that it was opened for ended'));
-  }
-
   async #pump(): Promise<void> {
-    const { operation } = this.subscriber;
+    const { subscriber } = this;
     for (let pulls = 1; this.#iterator; pulls++) {
       const iterator = this.#iterator;
-      const step = await detached(() => pullFor(this, () => iterator.next()));
-      if (operation.ended) return;
+      const step = await detached(() => pullAs(this, () => iterator.next()));
+      if (subscriber.ended) return;
       if (step.done) {
         this.#iterator = undefined;
-        return operation.complete();
+        return subscriber.operation.complete();
       }
-      await this.subscriber.deliver(new Occasion(step.value), undefined);
+      await deliver(subscriber, new Trigger('event', step.value));
       if (pulls % PULLS_PER_TURN === 0) await nextTurn();
-      await operation.whenWritable();
+      await subscriber.operation.whenWritable();
     }
   }
 }
 
-/** Returns a source that nobody will read. */
-export function discard(source: AsyncIterable<unknown>, logger: Logger): void {
-  quietly(() => source[Symbol.asyncIterator]().return?.(), logger);
+/** Returns an iterable that nobody will read. */
+export function discard(iterable: AsyncIterable<unknown>, logger: Logger): void {
+  returnQuietly(() => iterable[Symbol.asyncIterator](), logger);
 }
 
-function quietly(close: () => unknown, logger: Logger): void {
-  void attempt(
-    () => detached(close),
+function returnQuietly(getIterator: () => AsyncIterator<unknown>, logger: Logger): void {
+  void attempt<unknown>(
+    () => detached(() => getIterator().return?.()),
     (err) => logger.error({ err }, "A subscription's source threw as it was returned."),
   );
 }

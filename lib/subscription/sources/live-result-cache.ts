@@ -1,47 +1,42 @@
 import { LRUCache } from 'lru-cache';
-import { Occasion } from '../../pubsub/trigger.js';
-import { now } from '../../pubsub/topic-log.js';
+import type { MemoryAccount } from '../../pubsub/hub.js';
 
-/** What the current results of all groups may weigh together. One that is let go is made again for the next joiner. */
-const MAX_KEPT_BYTES = 64 * 1024 * 1024;
+/** How much of `maxSubscriptionBytes` the cache may take, and how much it may take with no such limit. */
+const SHARE_OF_BUDGET = 0.25;
+const MAX_BYTES = 1024 * 1024 * 1024;
 
-/** One execution of a `live` field, for a group or for one subscriber. */
-export interface Round {
-  readonly occasion: Occasion;
-  /** It shows every change up to this moment, by `now`. */
-  readonly version: number;
-  /** The throttle counts from here. */
-  startedAt: number;
-  /** Its result has errors, which may pass, so it is not current for a joiner. */
-  failed: boolean;
+/** Something that holds a result which can be made again. */
+export interface CachedResult {
+  evict(): void;
 }
 
-/** The latest round of each group, and of each subscriber that has none. */
-export class Rounds {
-  readonly #latest = new WeakMap<object, Round>();
-  readonly #kept = new LRUCache<Occasion, number>({
-    maxSize: MAX_KEPT_BYTES,
-    sizeCalculation: (bytes) => bytes,
-    dispose: (_, occasion, reason) => reason === 'evict' && occasion.forget(),
-  });
+/** The live results that are kept for members who have yet to take them. The least recent goes first. */
+export class LiveResultCache {
+  readonly #sizes: LRUCache<CachedResult, number>;
 
-  latestOf(owner: object): Round | undefined {
-    return this.#latest.get(owner);
+  constructor(
+    private readonly budget: MemoryAccount,
+    maxSubscriptionBytes: number,
+  ) {
+    this.#sizes = new LRUCache({
+      maxSize: Math.ceil(Math.min(maxSubscriptionBytes * SHARE_OF_BUDGET, MAX_BYTES)),
+      sizeCalculation: (bytes) => bytes,
+      dispose: (bytes, result, reason) => {
+        budget.charge(-bytes);
+        if (reason === 'evict') result.evict();
+      },
+    });
   }
 
-  begin(owner: object): Round {
-    this.end(owner);
-    const add = (bytes: number): unknown =>
-      this.#latest.get(owner) === round && this.#kept.set(round.occasion, bytes);
-    const occasion = new Occasion(undefined, undefined, { add }, true);
-    const round: Round = { occasion, version: now(), startedAt: performance.now(), failed: false };
-    this.#latest.set(owner, round);
-    return round;
+  /** A result that is larger than the whole cache pushes all others out, and stays until the next one comes. */
+  keep(result: CachedResult, bytes: number): void {
+    const size = Math.min(bytes, this.#sizes.maxSize);
+    this.#sizes.delete(result);
+    this.#sizes.set(result, size);
+    this.budget.charge(size);
   }
 
-  end(owner: object): void {
-    const round = this.#latest.get(owner);
-    if (round) this.#kept.delete(round.occasion);
-    this.#latest.delete(owner);
+  release(result: CachedResult): void {
+    this.#sizes.delete(result);
   }
 }

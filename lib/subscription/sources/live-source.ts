@@ -1,172 +1,219 @@
 import { createHash } from 'node:crypto';
 import type { Payload } from '../../../protocol/payload.js';
-import type { Place } from '../../pubsub/topic-readers.js';
-import { type Consumer, isOutage } from '../../pubsub/topic-log.js';
-import { setBoundedTimeout } from '../../support/deadlines.js';
-import { detached } from '../../support/detached.js';
+import { tick } from '../../pubsub/clock.js';
+import type { PubSubSource } from '../../pubsub/source.js';
+import type { LogEntry } from '../../pubsub/topic-log.js';
+import type { TopicConsumer, TopicReaders } from '../../pubsub/topic-readers.js';
 import { andThen, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
-import { Slices } from '../../support/slices.js';
-import type { Feed, Manner, Subscriber } from './source.js';
-import type { Round, Rounds } from './live-result-cache.js';
+import { type SlicedTask, Slices } from '../../support/slices.js';
+import { deliver, passesFilter } from '../delivery/deliver.js';
+import type { DeliveryOptions } from '../delivery/delivery.js';
+import type { Subscriber } from '../subscriber.js';
+import type { LiveSchedule, LiveSchedules, LiveTrigger } from './live-schedule.js';
+import { haveSameTopics, type SubscriptionSource } from './source.js';
 
-const NOTHING_SEEN = -1;
-
-/** The events of one turn cause one execution, and thousands of subscribers take several turns. */
-const executions = new Slices(setImmediate);
+/** The changes of one turn cause one execution, and thousands of subscribers take several turns. */
+const refreshes = new Slices(setImmediate);
 const digests = new WeakMap<Payload, string>();
 
-/** Executes a field again whenever its topics say that the state has changed, and sends what differs from the last. */
-export class LiveFeed implements Feed, Consumer, Manner {
-  /** By the topics' clock: the last change that concerns it, and the version of the last round that it took. */
-  #needed = 0;
-  #seen = NOTHING_SEEN;
-  /** Whatever it has missed, its next round makes up for. */
-  #stage: 'joining' | 'rejoining' | 'joined' = 'joining';
-  #asking = false;
-  /** A round is scheduled, waits for the throttle or the client, or is under way. */
-  #busy = false;
-  #timer: NodeJS.Timeout | undefined;
-  #round: Round | undefined;
-  /** Of the last result that was sent, and of the one on its way. */
+/** Executes a field again whenever its state has changed, and sends each result that differs from the last. */
+export class LiveSource implements SubscriptionSource, TopicConsumer, SlicedTask, DeliveryOptions {
+  readonly recoversFromGaps = true;
+  /** The latest change in the topics that concerns this subscriber, by the logical clock. */
+  #changedAt = 0;
+  /** The version of the result that the client has; undefined until it has one under its present rights. */
+  #shownVersion: number | undefined;
+  /** The version that the next result must have. It stays put while that is awaited, so steady changes starve nobody. */
+  #wantedVersion: number | undefined;
+  #isRefreshing = false;
+  #isFiltering = false;
+  /** The schedule of the group if the last result was shared, or else `#ownSchedule`. */
+  #watched: LiveSchedule | undefined;
+  #ownSchedule: LiveSchedule | undefined;
   #sentDigest: string | undefined;
-  #digest: string | undefined;
 
   constructor(
     private readonly subscriber: Subscriber,
-    readonly place: Place,
+    private readers: TopicReaders,
     private readonly wantsCursor: boolean,
-    private readonly rounds: Rounds,
+    private readonly schedules: LiveSchedules,
   ) {
     subscriber.operation.paced = true;
-    place.claim(this);
+    subscriber.operation.resend = () => this.#resend();
   }
 
   start(): void {
+    this.readers.claim(this);
     this.wake();
   }
 
-  rightsChanged(): void {
-    this.rounds.end(this);
-    this.#seen = NOTHING_SEEN;
-    this.#schedule();
+  /** A live field has no place in its topics to lose, so the topics may differ. */
+  canFollow(next: PubSubSource): boolean {
+    return next.options.kind === 'live';
+  }
+
+  follow(next: PubSubSource): void {
+    this.#changedAt = tick();
+    this.#shownVersion = undefined;
+    this.#wantedVersion = undefined;
+    if (haveSameTopics(this.readers, next)) {
+      void next.return();
+      this.wake();
+      return;
+    }
+    this.readers.close();
+    this.readers = next.takeReaders();
+    this.start();
   }
 
   close(): void {
-    this.place.close();
-    clearTimeout(this.#timer);
+    this.readers.close();
+    this.#watched?.watchers.delete(this);
+    this.#ownSchedule?.close();
   }
 
   wake(): void {
+    if (this.subscriber.ended) return;
     try {
-      this.#listen();
-      this.#schedule();
+      this.#readTopics();
+      this.#refreshIfStale();
     } catch (error) {
       this.subscriber.fail(error);
     }
   }
 
-  /** The round itself has no filter: that has been asked about the events. */
-  filter(): undefined {}
-
-  shape(payload: Payload): Payload | undefined {
-    if (payload.hasErrors) this.#round!.failed = true;
-    if (!digests.has(payload))
-      digests.set(payload, createHash('sha256').update(payload.json).digest('base64'));
-    this.#digest = digests.get(payload);
-    return this.#digest === this.#sentDigest ? void payload.release() : payload;
-  }
-
+  /** Refreshes the client's result, once the client has read the last one. */
   work(): true {
-    this.#guard(() => this.#run());
+    try {
+      const pending = andThen(this.subscriber.operation.whenCaughtUp(), () => this.#refresh());
+      if (isThenable(pending)) pending.then(undefined, (error: unknown) => this.subscriber.fail(error));
+    } catch (error) {
+      this.subscriber.fail(error);
+    }
     return true;
   }
 
-  #listen(): void {
-    const { place, subscriber } = this;
-    const { operation } = subscriber;
-    const ending = place.ending;
-    if (ending === null) return this.#busy ? undefined : operation.complete();
-    if (ending) {
-      if (this.#stage !== 'joining') this.#stage = 'rejoining';
-      else if (isOutage(ending)) return operation.fail(ending);
-      return place.rejoin();
-    }
-    if (!place.isFixed) return;
-    if (this.#stage === 'joining') {
-      subscriber.goLive();
-      if (this.wantsCursor) operation.sendCursor(null, true);
-    }
-    if (this.#stage !== 'joined' || !subscriber.reading.filter || place.overflow) this.#needed = place.skip();
-    this.#stage = 'joined';
-    for (let index; !this.#asking && (index = place.next()) >= 0;) {
-      const slot = place.take(index);
-      const heard = andThen(subscriber.wants(slot), (wanted) => {
-        if (wanted) this.#needed = Math.max(this.#needed, slot.at);
-      });
-      if (!isThenable(heard)) continue;
-      this.#asking = true;
-      heard.then(
-        () => ((this.#asking = false), this.wake()),
-        (error: unknown) => subscriber.fail(error),
-      );
+  wrapExecution(execute: () => MaybePromise<Payload>, trigger: LiveTrigger): MaybePromise<Payload> {
+    return trigger.run(execute);
+  }
+
+  onExecuted(payload: Payload, trigger: LiveTrigger): void {
+    const { group } = this.subscriber;
+    const isShared = group !== undefined && trigger.cached(group) === payload;
+    const schedule = isShared ? this.schedules.ofGroup(group) : this.#privateSchedule();
+    schedule.record(trigger, payload);
+    this.#shownVersion = trigger.version;
+    if (schedule === this.#watched) return;
+    this.#watched?.watchers.delete(this);
+    this.#watched = schedule;
+    schedule.watchers.add(this);
+  }
+
+  beforeSend(payload: Payload): Payload | undefined {
+    const digest = digestOf(payload);
+    const isNew = digest !== this.#sentDigest;
+    this.#sentDigest = digest;
+    if (!isNew) payload.release();
+    return isNew ? payload : undefined;
+  }
+
+  /** Decides when this subscriber's executions may start. */
+  get #schedule(): LiveSchedule {
+    const { group } = this.subscriber;
+    return group ? this.schedules.ofGroup(group) : this.#privateSchedule();
+  }
+
+  #privateSchedule(): LiveSchedule {
+    this.#ownSchedule ??= this.schedules.create();
+    return this.#ownSchedule;
+  }
+
+  #readTopics(): void {
+    const { readers, subscriber } = this;
+    readers.checkLag();
+    while (!this.#isFiltering) {
+      const read = readers.read();
+      if (read.kind === 'waiting') return;
+      if (read.kind === 'failed') return subscriber.operation.fail(read.error);
+      if (read.kind === 'completed') return this.#isRefreshing ? undefined : subscriber.operation.complete();
+      if (read.kind === 'event' && subscriber.options.filter) this.#filter(read.entry);
+      else this.#noteAllChanges();
     }
   }
 
-  #schedule(): void {
-    if (
-      this.#busy ||
-      this.#stage !== 'joined' ||
-      this.#needed <= this.#seen ||
-      this.subscriber.operation.ended
-    )
+  /** After a gap, the next execution reads the current state, so nothing is replayed. */
+  #noteAllChanges(): void {
+    const { readers, subscriber } = this;
+    readers.skipEvents();
+    this.#changedAt = Math.max(this.#changedAt, readers.changedAt);
+    if (subscriber.isLive) return;
+    subscriber.goLive();
+    if (this.wantsCursor) subscriber.operation.sendCursor(null, true);
+  }
+
+  #filter(entry: LogEntry): void {
+    const noted = andThen(passesFilter(this.subscriber, entry), (passed) => {
+      if (passed) this.#changedAt = Math.max(this.#changedAt, entry.receivedAt);
+    });
+    if (!isThenable(noted)) return;
+    const goOn = (): void => {
+      this.#isFiltering = false;
+      this.wake();
+    };
+    this.#isFiltering = true;
+    noted.then(goOn, (error: unknown) => this.subscriber.fail(error));
+  }
+
+  #refreshIfStale(): void {
+    if (this.#isRefreshing || !this.subscriber.isLive || this.subscriber.ended) return;
+    this.#wantedVersion ??= this.#versionToShow();
+    if (this.#wantedVersion === undefined) return;
+    this.#isRefreshing = true;
+    refreshes.add(this);
+  }
+
+  /** Undefined if the client's result is current. */
+  #versionToShow(): number | undefined {
+    if (this.#shownVersion === undefined) {
+      const schedule = this.#schedule;
+      return schedule.suitsJoiner ? Math.max(this.#changedAt, schedule.changedAt) : tick();
+    }
+    const changedAt = Math.max(this.#changedAt, this.#watched?.changedAt ?? 0);
+    return changedAt > this.#shownVersion ? changedAt : undefined;
+  }
+
+  #refresh(): MaybePromise<void> {
+    const { subscriber } = this;
+    if (subscriber.ended) return;
+    const admission = subscriber.whenAdmitted();
+    if (admission) return admission.then(() => this.#refresh());
+
+    const version = this.#wantedVersion ?? this.#versionToShow() ?? 0;
+    // A joiner does not wait for the throttle.
+    const throttle = this.#shownVersion === undefined ? 0 : (subscriber.options.throttle ?? 0);
+    const trigger = this.#schedule.triggerFor(version, throttle, this);
+    if (trigger === undefined) {
+      this.#isRefreshing = false;
       return;
-    this.#busy = true;
-    executions.add(this);
-  }
-
-  #run(): MaybePromise<unknown> {
-    const { subscriber, rounds } = this;
-    if (subscriber.operation.ended) return;
-    const lagging = subscriber.operation.whenCaughtUp();
-    if (lagging) return lagging;
-
-    const owner = subscriber.group ?? this;
-    const isJoiner = this.#seen === NOTHING_SEEN;
-    const latest = rounds.latestOf(owner);
-    let round = latest;
-    // Members take each other's rounds, so that one throttle holds for the whole group.
-    if (!round || (isJoiner && round.failed) || round.version < this.#needed) {
-      const pause =
-        round && !isJoiner ? round.startedAt + subscriber.reading.throttle! - performance.now() : 0;
-      if (pause <= 0) round = rounds.begin(owner);
-      else if (round!.version <= this.#seen) return this.#sleep(pause);
     }
-    this.#round = round!;
-    this.#seen = round!.version;
-    const delivery = subscriber.deliver(round!.occasion, undefined, this);
-    // Only now, or the time that a compile takes before the resolver would come off the next wait.
-    if (round !== latest) round!.startedAt = performance.now();
-    return andThen(delivery, (sent) => {
-      this.#round = undefined;
-      if (sent) this.#sentDigest = this.#digest;
+    this.#wantedVersion = undefined;
+    return andThen(deliver(subscriber, trigger, this), (outcome) => {
+      if (outcome === 'interrupted') this.#shownVersion = undefined;
+      this.#isRefreshing = false;
+      this.wake();
     });
   }
 
-  #sleep(delay: number): Promise<void> {
-    return new Promise((resolve) => (this.#timer = detached(() => setBoundedTimeout(resolve, delay))));
+  /** The last result was dropped from the outbox, so the client needs the present one whether or not it differs. */
+  #resend(): void {
+    this.#sentDigest = undefined;
+    this.#shownVersion = undefined;
+    this.wake();
   }
+}
 
-  #guard(step: () => MaybePromise<unknown>): void {
-    const done = (): void => {
-      this.#busy = false;
-      this.wake();
-    };
-    try {
-      const pending = step();
-      if (isThenable(pending)) pending.then(done, (error: unknown) => this.subscriber.fail(error));
-      else done();
-    } catch (error) {
-      this.subscriber.fail(error);
-    }
-  }
+function digestOf(payload: Payload): string {
+  const digest = digests.get(payload) ?? createHash('sha256').update(payload.json).digest('base64');
+  digests.set(payload, digest);
+  return digest;
 }

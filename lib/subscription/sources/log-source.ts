@@ -1,50 +1,61 @@
-import { describeRights, type User } from '../../auth/user.js';
-import { Occasion } from '../../pubsub/trigger.js';
-import type { Place } from '../../pubsub/topic-readers.js';
-import { type Consumer, eventsLost, isOutage, type Reader } from '../../pubsub/topic-log.js';
+import type { GraphQLError } from 'graphql';
+import type { User } from '../../auth/user.js';
+import { eventsLost, isOutage } from '../../pubsub/errors.js';
+import type { PubSubSource } from '../../pubsub/source.js';
+import type { TopicReader } from '../../pubsub/topic-log.js';
+import type { Read, TopicConsumer, TopicReaders } from '../../pubsub/topic-readers.js';
+import { Trigger } from '../../pubsub/trigger.js';
 import { andThen, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
-import { Bookmark } from './cursor-tracker.js';
-import { Conflater } from './conflater.js';
-import type { Feed, Manner, Subscriber } from './source.js';
-import type { Replays } from './replays.js';
+import { deliver } from '../delivery/deliver.js';
+import type { DeliveryOptions } from '../delivery/delivery.js';
+import type { Subscriber } from '../subscriber.js';
+import { type ConflatedSource, Conflater } from './conflater.js';
+import { CursorTracker, type NumberedEvent } from './cursor-tracker.js';
+import type { Replays, ReplayTarget } from './replays.js';
+import { haveSameTopics, type SubscriptionSource } from './source.js';
 
-/** Feeds a subscription straight from its topics' logs, with no promise for an event that needs none. */
-export class TopicFeed implements Feed, Consumer {
+/** Delivers every event of its topics, in order, with no promise for an event that needs none. */
+export class LogSource implements SubscriptionSource, TopicConsumer, ConflatedSource {
   /** Set for a client that gets cursors. */
-  #bookmark: Bookmark | undefined;
+  protected cursors: CursorTracker | undefined;
   /** Set for `latest`. */
-  readonly #conflater: Conflater | undefined;
-  #stage: 'joining' | 'rejoining' | 'reading' | 'snapshot due' = 'joining';
-  #busy = false;
-  /** Set once it reads one topic, and does nothing with an event but deliver it. */
-  #sole: Reader | undefined;
+  protected readonly conflater: Conflater | undefined;
+  #isBusy = false;
+  /** Set if there is one topic, and nothing to do with an event but deliver it. */
+  #onlyReader: TopicReader | undefined;
 
   constructor(
-    private readonly subscriber: Subscriber,
-    readonly place: Place,
+    protected readonly subscriber: Subscriber,
+    protected readers: TopicReaders,
     /** `true` for cursors from now on, or the cursor to resume from. */
-    private resume: boolean | string,
+    protected resume: boolean | string,
     private readonly replays: Replays,
   ) {
-    if (subscriber.reading.latest)
-      this.#conflater = new Conflater(subscriber, place.hub.queues, (error) => this.#lose(error));
-    place.claim(this);
+    if (subscriber.options.latest) this.conflater = new Conflater(subscriber, this, readers.hub.queueBudget);
+  }
+
+  get recoversFromGaps(): boolean {
+    return false;
   }
 
   start(): void {
+    this.readers.claim(this);
     this.wake();
   }
 
-  rightsChanged(): void {
-    if (this.#stage !== 'reading' || !this.subscriber.reading.snapshot) return;
-    this.#stage = 'snapshot due';
-    this.wake();
+  /** The readers keep their place in the topics, so no event is lost in between. */
+  canFollow(next: PubSubSource): boolean {
+    return this.isSameKind(next) && haveSameTopics(this.readers, next);
+  }
+
+  follow(next: PubSubSource): void {
+    void next.return();
   }
 
   close(): void {
-    this.place.close();
-    this.#bookmark?.close();
-    this.#conflater?.clear();
+    this.readers.close();
+    this.cursors?.close();
+    this.conflater?.clear();
   }
 
   preload(): number {
@@ -53,183 +64,168 @@ export class TopicFeed implements Feed, Consumer {
 
   wake(): void {
     try {
-      if (!this.#busy && this.#sole) this.#readSole(this.#sole);
-      else if (!this.#busy) this.#read();
-      const overflow = this.#busy && this.place.overflow;
-      if (overflow) this.#lose(overflow);
+      if (!this.#isBusy && this.#onlyReader) this.#readOnlyTopic(this.#onlyReader);
+      else if (!this.#isBusy) this.#readTopics();
+      const overflow = this.#isBusy ? this.readers.checkLag() : undefined;
+      if (overflow) this.subscriber.operation.fail(overflow);
     } catch (error) {
       this.subscriber.fail(error);
     }
   }
 
-  /** What `#read` does, by way of fewer objects: in a fan-out, each of them is a miss in the processor's cache. */
-  #readSole(reader: Reader): void {
-    this.#busy = true;
-    for (let slot = reader.slot; slot?.next; slot = reader.slot) {
-      reader.slot = slot.next;
-      const pending = this.subscriber.deliver(slot, undefined);
-      if (isThenable(pending)) return this.#waitFor(pending);
-    }
-    this.#busy = false;
-    if (!reader.slot || reader.topic.ending !== undefined) this.#read();
-  }
-
-  #read(): void {
-    const { place } = this;
-    this.#busy = true;
-    for (let pending; ;) {
-      if (this.#stage === 'reading') {
-        const index = place.next();
-        if (index < 0) break;
-        pending = this.#take(index);
-      } else if (!place.isFixed) break;
-      else pending = this.#stage === 'snapshot due' ? this.#sendSnapshot() : this.#begin();
-      if (isThenable(pending)) return this.#waitFor(pending);
-    }
-    this.#busy = false;
-    const { ending } = place;
-    if (ending === undefined || this.subscriber.operation.ended) return;
-    // The last of each key is owed to the client, however the source ends.
-    const owed = ending && this.subscriber.reading.snapshot ? undefined : this.#conflater?.whenEmpty();
-    if (owed) this.#waitFor(owed);
-    else if (ending) this.#lose(ending);
-    else this.subscriber.operation.complete();
-  }
-
-  #waitFor(pending: PromiseLike<unknown>): void {
-    this.#busy = true;
-    pending.then(
-      () => {
-        this.#busy = false;
-        this.wake();
-      },
-      (error: unknown) => this.subscriber.fail(error),
+  deliverEvent(event: NumberedEvent, filter?: DeliveryOptions['filter']): MaybePromise<unknown> {
+    const { cursors } = this;
+    const options = { filter, cursor: () => cursors?.cursorAt(event), onExecuted: this.onExecuted };
+    return andThen(deliver(this.subscriber, event.trigger, options), (outcome) =>
+      cursors?.advance(event.topicIndex, event.offset, outcome === 'sent'),
     );
   }
 
-  #take(index: number): MaybePromise<unknown> {
-    const slot = this.place.take(index);
-    const bookmark = this.#bookmark;
-    if (!bookmark && !this.#conflater) return this.subscriber.deliver(slot, undefined);
-    const offset = this.place.offsetIn(index);
-    // The client may come from a node that was ahead of this one.
-    if (!bookmark || offset > bookmark.offsets[index]) return this.#hand(slot, index, offset);
+  skipTo(topicIndex: number, offset: number): void {
+    if (this.cursors && offset > this.cursors.offsets[topicIndex])
+      this.cursors.advance(topicIndex, offset, false);
   }
 
-  #hand(occasion: Occasion, index: number, offset: number): MaybePromise<void> {
-    const bookmark = this.#bookmark;
-    if (this.#conflater) return this.#conflater.accept(occasion, index, offset, bookmark);
-    const sent = this.subscriber.deliver(occasion, bookmark!.cursorAt(index, offset, occasion));
-    return bookmark!.pass(index, offset, sent);
+  onEventsMissed(error: GraphQLError): void {
+    if (this.readers.reportGap(error)) this.subscriber.operation.fail(error);
   }
 
-  /** Events are missing. A source that has a snapshot starts over with a new one; any other ends. */
-  #lose(error: Error): void {
-    const { operation, reading } = this.subscriber;
-    if (!reading.snapshot || operation.ended || (isOutage(error) && this.#stage !== 'rejoining'))
-      return operation.fail(error);
-    if (this.#stage !== 'joining') this.#stage = 'rejoining';
-    this.resume = this.resume !== false;
-    this.#bookmark?.close();
-    this.#bookmark = undefined;
-    this.#conflater?.clear();
-    this.place.rejoin();
+  /** Sees the result of each event. */
+  protected readonly onExecuted: DeliveryOptions['onExecuted'];
+
+  /** Whom the client's cursors are signed for. */
+  protected get cursorHolder(): User | null {
+    return this.subscriber.user;
   }
 
-  /** The place is fixed. Returns a promise if there is history to replay first. */
-  #begin(): Promise<void> | undefined {
-    const { resume, subscriber, place } = this;
-    const { operation, reading } = subscriber;
-    const user = holderOf(subscriber);
-    const isFirst = this.#stage === 'joining';
-    this.#stage = 'reading';
-    this.#bookmark = typeof resume === 'string' ? Bookmark.open(operation, place, user, resume) : undefined;
-    if (this.#bookmark) return this.#replay(this.#bookmark);
-    if (typeof resume === 'string' && !reading.snapshot) {
-      return void operation.fail(
-        eventsLost("the cursor is too old, altered, someone else's or from a lost history"),
-      );
+  protected isSameKind({ options }: PubSubSource): boolean {
+    return (
+      options.kind === (this.recoversFromGaps ? 'snapshot' : 'log') && !options.latest === !this.conflater
+    );
+  }
+
+  /** Does the next piece of work. Gives `idle` if there is none. */
+  protected step(): MaybePromise<unknown> | 'idle' {
+    const read = this.readers.read();
+    switch (read.kind) {
+      case 'event':
+        return this.#take({ trigger: read.entry, topicIndex: read.topicIndex, offset: read.offset });
+      case 'joined':
+        return this.onJoined();
+      case 'waiting':
+        return 'idle';
+      default:
+        // The last event of each key is owed to the client, however the topics end.
+        return this.conflater?.whenWorkIsDone() ?? this.#end(read);
     }
-    if (resume !== false) this.#bookmark = Bookmark.open(operation, place, user);
-    subscriber.goLive();
-    if (reading.snapshot) this.#stage = 'snapshot due';
-    else if (place.readers.length === 1 && !this.#bookmark && !this.#conflater) this.#sole = place.readers[0];
-    // A cursor ahead of the snapshot would let a client resume that never got it.
-    if (isFirst && resume !== false) {
-      if (reading.snapshot) operation.sendCursor(null, true);
-      else operation.sendCursor(this.#bookmark?.cursor() ?? null);
-    }
+  }
+
+  /** Every topic has started. Returns a promise if there is history to replay first. */
+  protected onJoined(): Promise<void> | undefined {
+    const { subscriber, readers, resume } = this;
+    const { operation } = subscriber;
+    if (typeof resume !== 'string') return this.startAfresh();
+    this.cursors = CursorTracker.open(operation, readers, this.cursorHolder, resume);
+    if (this.cursors) return this.#replay(this.cursors);
+    if (this.recoversFromGaps) return this.startAfresh();
+    operation.fail(eventsLost("the cursor is too old, altered, someone else's or from a lost history"));
     return undefined;
   }
 
-  #replay(bookmark: Bookmark): Promise<void> | undefined {
-    const { place, subscriber } = this;
-    const { operation } = subscriber;
-    const stretches = place.readers.map(({ topic }, index) => ({
-      broker: place.hub.broker,
-      topic: topic.name,
-      epoch: topic.origin!.epoch,
-      after: bookmark.offsets[index],
-      until: place.offsetIn(index),
-    }));
-    let isLive = false;
-    const goLive = (): void => {
-      if (isLive) return;
-      isLive = true;
-      subscriber.goLive();
-      if (operation.params.extensions?.confirm === true) operation.sendCursor(bookmark.cursor());
-    };
-    if (stretches.every(({ after, until }) => after >= until)) return void goLive();
+  /** Starts where the readers are, with nothing to replay. */
+  protected startAfresh(): undefined {
+    const { subscriber, readers } = this;
+    if (this.resume) this.cursors = CursorTracker.open(subscriber.operation, readers, this.cursorHolder);
+    subscriber.goLive();
+    if (this.resume) subscriber.operation.sendCursor(this.cursors?.cursor() ?? null);
+    if (readers.topics.length === 1 && !this.cursors && !this.conflater)
+      this.#onlyReader = readers.readers[0];
+  }
 
-    const isWanted = (): boolean => this.#bookmark === bookmark && !operation.ended;
-    const whenWritable = (): Promise<void> | undefined =>
-      this.#conflater ? undefined : operation.whenWritable();
-    const run = async (): Promise<void> => {
-      for (const [index, stretch] of stretches.entries()) {
-        const take = (event: unknown, offset: number): MaybePromise<void> => (
-          goLive(),
-          this.#hand(new Occasion(event, stretch.topic), index, offset)
-        );
-        const error = await this.replays.run(stretch, { isWanted, whenWritable, take });
-        if (!error || !isWanted()) continue;
-        if (!isLive) this.#stage = 'joining';
-        return this.#lose(error);
+  /** Does what `#readTopics` does, by way of fewer objects: in a fan-out, each is a miss in the processor's cache. */
+  #readOnlyTopic(reader: TopicReader): void {
+    this.#isBusy = true;
+    for (let entry = reader.entry; entry?.next; entry = reader.entry) {
+      reader.entry = entry.next;
+      const outcome = deliver(this.subscriber, entry);
+      if (typeof outcome !== 'string') return this.#wakeAfter(outcome);
+    }
+    this.#isBusy = false;
+    if (!reader.entry || reader.log.state.kind !== 'open') this.#readTopics();
+  }
+
+  #readTopics(): void {
+    this.#isBusy = true;
+    while (!this.subscriber.ended) {
+      const work = this.step();
+      if (work === 'idle') break;
+      if (isThenable(work)) return this.#wakeAfter(work);
+    }
+    this.#isBusy = false;
+  }
+
+  #wakeAfter(work: PromiseLike<unknown>): void {
+    const goOn = (): void => {
+      this.#isBusy = false;
+      this.wake();
+    };
+    work.then(goOn, (error: unknown) => this.subscriber.fail(error));
+  }
+
+  #take(event: NumberedEvent): MaybePromise<unknown> {
+    // The client may come from a node that was ahead of this one.
+    if (this.cursors && event.offset <= this.cursors.offsets[event.topicIndex]) return;
+    return this.conflater ? this.conflater.accept(event) : this.deliverEvent(event);
+  }
+
+  #end(read: Read): 'idle' {
+    if (read.kind === 'failed') this.subscriber.operation.fail(read.error);
+    else this.subscriber.operation.complete();
+    return 'idle';
+  }
+
+  #replay(cursors: CursorTracker): Promise<void> | undefined {
+    const { hub, topics, heads } = this.readers;
+    const ranges = heads.map(({ epoch, offset }, index) => ({
+      broker: hub.broker,
+      topic: topics[index],
+      epoch,
+      after: cursors.offsets[index],
+      until: offset,
+    }));
+    if (ranges.every(({ after, until }) => after >= until)) return this.#confirmResume(cursors);
+
+    const replayAll = async (): Promise<void> => {
+      for (const [topicIndex, range] of ranges.entries()) {
+        const target = this.#replayTarget(cursors, topicIndex);
+        const error = await this.replays.run(range, target);
+        if (!error || !target.isWanted()) continue;
+        // After an outage the client's cursor is still good, so the client is told to try again with it.
+        return isOutage(error) ? this.subscriber.operation.fail(error) : this.onEventsMissed(error);
       }
     };
-    return run();
+    return replayAll();
   }
 
-  async #sendSnapshot(): Promise<void> {
+  #replayTarget(cursors: CursorTracker, topicIndex: number): ReplayTarget {
+    const { operation } = this.subscriber;
+    const topic = this.readers.topics[topicIndex];
+    return {
+      isWanted: () => this.cursors === cursors && !operation.ended,
+      whenWritable: () => (this.conflater ? undefined : operation.whenWritable()),
+      take: (event, offset) => {
+        this.#confirmResume(cursors);
+        return this.#take({ trigger: new Trigger('event', event, topic), topicIndex, offset });
+      },
+    };
+  }
+
+  /** A resumed subscription is live once the history has been found to reach back to its cursor. */
+  #confirmResume(cursors: CursorTracker): undefined {
     const { subscriber } = this;
-    await this.#conflater?.pause();
-    await subscriber.operation.whenWritable(this.#conflater !== undefined);
-    // Events may have gone missing meanwhile, and then another is due once the topics are joined again.
-    if (this.#stage === 'snapshot due' && !subscriber.operation.ended) {
-      this.#stage = 'reading';
-      this.#bookmark?.passTo(holderOf(subscriber));
-      const occasion = new Occasion(undefined);
-      await subscriber.deliver(occasion, this.#bookmark?.cursor(), asSnapshot(occasion));
-    }
-    this.#conflater?.resume();
+    if (subscriber.isLive) return;
+    subscriber.goLive();
+    if (subscriber.operation.params.extensions?.confirm === true)
+      subscriber.operation.sendCursor(cursors.cursor());
   }
-}
-
-/** Whom cursors are signed for. A state that was built under other rights must not be resumed, so they count too. */
-function holderOf({ user, reading }: Subscriber): User | null {
-  return user && reading.snapshot ? { id: describeRights(user), roles: [], claims: {} } : user;
-}
-
-/** A snapshot is made where a filter would be asked: with the event's context, under the time-out, for one viewer. */
-function asSnapshot(occasion: Occasion): Manner {
-  return {
-    filter:
-      ({ snapshot }) =>
-      (_, context) =>
-        andThen(snapshot!(context), (state) => ((occasion.event = state), true)),
-    shape(payload) {
-      const marked = payload.extended({ snapshot: true });
-      payload.release();
-      return marked;
-    },
-  };
 }

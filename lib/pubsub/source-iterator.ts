@@ -1,0 +1,75 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { MaybePromise } from '../support/maybe-promise.js';
+import type { SourceOptions } from './source-options.js';
+import type { TopicConsumer, TopicReaders } from './topic-readers.js';
+
+export type WithContext = (use: (context: unknown) => unknown) => MaybePromise<unknown>;
+
+export const DONE = { done: true, value: undefined } as const;
+
+/**
+ * Reads a source's topics for code that iterates it: a generator, or a program outside a server. The topic logs hold
+ * this object, and it does not hold its source, so that a source that was dropped can be collected.
+ */
+export class SourceIterator implements TopicConsumer {
+  readonly recoversFromGaps: boolean;
+  #onWake: (() => void) | undefined;
+  #isReturned = false;
+  #stateYieldedAt = -Infinity;
+
+  constructor(
+    private readonly topics: TopicReaders,
+    private readonly options: SourceOptions,
+  ) {
+    this.recoversFromGaps = options.kind === 'live';
+    topics.claim(this);
+  }
+
+  wake(): void {
+    this.topics.checkLag();
+    this.#onWake?.();
+    this.#onWake = undefined;
+  }
+
+  /** Makes the read that is waiting, and all later reads, give `DONE`. */
+  stop(): void {
+    this.#isReturned = true;
+    this.#onWake?.();
+  }
+
+  /** Only one read may be under way at a time. */
+  async read(withContext: WithContext): Promise<IteratorResult<unknown>> {
+    const { kind, filter, snapshot } = this.options;
+    while (!this.#isReturned) {
+      const read = this.topics.read();
+      switch (read.kind) {
+        case 'waiting':
+          await new Promise<void>((resolve) => (this.#onWake = resolve));
+          break;
+        case 'joined':
+          if (kind === 'live') return this.#yieldChange();
+          if (snapshot) return { done: false, value: await withContext(snapshot) };
+          break;
+        case 'event': {
+          const { event, topic } = read.entry;
+          if (filter && (await withContext((context) => filter(event, context, topic))) !== true) break;
+          return kind === 'live' ? this.#yieldChange() : { done: false, value: event };
+        }
+        case 'completed':
+          return DONE;
+        case 'failed':
+          throw read.error;
+      }
+    }
+    return DONE;
+  }
+
+  async #yieldChange(): Promise<IteratorResult<unknown>> {
+    const pause = this.#stateYieldedAt + (this.options.throttle ?? 0) - performance.now();
+    if (pause > 0) await sleep(pause);
+    if (this.#isReturned) return DONE;
+    this.#stateYieldedAt = performance.now();
+    this.topics.skipEvents();
+    return { done: false, value: undefined };
+  }
+}

@@ -1,0 +1,18 @@
+export type Filter = (event: unknown, context: unknown, topic: string | undefined) => unknown;
+export type Snapshot = (context: unknown) => unknown;
+export type Latest = boolean | ((event: unknown) => unknown);
+
+/** What a subscriber makes of its topics' events. */
+export interface SourceOptions {
+  /** `log` delivers each event. `snapshot` delivers the state first. To `live`, an event only says that the state changed. */
+  readonly kind: 'log' | 'snapshot' | 'live';
+  readonly filter?: Filter | undefined;
+  /** For `snapshot`. */
+  readonly snapshot?: Snapshot | undefined;
+  /** For `log` and `snapshot`. */
+  readonly latest?: Latest | undefined;
+  /** For `live`: the least time between the starts of two executions, in milliseconds. */
+  readonly throttle?: number | undefined;
+}
+
+export const EVERY_EVENT: SourceOptions = { kind: 'log' };

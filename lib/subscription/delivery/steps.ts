@@ -1,0 +1,128 @@
+import type { Payload } from '../../../protocol/payload.js';
+import { denial } from '../../auth/authorizer.js';
+import type { Scope } from '../../pipeline/scope.js';
+import { andThen, ignore, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
+import type { Delivery } from './delivery.js';
+import { runSteps, type Step } from './run-steps.js';
+
+const EXECUTING_STEPS: readonly Step[] = [loadSnapshot, filter, authorize, execute];
+
+/** The steps of every event, snapshot and live result, from its trigger to one client. */
+export const DELIVERY_STEPS: readonly Step[] = [insideAroundExecution(EXECUTING_STEPS), transform, send];
+
+/** The event of a snapshot is what the application's `snapshot` function returns. */
+function loadSnapshot(delivery: Delivery): MaybePromise<void> {
+  const { trigger, subscriber } = delivery;
+  const { snapshot } = subscriber.options;
+  if (trigger.kind !== 'snapshot' || snapshot === undefined) return;
+  return delivery.ask(snapshot, (state) => {
+    trigger.event = state;
+  });
+}
+
+/** Skips an event unless the subscriber's filter answers `true`. */
+function filter(delivery: Delivery): MaybePromise<void> {
+  const { filter, trigger } = delivery;
+  if (filter === undefined) return;
+  return delivery.ask(
+    (context) => filter(trigger.event, context, trigger.topic),
+    (verdict) => {
+      if (verdict !== true) delivery.outcome = 'skipped';
+    },
+  );
+}
+
+/** Asks the policies that a shared execution could not ask for each member. All others guard their own resolvers. */
+function authorize(delivery: Delivery): MaybePromise<void> {
+  if (delivery.filter === undefined && !delivery.subscriber.asksPolicies) return;
+  return delivery.ask(() => askPolicies(delivery), ignore);
+}
+
+/** Takes the group's result, or makes it for the group, or runs the resolvers for this subscriber alone. */
+function execute(delivery: Delivery): MaybePromise<void> {
+  // A filter or a policy may itself have changed the user, and its answer then counts for nothing.
+  if (delivery.scope && !delivery.request.isCurrent) {
+    delivery.outcome = 'interrupted';
+    return;
+  }
+  const result = delivery.scope ? delivery.afterAsking(() => resultOf(delivery)) : resultOf(delivery);
+  if (isThenable(result)) return result.then((payload) => keepResult(delivery, payload));
+  keepResult(delivery, result);
+}
+
+/** Marks a snapshot as one, and shows the result to the `onResult` interceptors. */
+function transform(delivery: Delivery): MaybePromise<void> {
+  const { trigger, subscriber } = delivery;
+  delivery.options?.onExecuted?.(delivery.payload, trigger);
+  if (trigger.kind === 'snapshot') {
+    const unmarked = delivery.payload;
+    delivery.payload = unmarked.extended({ snapshot: true });
+    unmarked.release();
+  }
+  const shown = subscriber.operation.present(delivery.payload);
+  if (isThenable(shown)) return shown.then((payload) => keepResult(delivery, payload));
+  delivery.payload = shown;
+}
+
+/** Posts the result to the client's outbox, unless it is a live result that has not changed. */
+function send(delivery: Delivery): void {
+  const { options, subscriber } = delivery;
+  const payload = options?.beforeSend ? options.beforeSend(delivery.payload) : delivery.payload;
+  if (payload) subscriber.send(payload, options?.cursor?.());
+  delivery.outcome = payload ? 'sent' : 'skipped';
+}
+
+/** `aroundExecution` surrounds all that uses one context. If nothing is asked first, that is the execution alone. */
+function insideAroundExecution(steps: readonly Step[]): Step {
+  return (delivery) => {
+    if (!delivery.asksFirst) return execute(delivery);
+    const { runner } = delivery.subscriber.pipeline;
+    return runner.around('event', delivery.request, delivery.ownScope(), () => runSteps(steps, delivery));
+  };
+}
+
+/** Throws if a rule under `VALIDATION` denies, which ends the subscription. */
+function askPolicies(delivery: Delivery): MaybePromise<void> {
+  const { subscriber, request, trigger, checks } = delivery;
+  const scope = delivery.ownScope();
+  return andThen(subscriber.pipeline.runner.allows(request.prepared.validationRules, scope), (isAllowed) => {
+    if (!isAllowed) throw denial(scope.user);
+    // Outside a group, the root field's policies are left to the guard around its resolver.
+    if (checks === undefined) return;
+    return andThen(checks.askRootPolicies(subscriber, trigger.event), () => {
+      const note = checks.findNote();
+      if (note) delivery.group?.warn(`a write to ${note}`);
+      if (note || (scope.rootAllowed ?? true) !== true) delivery.group = undefined;
+    });
+  });
+}
+
+/** Undefined if the delivery was interrupted while it waited for the group. */
+function resultOf(delivery: Delivery): MaybePromise<Payload | undefined> {
+  const { group, subscriber, trigger } = delivery;
+  if (group === undefined) return runResolvers(delivery, delivery.ownScope());
+  const shared = group.resultFor(subscriber, trigger, (scope) => {
+    scope.rootAllowed = delivery.scope?.rootAllowed;
+    return runResolvers(delivery, scope);
+  });
+  return andThen(shared, (payload) => payload ?? runAloneInTurn(delivery));
+}
+
+/** A result that turns out to depend on the viewer sends all of the group here at once. */
+function runAloneInTurn(delivery: Delivery): MaybePromise<Payload | undefined> {
+  return delivery.inTurn(() =>
+    delivery.request.isCurrent ? runResolvers(delivery, delivery.ownScope()) : undefined,
+  );
+}
+
+function runResolvers(delivery: Delivery, scope: Scope): MaybePromise<Payload> {
+  const { subscriber, trigger, options } = delivery;
+  scope.pacer = delivery;
+  if (options?.wrapExecution === undefined) return subscriber.execute(trigger.event, scope);
+  return options.wrapExecution(() => subscriber.execute(trigger.event, scope), trigger, scope);
+}
+
+function keepResult(delivery: Delivery, payload: Payload | undefined): void {
+  if (payload) delivery.payload = payload;
+  else delivery.outcome = 'interrupted';
+}
