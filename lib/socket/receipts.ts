@@ -7,9 +7,11 @@ const TARGET_DELAY_MS = 250;
 /** A longer round trip is taken to include a queue, which a reader that is slow from the start never empties. */
 const MAX_ROUND_TRIP_MS = 400;
 /** A window with room to spare shrinks to the traffic of two round trips and this long, in case the link slows. */
-const SPARE_MS = 40;
+const SPARE_MS = 60;
 /** A ping is sent once this part of the window has gone out since the last one. */
 const PING_AFTER = 1 / 3;
+/** While the window has room, pings are at least this far apart. */
+const MIN_PING_INTERVAL_MS = 20;
 /** A ping that is this old when another ping's pong comes is taken to have been passed over. */
 const LOST_AFTER_MS = 1000;
 const ID_BYTES = 4;
@@ -88,6 +90,7 @@ export class Receipts {
     const isDue = this.#lastId === 0 || this.#bytesSincePing >= this.#window * PING_AFTER;
     if (this.#inFlight || !isDue) return;
     const sentAt = performance.now();
+    if (this.hasRoom && sentAt - this.#lastPingAt < MIN_PING_INTERVAL_MS) return;
     this.#lastId = (this.#lastId % 0xffffffff) + 1;
     this.#inFlight = {
       id: this.#lastId,

@@ -4,34 +4,9 @@ import { createPubSub } from '../../lib/index.js';
 import { streams } from '../auth/transports.js';
 import { settled } from '../http/fixture.js';
 import { range } from '../support/broker.js';
-import { gate, serve, until } from '../support/server.js';
-import { connect } from '../support/socket.js';
+import { gate, until } from '../support/server.js';
 import { breakableBroker } from './fixture.js';
-
-async function start(t, { read = (state) => state.value, live = {}, ...options } = {}) {
-  const broker = breakableBroker();
-  const pubsub = createPubSub({ broker, history: true });
-  const state = { value: 0, executions: 0, parents: new Set() };
-  const field = {
-    subscribe: () => pubsub.live(['a', 'b'], live),
-    resolve: (parent, _, context) => (state.executions++, state.parents.add(parent), read(state, context)),
-  };
-  const served = await serve(t, {
-    typeDefs: 'scalar Any type Query { ok: Boolean } type Subscription { own: Any, shared: Any @shared }',
-    resolvers: { Subscription: { own: field, shared: field } },
-    authenticate: (token) => ({ id: token.split(':')[0], roles: token.split(':').slice(1), claims: {} }),
-    pubsub,
-    ...options,
-  });
-  async function join(name = 'own', token = undefined, count = 1) {
-    const socket = await connect(t, served.wsUrl, { token });
-    for (const id of range(1, count)) socket.subscribe(String(id), `subscription { it: ${name} }`);
-    const values = async (n) => (await socket.take(n)).map(({ payload }) => payload.data?.it);
-    return Object.assign(socket, { values });
-  }
-  const set = (value, topic = 'a') => ((state.value = value), pubsub.publish(topic, value));
-  return { ...served, broker, pubsub, state, join, set };
-}
+import { startLive as start } from './live-fixture.js';
 
 for (const [name, subscribe] of Object.entries(streams)) {
   test(`the state comes at once, and again after an event of any topic (${name})`, async (t) => {
