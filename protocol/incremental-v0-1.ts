@@ -22,10 +22,14 @@ export const INCREMENTAL_V0_1: IncrementalFormat = {
     writeList(writer, 'incremental', [...entries, ...endings.filter(hasFailed)], writeEntry);
     writer.byte(0x7d);
   },
-  // An entry with `data: null` would make Apollo Client null an object that it has in part.
-  writeAbort(writer, _, errors) {
+  // Apollo Kotlin and iOS read errors only in an entry, and iOS only in one that has a fragment's label.
+  // The entry has no `data: null`, which would make other clients null an object that they have in part.
+  writeAbort(writer, open, errors) {
+    const labelled = open.find(({ label }) => label !== undefined);
+    const place = labelled ? { path: labelled.path, label: labelled.label } : { data: {}, path: [] };
     writer.ascii('{"hasNext":false');
     writeMember(writer, 'errors', errors);
+    writeMember(writer, 'incremental', [{ ...place, errors }]);
     writer.byte(0x7d);
   },
 };

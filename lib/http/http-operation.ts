@@ -1,4 +1,5 @@
 import { OperationTypeNode } from 'graphql';
+import { ByteWriter } from '../../protocol/byte-writer.js';
 import type { IncrementalFormat } from '../../protocol/incremental.js';
 import { Payload } from '../../protocol/payload.js';
 import type { RequestParams } from '../../protocol/request-params.js';
@@ -113,8 +114,7 @@ export class HttpOperation extends Operation {
 
   protected sendFailure(failure: Failure): void {
     const { answers } = this.tools;
-    const lastPart = { errors: failure.errors, hasNext: false };
-    if (this.#stream && !this.#isSubscription) this.#stream.end(Payload.of(lastPart).keep());
+    if (this.#stream && !this.#isSubscription) this.#stream.end(this.#lastPart(failure).keep());
     else if (this.#stream) this.#stream.fail(failure.errors);
     else if (!this.#isSubscription && isPersistedQueryMiss(this.params, failure))
       answers.failure(this.exchange, { ...failure, status: 200 });
@@ -123,6 +123,16 @@ export class HttpOperation extends Operation {
   }
 
   protected onEnd(): void {}
+
+  /** The part that ends a result whose later parts will not come. */
+  #lastPart({ errors }: Failure): Payload {
+    const { format } = this.request.plan;
+    const lastPart = { errors, hasNext: false };
+    if (format?.version !== 'v0.1') return Payload.of(lastPart);
+    const writer = ByteWriter.acquire();
+    format.writeAbort(writer, [], errors);
+    return new Payload(writer);
+  }
 
   #openStream(): ResultStream {
     const wantsCursors = Boolean(this.params.extensions?.resume);

@@ -256,7 +256,7 @@ test('an operation that is cut short says why, in either format', async (t) => {
     return last;
   };
   const errors = [{ message: 'Too slow.' }];
-  t.deepEqual(await lastOf(V1), { hasNext: false, errors });
+  t.deepEqual(await lastOf(V1), { hasNext: false, errors, incremental: [{ data: {}, path: [], errors }] });
   t.deepEqual(await lastOf(V2), { hasNext: false, completed: ['1', '2'].map((id) => ({ id, errors })) });
 });
 
