@@ -3,6 +3,8 @@ import { detached } from '../support/detached.js';
 import { LogThrottle } from '../support/log-throttle.js';
 import type { Logger } from '../support/logger.js';
 import { closedError, type QueueLimits } from './errors.js';
+import { INVALIDATIONS_TOPIC, writeInvalidation } from './invalidation-message.js';
+import { Invalidations } from './invalidations.js';
 import { QueueBudget } from './queue-budget.js';
 import { type LogRegistry, TopicLog, type TopicReader } from './topic-log.js';
 import { checkTopic } from './topic-names.js';
@@ -36,6 +38,7 @@ export class Hub implements LogRegistry {
   readonly #accounts = new Set<MemoryAccount>();
   readonly #failureLog = new LogThrottle(FAILURE_LOG_PERIOD_MS);
   #logger: Logger = console;
+  #invalidations: Invalidations | undefined;
   #turn: PublishingTurn | undefined;
   #closed: Promise<void> | undefined;
 
@@ -86,9 +89,24 @@ export class Hub implements LogRegistry {
 
   /** A failure is logged too, since a caller that does not await must neither crash nor miss it. */
   publish(topic: unknown, event: unknown): Promise<void> {
-    const published = this.#publish(topic, event);
-    published.catch(this.#logFailure);
-    return published;
+    return this.#logged(() => {
+      checkTopic(topic);
+      return this.#publish(topic, event);
+    });
+  }
+
+  /** Fails as `publish` does. */
+  invalidate(keyOrKeys: unknown): Promise<void> {
+    return this.#logged(() => {
+      const message = writeInvalidation(keyOrKeys);
+      return message.keys.length > 0 ? this.#publish(INVALIDATIONS_TOPIC, message) : Promise.resolve();
+    });
+  }
+
+  /** This node hears of invalidations from the first call on. */
+  listenForInvalidations(): Invalidations {
+    this.#invalidations ??= new Invalidations(this.broker);
+    return this.#invalidations;
   }
 
   openReader(topic: string): TopicReader {
@@ -111,6 +129,7 @@ export class Hub implements LogRegistry {
   close(): Promise<void> {
     if (this.#closed) return this.#closed;
     for (const log of this.#logs.values()) log.end({ kind: 'completed' });
+    this.#invalidations?.close();
     this.#closed = this.broker.close();
     return this.#closed;
   }
@@ -126,13 +145,19 @@ export class Hub implements LogRegistry {
     if (log.state.kind === 'open') this.broker.unsubscribe(log.name);
   }
 
-  #publish(topic: unknown, event: unknown): Promise<void> {
+  #logged(publish: () => Promise<void>): Promise<void> {
+    let published: Promise<void>;
     try {
-      checkTopic(topic);
-      if (this.#closed) throw closedError();
+      published = publish();
     } catch (error) {
-      return Promise.reject(error);
+      published = Promise.reject(error);
     }
+    published.catch(this.#logFailure);
+    return published;
+  }
+
+  #publish(topic: string, event: unknown): Promise<void> {
+    if (this.#closed) throw closedError();
     const { queueBudget } = this;
     this.#turn ??= detached(() => this.#beginTurn());
     const turn = this.#turn;

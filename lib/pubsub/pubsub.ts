@@ -52,9 +52,14 @@ export interface PubSub<Topics extends object = AnyTopics> {
     topics: Name | readonly Name[],
     options?: SubscribeOptions<Topics[Name], Context, Name, State>,
   ): TopicSource<Topics[Name] | State>;
-  /** Executes the field at once, and again after the topics' events. A result that has not changed is not sent. */
+  /** Executes every live query again that depends on one of these keys, on every node. It fails as `publish` does. */
+  invalidate(keys: string | readonly string[]): Promise<void>;
+  /**
+   * Executes the field at once, and again after the topics' events. A result that has not changed is not sent.
+   * On a server with `live` the field follows its keys too, and needs no topics.
+   */
   live<Name extends keyof Topics & string, Context = BaseContext>(
-    topics: Name | readonly Name[],
+    topics?: Name | readonly Name[],
     options?: LiveOptions<Topics[Name], Context, Name>,
   ): TopicSource<undefined>;
   /** Ends every subscription and closes the broker. A server does this for the pub/sub that it was given. */
@@ -95,7 +100,8 @@ export function createPubSub<Topics extends object = AnyTopics>(options: PubSubO
   const pubsub: PubSub<Topics> = {
     publish: (topic, event) => hub.publish(topic, event),
     subscribe: (topics, given) => open(topicList(topics), subscribeOptions(given)),
-    live: (topics, given) => open(topicList(topics), liveOptions(given)),
+    invalidate: (keys) => hub.invalidate(keys),
+    live: (topics, given) => open(topics === undefined ? [] : topicList(topics), liveOptions(given)),
     close: () => hub.close(),
   };
   hubs.set(pubsub, hub);
