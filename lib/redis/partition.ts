@@ -3,7 +3,7 @@ import type { HistoryLimits, TopicHead } from '../broker/broker.js';
 import type { EventRange, JoiningTopic, Partition, Publication } from '../broker/remote/driver.js';
 import type { StoreClock } from '../broker/remote/store-clock.js';
 import type { Names } from './names.js';
-import { APPEND, JOIN, READ, RELEASE, RENEW } from './scripts.js';
+import { APPEND, EVICT, JOIN, READ, RELEASE, RENEW } from './scripts.js';
 
 /** Lua would hand a larger number to Redis in exponent form. */
 const MAX_LIMIT = 1e12;
@@ -66,6 +66,10 @@ export abstract class RedisPartition implements Partition {
 
   async leave(ids: readonly string[]): Promise<void> {
     await Promise.all([this.unsubscribe(this.#channelsOf(ids)), this.runScript(RELEASE, () => ids)]);
+  }
+
+  async evict(ids: readonly string[]): Promise<void> {
+    await this.runScript(EVICT, () => ids);
   }
 
   async read({ id, epoch, after, until }: EventRange, maxBytes: number): Promise<Buffer[] | undefined> {

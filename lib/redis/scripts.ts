@@ -157,6 +157,27 @@ end
 `,
 );
 
+/** Takes topic ids. Removes the head and the log of each, unless another node has a lease on it. */
+export const EVICT = script(
+  HEADS,
+  HISTORY,
+  LEASES,
+  `
+for i = 8, #ARGV do
+  local id = ARGV[i]
+  local name = prefix .. 'head:' .. id
+  -- This node's own lease is still there if its release was lost in an outage.
+  call('HDEL', name, leaseField)
+  if lastLeaseEnd(name) == 0 then
+    local offset, last = unpack(call('HMGET', name, 'offset', 'last'))
+    call('UNLINK', name)
+    dropLog(id)
+    if offset and offset ~= '0' then recordDrop(id, last and last:match(' (%d+)') or nowMicros, ownCap) end
+  end
+end
+`,
+);
+
 /** Takes a topic id, an epoch, two offsets and a number of bytes. Gives what `Partition.read` promises, or nil. */
 export const READ = script(`
 local id, epoch = ARGV[8], ARGV[9]

@@ -39,8 +39,8 @@ export interface Driver {
 }
 
 /**
- * Topics that live and fail together. The store applies `append`, `join`, `renew` and `leave` in the order of the
- * calls, and none twice. A call that cannot reach the store rejects with `StoreUnavailableError`; any other rejection
+ * Topics that live and fail together. The store applies the calls that change it in the order they were
+ * made, and none twice. A call that cannot reach the store rejects with `StoreUnavailableError`; any other rejection
  * means that the store refused. Every call settles in bounded time.
  */
 export interface Partition {
@@ -67,6 +67,8 @@ export interface Partition {
   join(topics: readonly JoiningTopic[]): Promise<(TopicHead | undefined)[]>;
   /** Stops listening to the topics, and gives up this node's leases. */
   leave(ids: readonly string[]): Promise<void>;
+  /** Forgets topics that this node has left, heads and events, before their `ttl` is up. One that has a lease stays. */
+  evict(ids: readonly string[]): Promise<void>;
   /**
    * The first events of a range, with no hole: at least one, and no more than fit `maxBytes`. An empty range gives
    * none. Undefined if the epoch is not current, the range goes past the head, or its first event is gone.

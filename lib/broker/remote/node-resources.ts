@@ -1,4 +1,5 @@
 import type { DecodedEvent } from './event-codec.js';
+import type { IdleTopics } from './idle-topics.js';
 import type { Semaphore } from './semaphore.js';
 import type { Warn } from './warnings.js';
 
@@ -15,4 +16,8 @@ export interface NodeResources {
   readonly reordering: { bytes: number };
   /** Limits how many topics read a page of history at once to fill a gap. */
   readonly replays: Semaphore;
+  /** Limits how many pages of topics are compared with their heads at once. */
+  readonly checks: Semaphore;
+  /** Undefined with history off, where a head goes with its last lease. */
+  readonly idleTopics: IdleTopics | undefined;
 }

@@ -8,15 +8,18 @@ import {
   StoreUnavailableError,
 } from './driver.js';
 import { decodeEvent, encodeEvent } from './event-codec.js';
+import { IdleTopics } from './idle-topics.js';
 import type { NodeResources } from './node-resources.js';
 import { PublishQueue } from './publish-queue.js';
 import { readPage, readRange } from './read-history.js';
 import { Semaphore } from './semaphore.js';
 import { SubscribedTopics } from './subscribed-topics.js';
+import { waitAtMost } from './wait-at-most.js';
 import { onceOnly, rateLimitedWarn } from './warnings.js';
 
 const CLOSE_TIMEOUT_MS = 2000;
 const MAX_CONCURRENT_REPLAYS = 4;
+const MAX_CONCURRENT_CHECKS = 8;
 
 interface PartitionState {
   readonly publishes: PublishQueue;
@@ -51,6 +54,8 @@ export class StoreClient {
       unanswered: { count: 0, bytes: 0 },
       reordering: { bytes: 0 },
       replays: new Semaphore(MAX_CONCURRENT_REPLAYS),
+      checks: new Semaphore(MAX_CONCURRENT_CHECKS),
+      idleTopics: history && new IdleTopics(history, (id) => this.#stateOf(id).topics.evict(id)),
     };
   }
 
@@ -98,6 +103,7 @@ export class StoreClient {
   }
 
   async close(): Promise<void> {
+    this.#node.idleTopics?.close();
     const partitions = [...this.#partitions.values()];
     const finished = Promise.allSettled([
       ...partitions.map(({ topics }) => topics.close()),
@@ -131,14 +137,4 @@ export class StoreClient {
     }
     return state;
   }
-}
-
-function waitAtMost(ms: number, work: Promise<unknown>): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms);
-    void work.finally(() => {
-      clearTimeout(timer);
-      resolve();
-    });
-  });
 }

@@ -12,9 +12,12 @@ type State =
   | { readonly kind: 'joined'; readonly floor: TopicHead }
   /** Events up to `joinedUpTo` were published during the join, so replaying them is no sign of a fault. */
   | { readonly kind: 'started'; readonly epoch: string; readonly joinedUpTo: number }
+  /** The store's numbering no longer continues what was delivered. The listener has yet to be told. */
+  | { readonly kind: 'broken' }
   | { readonly kind: 'ended' };
 
 const JOINING: State = { kind: 'joining' };
+const BROKEN: State = { kind: 'broken' };
 const ENDED: State = { kind: 'ended' };
 
 /** One object serves all the topics of a partition, since a node may have very many. */
@@ -33,8 +36,12 @@ export interface SequencerContext {
 export class TopicSequencer {
   readonly id: string;
   readonly subscribedAt = performance.now();
+  /** The same number for all of a partition's topics that were subscribed in one turn of the event loop. */
+  readonly subscribedInTurn: number;
   /** Whether the store has confirmed, on the current connection, that it sends this topic's events. */
   isListening = false;
+  /** Whether the store may know of this topic, so that it has to be told when the topic ends. */
+  mayHaveLease = false;
   readonly #listener: TopicListener;
   readonly #context: SequencerContext;
   #state = JOINING;
@@ -45,8 +52,9 @@ export class TopicSequencer {
   #isReplaying = false;
   #startTimer: NodeJS.Timeout | undefined;
 
-  constructor(id: string, listener: TopicListener, context: SequencerContext) {
+  constructor(id: string, listener: TopicListener, context: SequencerContext, turn: number) {
     this.id = id;
+    this.subscribedInTurn = turn;
     this.#listener = listener;
     this.#context = context;
     const timeOut = (): void => this.lose(`${context.node.storeName} did not answer in time`);
@@ -82,7 +90,7 @@ export class TopicSequencer {
 
   receive(event: NumberedEvent): void {
     const state = this.#state;
-    if (state.kind === 'ended') return;
+    if (state.kind === 'broken' || state.kind === 'ended') return;
     if (state.kind !== 'started') return this.#hold(event);
     // The event may be a straggler from an older epoch, or the first of a newer one. Only the head can tell.
     if (event.epoch !== state.epoch) return this.#context.onUnknownEpoch(this);
@@ -96,14 +104,17 @@ export class TopicSequencer {
 
   /**
    * Compares the topic with its head, once every event up to the head that will ever arrive has arrived.
-   * `offsetWhenAsked` is what `deliveredOffset` was when the head was asked for.
+   * `offsetWhenAsked` is what `deliveredOffset` was when the head was asked for. If the stage is then `broken`, the
+   * caller must call `lose`.
    */
   reconcile(head: TopicHead, offsetWhenAsked: number): void {
     if (this.#state.kind === 'joined') this.#start(this.#state.floor, head);
     const state = this.#state;
     if (state.kind !== 'started') return;
     if (head.epoch !== state.epoch || head.offset < offsetWhenAsked) {
-      return this.lose(`${this.#context.node.storeName} lost the topic`);
+      this.#state = BROKEN;
+      this.#emptyBuffer();
+      return;
     }
     this.#highestKnownOffset = Math.max(this.#highestKnownOffset, head.offset);
     this.#advance();
@@ -198,7 +209,7 @@ export class TopicSequencer {
         node.warn({ topic: this.id, after, until }, message);
       }
       // Some of the page may have arrived live during the read.
-      while (!this.isEnded && this.#deliveredOffset < after + events.length) {
+      while (this.stage === 'started' && this.#deliveredOffset < after + events.length) {
         this.#deliver(events[this.#deliveredOffset - after]);
       }
     } else if (this.#deliveredOffset === after) {
