@@ -1,23 +1,30 @@
-import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import test, { type ExecutionContext, type TestFn } from 'ava';
-import { memoryBroker } from '../../lib/broker/memory-broker.js';
+import type { ExecutionContext, TestFn } from 'ava';
 import type { Broker, HistoryLimits } from '../../lib/broker/broker.js';
-import { redisBroker } from '../../lib/redis/index.js';
 import { openBroker, range, Recorder, until } from '../support/broker.js';
-import { startCluster } from '../support/redis-cluster.js';
-import { hasRedis, redisTest, startRedis } from '../support/redis.js';
 
-const redis = hasRedis ? await startRedis() : undefined;
-const cluster = hasRedis ? await startCluster() : undefined;
-test.after.always(() => Promise.all([redis?.stop(), cluster?.stop()]));
+export interface BrokerUnderTest {
+  /** Starts the title of each test. */
+  readonly name: string;
+  /** AVA's `test`, or one that skips where the store is not installed. */
+  readonly test: TestFn;
+  /** Sets aside an empty store for one test, and gives a function that makes a broker on it for each node. */
+  readonly createStore: () => () => Broker;
+  /** False for a broker that serves a single node. */
+  readonly joinsNodes: boolean;
+  /** False where `maxBytes` is approximate, and so has tests of its own. */
+  readonly hasExactByteCap: boolean;
+}
 
-contract('memory', test, memoryBroker);
-contract('redis', redisTest, () => redisBroker(redis!.url, { prefix: randomUUID() }));
-contract('cluster', redisTest, () => redisBroker(cluster!.client(), { prefix: randomUUID() }));
+/** Declares the tests that every implementation of `Broker` must pass. */
+export function testConformance(subject: BrokerUnderTest) {
+  testOneNode(subject);
+  if (subject.joinsNodes) testSeveralNodes(subject);
+}
 
-function contract(name: string, test: TestFn, create: () => Broker) {
-  const open = (t: ExecutionContext, history?: Partial<HistoryLimits>) => openBroker(t, create(), history);
+function testOneNode({ name, test, createStore, hasExactByteCap }: BrokerUnderTest) {
+  const open = (t: ExecutionContext, history?: Partial<HistoryLimits>) =>
+    openBroker(t, createStore()(), history);
 
   for (const history of [undefined, {}]) {
     const variant = `${name}, history ${history ? 'on' : 'off'}`;
@@ -98,6 +105,13 @@ function contract(name: string, test: TestFn, create: () => Broker) {
       ':total',
       'users',
       '__proto__',
+      '\0',
+      '\0a',
+      'a\0',
+      'a',
+      '{a}',
+      '!probe',
+      ' \r\n',
       '\ud800',
       '\ud801',
       long,
@@ -125,6 +139,17 @@ function contract(name: string, test: TestFn, create: () => Broker) {
     t.is(await broker.read('a', epoch, 700, 699), undefined);
     t.is(await broker.read('a', 'another', 699, 700), undefined);
     t.is(await broker.read('b', epoch, 0, 0), undefined);
+  });
+
+  test(`${name}: read with maxBytes gives an unbroken start of the range, and at least one event`, async (t) => {
+    const { broker, listen, publish } = open(t, {});
+    const { epoch } = (await listen('a')).head;
+    const events = range(1, 9).map((n) => `${n}`.repeat(10_000));
+    await publish('a', ...events);
+    t.deepEqual(await broker.read('a', epoch, 0, 9, 1), [events[0]]);
+    const page = (await broker.read('a', epoch, 2, 9, 25_000))!;
+    t.true(page.length >= 1 && page.length <= 3, `${page.length} events`);
+    t.deepEqual(page, events.slice(2, 2 + page.length));
   });
 
   test(`${name}: with history off, nothing can be read`, async (t) => {
@@ -162,8 +187,7 @@ function contract(name: string, test: TestFn, create: () => Broker) {
     t.is(head.offset, 0);
   });
 
-  // On a cluster the cap is approximate, and has tests of its own.
-  if (name !== 'cluster') {
+  if (hasExactByteCap) {
     test(`${name}: past maxBytes, the oldest events of all topics go first`, async (t) => {
       const { broker, listen, publish } = open(t, { maxBytes: 35_000 });
       const [a, b] = [(await listen('a')).head.epoch, (await listen('b')).head.epoch];
@@ -211,4 +235,74 @@ function contract(name: string, test: TestFn, create: () => Broker) {
     broker.subscribe('b', late);
     t.true(late.isLost);
   });
+}
+
+function testSeveralNodes({ name, test, createStore }: BrokerUnderTest) {
+  async function openNodes(t: ExecutionContext, ...histories: (Partial<HistoryLimits> | undefined)[]) {
+    const createBroker = createStore();
+    const nodes = histories.map((history) => openBroker(t, createBroker(), history));
+    await until(() => nodes.every(({ broker }) => broker.healthy));
+    return nodes;
+  }
+
+  for (const history of [undefined, {}]) {
+    test(`${name}, history ${history ? 'on' : 'off'}: two nodes that publish at once hear one order`, async (t) => {
+      const nodes = await openNodes(t, history, history);
+      const [first, second] = await Promise.all(nodes.map((node) => node.listen('a')));
+      t.deepEqual(first.head, second.head);
+      await Promise.all([nodes[0].publish('a', ...range(1, 250)), nodes[1].publish('a', ...range(251, 500))]);
+      const heard = (await first.heard(500)) as number[];
+      t.deepEqual(await second.heard(500), heard);
+      t.deepEqual([...heard.filter((n) => n <= 250), ...heard.filter((n) => n > 250)], range(1, 500));
+    });
+  }
+
+  test(`${name}: a topic can be read on a node that never heard it, whoever published`, async (t) => {
+    const [listening, publishing, reading] = await openNodes(t, {}, undefined, {});
+    const { head } = await listening.listen('a');
+    await publishing.publish('a', 1, 2, 3);
+    t.deepEqual(await reading.broker.read('a', head.epoch, 1, 3), [2, 3]);
+  });
+
+  test(`${name}: with history, a listener hears what another node publishes just after its call`, async (t) => {
+    const [listening, publishing] = await openNodes(t, {}, {});
+    const listener = listening.subscribe('a');
+    await publishing.publish('a', 1, 2);
+    t.deepEqual(await listener.heard(2), [1, 2]);
+  });
+
+  test(`${name}: disconnectUser reaches each other node once, ahead of later events`, async (t) => {
+    const [caller, ...others] = await openNodes(t, undefined, undefined, {});
+    for (const node of others) (await node.listen('a')).event = () => node.disconnected.push('event');
+    await caller.broker.disconnectUser('ana');
+    await caller.publish('a', 1);
+    await until(() => others.every((node) => node.disconnected.includes('event')));
+    for (const node of others) t.deepEqual(node.disconnected, ['ana', 'event']);
+  });
+
+  test.serial(
+    `${name}: past maxBytes, the topics that were left first are forgotten, unless a node listens`,
+    async (t) => {
+      const history = { maxBytes: 1024 * 1024 };
+      const [node, other] = await openNodes(t, history, history);
+      async function visit(topics: string[]) {
+        const listeners = topics.map(node.subscribe);
+        await until(() => listeners.every(({ head }) => head));
+        for (const topic of topics) node.broker.unsubscribe(topic);
+        return listeners.map(({ head }) => head.epoch);
+      }
+      const isKept = async (topic: string, epoch: string) =>
+        (await node.broker.read(topic, epoch, 0, 0)) !== undefined;
+
+      await other.listen('heard elsewhere');
+      const [oldest, heardElsewhere, heardAgain] = await visit(['oldest', 'heard elsewhere', 'heard again']);
+      await node.listen('heard again');
+      for (const page of range(1, 6)) await visit(range(1, 500).map((n) => `${page}.${n}`));
+      const [newest] = await visit(['newest']);
+      await until(async () => !(await isKept('oldest', oldest)));
+      t.true(await isKept('heard elsewhere', heardElsewhere));
+      t.true(await isKept('heard again', heardAgain));
+      t.true(await isKept('newest', newest));
+    },
+  );
 }
