@@ -9,7 +9,8 @@ import {
   trace,
   type Tracer,
 } from '@opentelemetry/api';
-import { GraphQLError, type GraphQLFormattedError } from 'graphql';
+import type { GraphQLFormattedError } from 'graphql';
+import { asClientError } from '../support/client-errors.js';
 import type { ErrorCode } from '../support/error-codes.js';
 import { isThenable, type MaybePromise } from '../support/maybe-promise.js';
 
@@ -75,7 +76,8 @@ export function codeOfErrors(errors: readonly GraphQLFormattedError[] | undefine
 }
 
 export function codeOfThrown(error: unknown): string {
-  return error instanceof GraphQLError ? codeOf(error) : UNEXPECTED;
+  const shown = asClientError(error);
+  return shown ? codeOf(shown) : UNEXPECTED;
 }
 
 function codeOf({ extensions }: GraphQLFormattedError): string {

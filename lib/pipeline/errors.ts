@@ -4,8 +4,10 @@ import { isRecord } from '../../protocol/request-params.js';
 import { InputLimitError, WireError } from '../../protocol/wire-error.js';
 import type { BaseContext } from '../api/context.js';
 import { locationsOf, RequestErrors } from '../document/request-errors.js';
+import { splitAggregates } from '../execution/aggregate-errors.js';
 import { FieldError } from '../execution/field-error.js';
 import type { Settings } from '../settings.js';
+import { asClientError, unlocated } from '../support/client-errors.js';
 import {
   ArgumentLimitError,
   type ErrorCode,
@@ -68,7 +70,7 @@ export class ErrorFormatter {
     const logged = new Set<unknown>();
     const formatOne = (error: unknown): GraphQLFormattedError =>
       this.#finish(this.#describe(error, logged, setting), error, setting);
-    return errors.map((error) => {
+    return splitAggregates(errors).map((error) => {
       try {
         return formatOne(error);
       } catch (thrown) {
@@ -87,7 +89,7 @@ export class ErrorFormatter {
   }
 
   #toFailure(thrown: unknown, setting: ErrorSetting): Failure {
-    const errors = thrown instanceof RequestErrors ? thrown.errors.map(reused) : [thrown];
+    const errors = thrown instanceof RequestErrors ? thrown.errors.map(reused) : splitAggregates([thrown]);
     const logged = new Set<unknown>();
     const described = errors.map((error) => withCode(this.#describe(error, logged, setting)));
     const refused =
@@ -108,9 +110,10 @@ export class ErrorFormatter {
     const cause = this.settings.translateError?.(causeOf(error)) ?? causeOf(error);
     const place = placeOf(error);
     // An error that graphql-js has located is only as harmless as the one inside it.
-    const inner = cause instanceof GraphQLError && cause.path ? (cause.originalError ?? cause) : cause;
-    if (inner instanceof GraphQLError) {
-      const { message, extensions } = cause as GraphQLError;
+    const inner = unlocated(cause);
+    const shown = asClientError(inner);
+    if (shown) {
+      const { message, extensions } = cause instanceof GraphQLError ? cause : shown;
       if (typeof message !== 'string') throw new TypeError('Its "message" is not a string.');
       return Object.keys(extensions).length > 0
         ? { message, ...place, extensions: { ...extensions } }

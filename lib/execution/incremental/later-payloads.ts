@@ -2,6 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { ByteWriter } from '../../../protocol/byte-writer.js';
 import type { Errors, IncrementalFormat, Subject, Update } from '../../../protocol/incremental.js';
 import { Payload } from '../../../protocol/payload.js';
+import { splitAggregates } from '../aggregate-errors.js';
 import { Account } from '../budget.js';
 import { toPayload, writeErrorsAndData } from '../execute.js';
 import type { Execution } from '../execution.js';
@@ -12,7 +13,7 @@ import { Ledger, Work } from './work.js';
 const FULL_PIECES = 100;
 const FULL_BYTES = 64 * 1024;
 
-/** Turns what was thrown into what the client sees, one for one. */
+/** Turns what was thrown into what the client sees: one for one, once aggregates have been split. */
 export type FormatErrors = (errors: readonly unknown[]) => Errors;
 
 interface Request {
@@ -172,8 +173,13 @@ export class LaterPayloads {
   #formatErrorsOf({ entries, endings }: Update): void {
     const failed = [...entries, ...endings].filter(({ errors }) => errors);
     if (failed.length === 0) return;
-    const formatted = this.formatErrors(failed.flatMap(({ errors }) => errors!));
-    let at = 0;
-    for (const part of failed) part.errors = formatted.slice(at, (at += part.errors!.length));
+    const thrown = failed.map(({ errors = [] }) => splitAggregates(errors));
+    const formatted = this.formatErrors(thrown.flat());
+    let start = 0;
+    for (const [index, part] of failed.entries()) {
+      const end = start + thrown[index].length;
+      part.errors = formatted.slice(start, end);
+      start = end;
+    }
   }
 }
