@@ -8,6 +8,7 @@ import { Plan, type PlanSource, type Resolver } from '../execution/plan.js';
 import { QuickVariables } from '../execution/quick-variables.js';
 import type { Costs } from '../schema/costs.js';
 import type { Field } from '../schema/fields.js';
+import { isSubgraphSdl, subgraphSdlResolver } from '../schema/subgraph.js';
 import { Complexity } from './complexity.js';
 import { checkIntrospectionSize } from './introspection-size.js';
 import { type Survey, survey } from './survey.js';
@@ -93,7 +94,8 @@ export class PreparedOperation implements PlanSource {
   }
 
   resolverOf(field: Field): Resolver | undefined {
-    return this.served.tracedResolvers?.get(field) ?? this.served.authorizer.resolverOf(field);
+    const resolve = this.served.tracedResolvers?.get(field) ?? this.served.authorizer.resolverOf(field);
+    return isSubgraphSdl(this.schema, field) ? subgraphSdlResolver(this.schema, resolve) : resolve;
   }
 
   grew(bytes: number): void {

@@ -1,6 +1,7 @@
 import { type IExecutableSchemaDefinition, makeExecutableSchema } from '@graphql-tools/schema';
 import { assertValidSchema, type GraphQLSchema } from 'graphql';
 import { optionError } from '../support/option-checks.js';
+import { checkEnumIsOurs } from './apply-policy.js';
 import { checkPlacement } from './directives.js';
 import { withIncrementalDirectives } from './incremental.js';
 import { judgeByOriginals } from './resolver-parameters.js';
@@ -22,6 +23,7 @@ export function buildSchema(options: SchemaOptions): GraphQLSchema {
   const given = options.schema ?? fromTypeDefs(options);
   assertValidSchema(given);
   checkPlacement(given);
+  if (options.schema) checkEnumIsOurs(given);
   const schema = options.uploads ? withUploadScalar(given) : given;
   return options.incremental ? withIncrementalDirectives(schema) : schema;
 }

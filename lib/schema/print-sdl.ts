@@ -73,7 +73,7 @@ function undeclared(
   return asOneDeclaration(declarationsFor(document)).filter((node) =>
     node.kind === Kind.DIRECTIVE_DEFINITION
       ? lacks(node.name.value)
-      : lacks('authorize') && !schema.getType('ApplyPolicy'),
+      : lacks('authorize') && node.kind === Kind.ENUM_TYPE_DEFINITION && !schema.getType(node.name.value),
   );
 }
 

@@ -12,7 +12,7 @@ import {
   type ValueNode,
   visit,
 } from 'graphql';
-import { directiveTypeDefs } from './directives.js';
+import { ownDeclarations, withoutClashingCopy } from './apply-policy.js';
 
 type TypeDefs = IExecutableSchemaDefinition['typeDefs'];
 
@@ -22,7 +22,8 @@ const LIST_SIZE = `directive @listSize(assumedSize: Int, slicingArguments: [Stri
 
 /** The application's `typeDefs` and the declarations of our directives, ready for graphql-tools to merge. */
 export function withDeclarations(typeDefs: TypeDefs): DocumentNode {
-  const document = withoutRepeatedRoles({ kind: Kind.DOCUMENT, definitions: definitionsIn(typeDefs) });
+  const given: DocumentNode = { kind: Kind.DOCUMENT, definitions: definitionsIn(typeDefs) };
+  const document = withoutRepeatedRoles(withoutClashingCopy(given));
   const { first, last } = declarationsFor(document);
   return { ...document, definitions: [...first, ...document.definitions, ...last] };
 }
@@ -47,7 +48,7 @@ export function declarationsFor(document: DocumentNode): Record<'first' | 'last'
   });
 
   const first: DefinitionNode[] = [];
-  let last = [...parse(directiveTypeDefs).definitions];
+  let last = [...ownDeclarations(document)];
   const declaresWeight = declared.get('cost')?.arguments?.some((arg) => arg.name.value === 'weight');
   if (declaresWeight || weights.length > 0) {
     // Where both kinds of `@cost` are used, `weight` must be optional.
