@@ -22,7 +22,10 @@ export function readParams(value: unknown, limits: InputLimits, tally: Tally = {
   const extensions = recordOrJson(value.extensions, 'extensions', limits, tally);
   const hash = readPersistedQueryHash(extensions?.persistedQuery);
   const documentId =
-    optionalString(value.documentId, 'documentId') ?? readId(value.id, query ?? hash) ?? hash;
+    optionalString(value.documentId, 'documentId') ??
+    readId(value.doc_id, 'doc_id', query ?? hash) ??
+    readId(value.id, 'id', query ?? hash) ??
+    hash;
   if (query === undefined && documentId === undefined)
     throw new WireError('The request has no "query", and no id of a persisted document.');
   return { query, documentId, operationName, variables, extensions };
@@ -33,9 +36,9 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 }
 
 /** Some clients number their requests in `id`. Beside another way to name the document, only a string is one's id. */
-function readId(id: unknown, otherName: string | undefined): string | undefined {
+function readId(id: unknown, name: string, otherName: string | undefined): string | undefined {
   if (typeof id !== 'string' && otherName !== undefined) return undefined;
-  return Number.isSafeInteger(id) ? String(id) : optionalString(id, 'id');
+  return Number.isSafeInteger(id) ? String(id) : optionalString(id, name);
 }
 
 function recordOrJson(

@@ -4,6 +4,7 @@ import { type InputLimits, WireError } from './wire-error.js';
 const GRAPHQL_PARAMETERS = new Set([
   'query',
   'documentId',
+  'doc_id',
   'id',
   'operationName',
   'variables',
@@ -36,6 +37,7 @@ export function paramsFromUrl(search: Map<string, string>, limits: InputLimits):
     {
       query: search.get('query'),
       documentId: search.get('documentId'),
+      doc_id: search.get('doc_id'),
       id: search.get('id'),
       operationName: search.get('operationName'),
       variables: search.get('variables'),
