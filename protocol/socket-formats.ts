@@ -20,7 +20,16 @@ export interface SocketFormat {
   /** The rest of a `next` message. */
   writeNextBody(writer: ByteWriter, payload: Payload, cursor: string | undefined): void;
   writeComplete(writer: ByteWriter, id: string): void;
+  /** The messages that end an operation which has failed. */
+  failureMessages(id: string, errors: readonly FormattedError[], stage: FailureStage): object[];
 }
+
+export interface FormattedError {
+  readonly extensions?: Readonly<Record<string, unknown>> | undefined;
+}
+
+/** An operation fails as a `message`, until its interceptors have passed it; as a `request`; or as a live `subscription`. */
+export type FailureStage = 'message' | 'request' | 'subscription';
 
 const JSON_ID = constant('{"id":');
 const JSON_NEXT = constant(`,"type":"${MessageType.Next}","payload":`);
@@ -49,6 +58,7 @@ export const json: SocketFormat = {
     writeString(writer, id);
     writer.raw(JSON_COMPLETE);
   },
+  failureMessages: (id, errors) => [{ id, type: MessageType.Error, payload: errors }],
 };
 
 /** `extensions: { cursor: ` and the marker of a string with a one-byte length. */
@@ -84,6 +94,7 @@ const msgpack: SocketFormat = {
   writeComplete(writer, id) {
     writer.raw(encodeMsgpack({ id, type: MessageType.Complete }));
   },
+  failureMessages: json.failureMessages,
 };
 
 /** The first of the client's subprotocols that we speak. */

@@ -7,7 +7,6 @@ import type { Properties, RequestHeaders } from '../api/context.js';
 import type { ISocketSessionInterceptor } from '../api/interceptors.js';
 import type { User } from '../auth/user.js';
 import type { RequestHead, SocketChannel, SocketListener } from '../engine/port.js';
-import type { Failure } from '../pipeline/errors.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { Expirable } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
@@ -87,12 +86,15 @@ export class Connection implements SocketListener, IdentityOwner, SessionOwner, 
     this.tools.initDeadlines.stop(this);
     // Made first, since a hook may close the socket before it returns, and `onClose` must wait for it even so.
     let settle!: () => void;
-    this.#handshake = new Promise((resolve) => (settle = resolve));
+    const handshake = new Promise<void>((resolve) => (settle = resolve));
+    this.#handshake = handshake;
     deadlines.start(this);
     void andThen(detached(connect), () => {
+      settle();
+      // A legacy client's next handshake may have begun when this one was acknowledged.
+      if (this.#handshake !== handshake) return;
       deadlines.stop(this);
       this.#handshake = undefined;
-      settle();
     });
   }
 
@@ -114,10 +116,6 @@ export class Connection implements SocketListener, IdentityOwner, SessionOwner, 
 
   send(message: object, framer?: Framer): void {
     this.outbox.send(this.format.encode(message), framer);
-  }
-
-  sendFailure(id: string, { errors }: Failure, framer?: Framer): void {
-    this.send({ id, type: MessageType.Error, payload: errors }, framer);
   }
 
   /** Calls a hook of each interceptor in order. One that throws is logged, and the next still runs. */

@@ -1,20 +1,18 @@
 import { Close } from '../../protocol/close-codes.js';
 import {
   connectionError,
-  failureMessages,
   KEEP_ALIVE,
   KEEP_ALIVE_INTERVAL,
   legacyFormat,
   readLegacyMessage,
 } from '../../protocol/legacy-socket.js';
 import type { MessagePayload } from '../../protocol/socket-messages.js';
+import { printParsedQuery } from '../document/parsed-query.js';
 import type { RequestHead } from '../engine/port.js';
-import type { Failure } from '../pipeline/errors.js';
 import { Deadlines, type Expirable } from '../support/deadlines.js';
-import type { Framer } from '../transport/outbox.js';
 import { Connection, type ConnectionHost } from './connection.js';
 import { EarlyMessages } from './early-messages.js';
-import { complete, initialize, receive, subscribe } from './messages.js';
+import { complete, receive, shakeHands, subscribe } from './messages.js';
 import type { SocketTools } from './tools.js';
 
 const NORMAL_CLOSURE = 1000;
@@ -48,10 +46,6 @@ export class LegacyConnection extends Connection {
     for (const bytes of this.#releaseEarly()) if (this.isOpen) this.onMessage(bytes, false);
   }
 
-  override sendFailure(id: string, { errors }: Failure, framer?: Framer): void {
-    for (const message of failureMessages(id, errors)) this.send(message, framer);
-  }
-
   override close(code: number, reason: string): void {
     const isRoutine = code === Close.GoingAway || (code === NORMAL_CLOSURE && this.stage === 'acknowledged');
     if (!isRoutine && this.isOpen)
@@ -67,10 +61,17 @@ export class LegacyConnection extends Connection {
 
   #act(bytes: Uint8Array, isBinary: boolean): void {
     const { tools } = this.#legacy;
-    const message = readLegacyMessage(bytes, isBinary, tools.limits);
+    const message = readLegacyMessage(bytes, isBinary, tools.limits, printParsedQuery);
     switch (message.type) {
       case 'connection_init':
-        return initialize(this, message.payload);
+        // A client may send another, as with a new token. Each has its turn.
+        if (this.stage === 'connecting') return this.#hold(bytes, false);
+        return shakeHands(this, message.payload);
+      case 'ka':
+      case 'pong':
+        return;
+      case 'unknown':
+        return this.send(message.answer);
       case 'connection_terminate':
         return super.close(NORMAL_CLOSURE, '');
       case 'connection_error':
@@ -81,7 +82,8 @@ export class LegacyConnection extends Connection {
         if (this.stage !== 'acknowledged') return this.#hold(bytes, message.type === 'start');
         // A `start` with the id of a running operation replaces it.
         complete(this, message.id);
-        if (message.type === 'start' && this.isOpen) subscribe(tools, this, message.id, message.params);
+        if (message.type === 'start' && this.isOpen)
+          subscribe(tools, this, message.id, message.params, message.format);
     }
   }
 

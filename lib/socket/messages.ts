@@ -2,11 +2,11 @@ import { GraphQLError } from 'graphql';
 import { MessageType } from 'graphql-ws';
 import { Close } from '../../protocol/close-codes.js';
 import { isRecord, type RequestParams } from '../../protocol/request-params.js';
+import type { FailureStage } from '../../protocol/socket-formats.js';
 import { type MessagePayload, readMessage } from '../../protocol/socket-messages.js';
 import { WireError } from '../../protocol/wire-error.js';
 import { findToken } from '../auth/tokens.js';
 import { limitError } from '../document/limits.js';
-import type { Failure } from '../pipeline/errors.js';
 import { detached } from '../support/detached.js';
 import { Refusal } from '../support/error-codes.js';
 import { andThen, attempt, isThenable, type MaybePromise } from '../support/maybe-promise.js';
@@ -63,10 +63,13 @@ function actOnMessage(
   }
 }
 
-export function initialize(connection: Connection, payload: MessagePayload): void {
-  if (connection.stage !== 'opened') {
-    return connection.close(Close.TooManyInitialisationRequests, 'Too many initialisation requests');
-  }
+function initialize(connection: Connection, payload: MessagePayload): void {
+  if (connection.stage === 'opened') shakeHands(connection, payload);
+  else connection.close(Close.TooManyInitialisationRequests, 'Too many initialisation requests');
+}
+
+/** Authenticates a `connection_init`, and acknowledges it or closes the socket. */
+export function shakeHands(connection: Connection, payload: MessagePayload): void {
   connection.awaitHandshake(() =>
     attempt(
       () => andThen(connection.identity.connect(payload), (ackPayload) => connection.acknowledge(ackPayload)),
@@ -84,30 +87,31 @@ export function subscribe(
   connection: Connection,
   id: string,
   params: RequestParams | WireError,
+  format = connection.format,
 ): void {
   const { operations } = connection;
-  const { limits, errors } = tools;
+  const { limits } = tools;
   if (connection.stage !== 'acknowledged') return connection.close(Close.Unauthorized, 'Unauthorized');
   if (operations.get(id))
     return connection.close(Close.SubscriberAlreadyExists, `Subscriber for ${id} already exists`);
   if (!connection.takesOperations()) return;
-  if (params instanceof WireError) return refuse(connection, id, errors.toFailure(params));
-  if (operations.size >= limits.maxOperationsPerSocket) {
-    return refuse(
-      connection,
-      id,
-      errors.toFailure(limitError(limits, 'maxOperationsPerSocket', 'The socket runs as many operations as')),
-    );
+
+  /** Ends an operation that never reaches the pipeline. */
+  function refuse(error: Error, stage: FailureStage): void {
+    const { errors } = tools.errors.toFailure(error);
+    for (const message of format.failureMessages(id, errors, stage)) connection.send(message);
+    connection.reportComplete(id);
   }
-  const operation = new SocketOperation(tools, connection, id, params);
+
+  if (params instanceof WireError) return refuse(params, 'message');
+  if (operations.size >= limits.maxOperationsPerSocket)
+    return refuse(
+      limitError(limits, 'maxOperationsPerSocket', 'The socket runs as many operations as'),
+      'request',
+    );
+  const operation = new SocketOperation(tools, connection, id, params, format);
   operations.add(operation);
   tools.start(operation);
-}
-
-/** Ends an operation that never reaches the pipeline. */
-function refuse(connection: Connection, id: string, failure: Failure): void {
-  connection.sendFailure(id, failure);
-  connection.reportComplete(id);
 }
 
 export function complete({ operations }: Connection, id: string): void {

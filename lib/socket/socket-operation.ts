@@ -2,7 +2,7 @@ import type { ByteWriter } from '../../protocol/byte-writer.js';
 import { Close } from '../../protocol/close-codes.js';
 import { Payload } from '../../protocol/payload.js';
 import type { RequestParams } from '../../protocol/request-params.js';
-import type { SocketFormat } from '../../protocol/socket-formats.js';
+import type { FailureStage, SocketFormat } from '../../protocol/socket-formats.js';
 import type { Failure } from '../pipeline/errors.js';
 import { runInterceptors } from '../pipeline/interception.js';
 import { Operation } from '../pipeline/operation.js';
@@ -25,9 +25,10 @@ export class SocketOperation extends Operation implements Framer {
     private readonly connection: Connection,
     readonly id: string,
     params: RequestParams,
+    format: SocketFormat,
   ) {
     super(tools, connection, params);
-    this.#format = connection.format;
+    this.#format = format;
   }
 
   intercept(request: Request): MaybePromise<void> {
@@ -111,16 +112,22 @@ export class SocketOperation extends Operation implements Framer {
     this.connection.outbox.finish(this);
   }
 
-  protected sendFailure(failure: Failure): void {
+  protected sendFailure({ errors }: Failure): void {
     // Only an error of the root field has a path before the subscription has started.
-    const isFromSubscribe = !this.subscription && failure.errors[0].path !== undefined;
+    const isFromSubscribe = !this.subscription && errors[0].path !== undefined;
     if (isFromSubscribe && this.tools.settings.subscribeErrors === 'result')
-      this.sendResult(Payload.of({ errors: failure.errors }).keep());
-    else this.connection.sendFailure(this.id, failure, this);
+      return this.sendResult(Payload.of({ errors }).keep());
+    for (const message of this.#format.failureMessages(this.id, errors, this.#stage()))
+      this.connection.send(message, this);
   }
 
   protected onEnd(): void {
     this.connection.forget(this);
+  }
+
+  #stage(): FailureStage {
+    if (this.subscription) return 'subscription';
+    return this.request.sealed ? 'request' : 'message';
   }
 
   #runInterceptors(request: Request): MaybePromise<void> {
