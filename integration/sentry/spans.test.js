@@ -15,7 +15,7 @@ for (const transport of ['http', 'socket']) {
     const app = { typeDefs: 'type Query { broken: String }', resolvers: { Query: { broken } }, tracing };
     await (await serve(t, app))[transport]('ann', 'query Q { broken }');
     const spans = (await sent('span')).flatMap(({ items }) => items);
-    const [operation, child] = ['query Q', 'select'].map((name) => spans.find((span) => span.name === name));
+    const [operation, child] = ['query', 'select'].map((name) => spans.find((span) => span.name === name));
     assert.equal(operation.status, 'error');
     assert.deepEqual([child.trace_id, child.parent_span_id], [operation.trace_id, operation.span_id]);
   });

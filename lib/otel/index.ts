@@ -9,16 +9,18 @@ import { LIBRARY } from './spans.js';
 export interface OpenTelemetryOptions {
   /** Adds a span for each call of a resolver that you wrote. Default: `false`. */
   readonly resolvers?: boolean | undefined;
+  /** Names a span `query GetBooks`, not `query`. Only for trusted clients, since they choose the names. Default: `false`. */
+  readonly operationNames?: boolean | undefined;
 }
 
-const checkOptions = fields({ resolvers: aBoolean });
+const checkOptions = fields({ resolvers: aBoolean, operationNames: aBoolean });
 
 /** For the `tracing` option: spans and metrics, given to the OpenTelemetry SDK that the application has registered. */
 export function openTelemetry(options: OpenTelemetryOptions = {}): Tracing {
   checkOptions(options, '');
   const tracer = trace.getTracer(LIBRARY);
   return {
-    start: (params, headers) => new TracedOperation(tracer, params, headers),
+    start: (params, headers) => new TracedOperation(tracer, params, headers, options.operationNames ?? false),
     wrapResolver: options.resolvers ? (resolve) => traceResolver(tracer, resolve) : undefined,
     watch: watchStats,
   };

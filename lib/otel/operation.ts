@@ -35,6 +35,7 @@ export class TracedOperation implements OperationSpan {
     private readonly tracer: Tracer,
     { operationName, extensions }: RequestParams,
     headers: RequestHeaders | undefined,
+    private readonly showsName: boolean,
   ) {
     const active = context.active();
     const parent = withRemoteParent(withRemoteParent(active, headers), extensions);
@@ -84,7 +85,7 @@ export class TracedOperation implements OperationSpan {
   }
 
   #spanName(what: string): string {
-    return this.#name ? `${what} ${this.#name}` : what;
+    return this.showsName && this.#name ? `${what} ${this.#name}` : what;
   }
 
   #attributes(kind: string): Attributes {

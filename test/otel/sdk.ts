@@ -22,13 +22,17 @@ export function work(name) {
 }
 
 /** A server with an SDK of its own. That is global, so the tests that use this are serial. */
-export async function serveTraced(t, options, { resolvers = false, processors = [] } = {}) {
+export async function serveTraced(
+  t,
+  options,
+  { resolvers = false, operationNames = true, processors = [] } = {},
+) {
   const exporter = new InMemorySpanExporter();
   trace.disable();
   trace.setGlobalTracerProvider(
     new BasicTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter), ...processors] }),
   );
-  const served = await serve(t, { tracing: openTelemetry({ resolvers }), ...options });
+  const served = await serve(t, { tracing: openTelemetry({ resolvers, operationNames }), ...options });
   const spans = () => exporter.getFinishedSpans();
   const named = (name) => spans().filter((span) => span.name === name);
   /** Waits for the first span of that name. */
