@@ -16,7 +16,7 @@ const FREE_LOAD = 200_000;
 const LOAD_PER_POINT = 20;
 /** The floor starts at the default `maxComplexity`, so the default allows the free load and no more. */
 const FLOOR_AT_FREE_LOAD = 50_000;
-/** Errors repeat the aliases of their path, so each so many characters weigh 1 for every field beneath. */
+/** Errors repeat the aliases of their path, so this many characters weigh 1 for every field beneath. */
 const ALIAS_CHARACTERS = 8;
 
 /**

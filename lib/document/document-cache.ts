@@ -25,7 +25,7 @@ const BYTES_PER_DOCUMENT = 1500;
 const BYTES_PER_ERROR = 3000;
 const BYTES_PER_OPERATION = 1000;
 
-/** A valid document, and those of its operations that have been asked for. */
+/** A valid document, with each of its operations that a request has named. */
 class CachedDocument implements DocumentOwner {
   readonly fragments: Fragments;
   bytes: number;
@@ -54,7 +54,7 @@ class CachedDocument implements DocumentOwner {
     return prepared;
   }
 
-  /** Plans are built and compiled bit by bit, so the cache hears again whenever a quarter has been added. */
+  /** Plans are built and compiled bit by bit, so the cache is told the new size whenever it has grown by a quarter. */
   grew(bytes: number): void {
     this.bytes += bytes;
     if (this.bytes < this.#reportedBytes * 1.25) return;
@@ -75,7 +75,7 @@ class CachedDocument implements DocumentOwner {
   }
 }
 
-/** Documents by their text. Invalid ones have a small cache of their own, so they never evict valid ones. */
+/** Documents by their text. Invalid documents have a small cache of their own, so they never evict a valid one. */
 export class DocumentCache {
   readonly #valid = new LRUCache<string, CachedDocument>({
     maxSize: MAX_VALID_BYTES,

@@ -22,7 +22,7 @@ import { narrow, typeInside } from './survey.js';
 // which a few hundred fragments on one object make too slow. Agreeing is transitive, so here the fields that must
 // agree are gathered, and each is compared with the first.
 
-/** Fields of one response key have the same `shape`. Those that can meet on one object make the same `call`. */
+/** Fields of one response key have the same `shape`. Fields that can apply to one object also make the same `call`. */
 type Aspect = 'shape' | 'call';
 
 interface Selected {
@@ -30,17 +30,17 @@ interface Selected {
   readonly parent: GraphQLCompositeType;
   /** Undefined for the meta fields, whose shape graphql-js does not compare either. */
   readonly shape: string | undefined;
-  /** The type that its selections are on, if it has any. */
+  /** The type that the field's selections are on, if it has any. */
   readonly inside: GraphQLCompositeType | undefined;
   readonly call: number;
   readonly id: number;
 }
 
-/** Steps that it takes to gather one field, and to begin on one group of them. */
+/** The validation steps that are charged for gathering one field, and for starting on one group of fields. */
 const FIELD_STEPS = 2;
 const COMPARISON_STEPS = 8;
 
-/** For a document that has passed all other rules. */
+/** Checks that the fields of each response key can merge. The document must have passed all other rules. */
 export class FieldMerging {
   readonly #selected = new Map<FieldNode, Selected>();
   readonly #calls = new Map<string, number>();
@@ -50,7 +50,7 @@ export class FieldMerging {
     private readonly schema: GraphQLSchema,
     private readonly fragments: Fragments,
     private readonly budget: { spend(steps: number): void },
-    /** Whether `@stream` has its meaning here. */
+    /** Whether the server has `incremental` on, so that the rule for `@stream` applies. */
     private readonly streams = false,
   ) {}
 
@@ -120,7 +120,7 @@ export class FieldMerging {
   }
 }
 
-/** Fields on two object types never meet. One on an interface or a union may meet any other. */
+/** Fields on two object types never apply together. A field on an interface or a union may apply with any other. */
 function* byObjectType(fields: readonly Selected[]): Generator<readonly Selected[]> {
   if (fields.every(({ parent }) => parent === fields[0].parent)) return yield fields;
   const byParent = new Map<GraphQLCompositeType, Selected[]>();

@@ -25,22 +25,22 @@ const UNKNOWN_DIRECTIVE = /^Unknown directive "@(defer|stream)"\./;
 
 /** The uses of `@defer` and `@stream` in a selection set. */
 interface Uses {
-  /** A fragment's count again wherever it is spread. */
+  /** The uses in a fragment count again wherever the fragment is spread. */
   defers: number;
-  /** One that is not inside a field. */
+  /** A use that is not inside a field. */
   outermost?: DirectiveNode | undefined;
-  /** One that nothing can turn off. */
+  /** A use that no condition can turn off. */
   certain?: DirectiveNode | undefined;
 }
 
-/** For a server without the option: says what would make the directive known. */
+/** Adds the name of the `incremental` option to the error for an unknown `@defer` or `@stream`. */
 export function namingTheOption(error: GraphQLError): GraphQLError {
   const unknown = UNKNOWN_DIRECTIVE.exec(error.message);
   if (!unknown) return error;
   return new GraphQLError(`${unknown[0]} The server's "incremental" option is off.`, { nodes: error.nodes });
 }
 
-/** The rules of `@defer` and `@stream`, which graphql 16 lacks. For a document that has passed all others. */
+/** The rules of `@defer` and `@stream`, which graphql 16 lacks. The document must have passed all other rules. */
 export class IncrementalRules {
   readonly #labels = new Map<string, DirectiveNode>();
   readonly #ofFragments = new Map<string, Uses>();

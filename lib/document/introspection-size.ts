@@ -20,16 +20,16 @@ import { CHARACTERS_PER_VALUE } from './weight.js';
 // Introspection's lists have no `@cost`, and a few aliases under them repeat the whole schema. Its resolvers are
 // pure, so the size of the answer can be counted first.
 
-/** An answer may be so many times that of the standard query, or have so many values if that is more. */
+/** An answer may be this many times as large as the standard query's, or have this many values if that is more. */
 const TIMES_STANDARD = 1.5;
 const MIN_ALLOWANCE = 50_000;
-/** These are slow to make, so they count for several values. */
+/** These fields are slow to resolve, so each counts for several values. */
 const DEFAULT_VALUE_SIZE = 20;
 const ERROR_SIZE = 100;
 
-/** What is the same each time that a field is met. */
+/** What is cached about a field node between its visits. */
 interface Described {
-  /** Undefined unless it is part of introspection. Any other counts as one object: its lists are left to `@cost`. */
+  /** Undefined for a field outside introspection, which counts as one object. `@cost` covers such a field's lists. */
   readonly field: Field | undefined;
   readonly inside: GraphQLCompositeType | undefined;
   args?: Record<string, unknown>;
@@ -106,7 +106,7 @@ function sizeOf(
       described.args ??= getArgumentValues(field, node, variables?.native);
       return field.resolve!(source, described.args, undefined, info);
     } catch {
-      // Execution will report it.
+      // Execution will report the bad argument.
       size += ERROR_SIZE;
       return undefined;
     }

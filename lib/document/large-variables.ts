@@ -18,12 +18,12 @@ import { limitError, MAX_NAME_LENGTH } from './limits.js';
 import { RequestErrors } from './request-errors.js';
 import type { OperationInDocument } from './survey.js';
 
-/** Coercing an object goes through every field of its type, given or not. So many are allowed for each value. */
+/** Coercing an object goes through every field of its type, given or not. This many are allowed per value. */
 const FIELDS_PER_VALUE = 6;
 
 /**
  * Refuses what graphql-js would be slow to coerce, or slow to refuse: it prints a wrong value whole, and searches
- * for names like it using 32 bytes a character. All other faults are left to it.
+ * for names like it using 32 bytes a character. All other faults are left to graphql-js.
  */
 export function checkLargeVariables(
   { schema, operation }: OperationInDocument,

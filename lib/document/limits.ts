@@ -21,13 +21,13 @@ import type { Limits } from '../api/limits.js';
 import { codedError } from '../support/error-codes.js';
 import { isIntrospection } from './survey.js';
 
-// What a document would cost is counted here before graphql-js is let near it.
+// These checks count what a document would cost, before graphql-js parses or validates it.
 
 /** Lines, escapes and control characters are no tokens, but lexing or printing allocates for each. */
 // eslint-disable-next-line no-control-regex
 const BREAK = /[\x00-\x1f\x7f-\x9f\\]/g;
 const BREAKS_PER_TOKEN = 10;
-/** Steps of validation allowed for each token. One takes about a fifth of a microsecond. */
+/** Steps of validation allowed for each token. A step takes about a fifth of a microsecond. */
 const STEPS_PER_TOKEN = 40;
 const CHARACTERS_PER_STEP = 64;
 /** Errors repeat names, and suggestions compare them letter by letter. */
@@ -39,7 +39,7 @@ export function limitError(limits: Limits, option: keyof Limits, problem: string
   return codedError('LIMIT_EXCEEDED', `${problem} limits.${option} (${limits[option]}) allows.`);
 }
 
-/** Before parsing. */
+/** Refuses a text with too many lines and escapes. It runs before parsing. */
 export function checkText(text: string, limits: Limits): void {
   let allowance = limits.maxTokens * BREAKS_PER_TOKEN;
   if (text.length <= allowance) return;
@@ -49,7 +49,7 @@ export function checkText(text: string, limits: Limits): void {
   }
 }
 
-/** A validation rule. graphql-js would search for an enum value like this one, using 32 bytes a character. */
+/** A validation rule. For a wrong enum value, graphql-js would search for similar ones using 32 bytes a character. */
 export function noLongEnumValues(context: ValidationContext): ASTVisitor {
   function check(node: ValueNode, type: GraphQLType | null | undefined): void {
     if (node.loc!.end - node.loc!.start <= MAX_NAME_LENGTH) return;
@@ -80,7 +80,7 @@ export class Meter {
     this.#steps = limits.maxTokens * STEPS_PER_TOKEN;
   }
 
-  /** Before validating. */
+  /** Checks depths and the lengths of names. It runs before validation. */
   checkDocument({ definitions }: DocumentNode): void {
     const operations = definitions.filter(({ kind }) => kind === Kind.OPERATION_DEFINITION).length;
     for (const definition of definitions) {

@@ -19,7 +19,7 @@ export function multiplierOf(rate: Rate, node: FieldNode, variables: Variables):
   return bounded(factors.reduce((product, factor) => product * factor));
 }
 
-/** How long a `@listSize` expects its list to be. Throws where it needs one slicing argument and has not. */
+/** How long a `@listSize` expects its list to be. Throws unless a required slicing argument is given exactly once. */
 export function sizeOf(rate: Rate, node: FieldNode, variables: Variables): number {
   if (rate.listSize === undefined) return 1;
   const { slicingArguments, requireOne, assumedSize } = rate.listSize;

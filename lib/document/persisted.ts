@@ -45,7 +45,7 @@ export class PersistedDocuments {
     this.#learnt.set(hash, query);
   }
 
-  /** Apollo's clients know these by their messages. After the second they send no more hashes. */
+  /** Apollo's clients know these errors by their messages. `PersistedQueryNotSupported` stops their hashes. */
   #missError(isHash: boolean): GraphQLError {
     if (!isHash || this.#learnt || this.options.documents)
       return codedError('PERSISTED_QUERY_NOT_FOUND', 'PersistedQueryNotFound');

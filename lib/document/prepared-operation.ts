@@ -20,19 +20,19 @@ export interface ServedSchema {
   readonly costs: Costs;
   /** The `incremental` option. */
   readonly incremental?: boolean | undefined;
-  /** Those that run in a span, with their authorization inside. */
+  /** The resolvers that run in a span, each with its authorization inside the span. */
   readonly tracedResolvers?: ReadonlyMap<Field, Resolver>;
 }
 
 export interface DocumentOwner {
   readonly text: string;
   readonly fragments: Fragments;
-  /** About what it takes on the heap. */
+  /** About what the document and its plans take on the heap. */
   readonly bytes: number;
   grew(bytes: number): void;
 }
 
-/** Each mix of conditions has its own plan. Further mixes get one that is used once and never compiled. */
+/** Each mix of conditions has its own plan. Further mixes get a plan that is used once and never compiled. */
 const MAX_PLANS = 64;
 
 /** All that is known of an operation from its document alone. Nothing of one request or one user is kept here. */
@@ -42,7 +42,7 @@ export class PreparedOperation implements PlanSource {
   readonly kind: OperationTypeNode;
   readonly survey: Survey;
   readonly incremental: boolean;
-  /** Whether `@defer` or `@stream` may give it more than one payload. */
+  /** Whether `@defer` or `@stream` may give the operation more than one payload. */
   readonly mayBeIncremental: boolean;
   readonly refusesDeferral: boolean;
   /** The rules that are checked before anything runs. */
@@ -69,7 +69,7 @@ export class PreparedOperation implements PlanSource {
     this.validationRules = this.survey.rules.filter((rule) => rule.apply === 'VALIDATION');
   }
 
-  /** Throws for introspection that no complexity would do justice to. */
+  /** Throws if an introspection result would be too large, which complexity cannot measure. */
   complexity(variables: Variables): number {
     if (this.survey.introspection && !this.#introspectionFits) {
       checkIntrospectionSize(this, variables);
@@ -78,7 +78,7 @@ export class PreparedOperation implements PlanSource {
     return (this.#complexity ??= new Complexity(this, this.served.costs)).of(variables);
   }
 
-  /** `offered` is the format that the client takes later payloads in. The plan has it only if it can have any. */
+  /** `offered` is the format that the client takes later payloads in. A plan with no later payloads gets no format. */
   planFor({ values }: Variables, offered?: IncrementalFormat): Plan {
     const format = offered && this.mayBeIncremental ? offered : undefined;
     let key = format?.version ?? '';

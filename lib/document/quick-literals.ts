@@ -31,7 +31,7 @@ interface Inputs {
 
 type Owner = { readonly args: readonly GraphQLArgument[] } | GraphQLInputObjectType;
 
-/** Says of arguments and literals that they are surely valid, and notes the variables in them. */
+/** Accepts the arguments and literals that are surely valid, and records the variables in them. */
 export class QuickLiterals {
   readonly #inputs = new WeakMap<Owner, Inputs>();
 

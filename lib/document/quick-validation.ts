@@ -29,7 +29,7 @@ import type { Fragments } from '../execution/collect-fields.js';
 import { QuickLiterals, type VariableUse } from './quick-literals.js';
 
 // Most documents are plainly valid, which one walk can tell at a fraction of the cost of graphql-js's visitors.
-// This never refuses: whatever is wrong, rare or in doubt is left to graphql-js, its verdict and its messages.
+// This walk never refuses: whatever is wrong, rare or in doubt is left to graphql-js, its verdict and its messages.
 
 /** A version of graphql-js with any other rule validates every document itself. */
 const KNOWN_RULES = `
@@ -107,7 +107,7 @@ class Walk {
       const given = isNonNullType(type) || (defaultValue !== undefined && defaultValue.kind !== Kind.NULL);
       declared.set(variable.name.value, { type: getNullableType(type), given, used: false });
     }
-    // The loop also visits what it adds.
+    // The loop also visits the entries that it adds.
     const reached = new Set([own]);
     for (const { spreads, uses } of reached) {
       this.#work += 1 + spreads.length + uses.length;

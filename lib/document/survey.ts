@@ -25,9 +25,9 @@ export interface OperationInDocument {
 
 /** What an operation may touch, whatever its variables and its data turn out to be. */
 export interface Survey {
-  /** A `__schema` or `__type` field, if it has one. */
+  /** A `__schema` or `__type` field, if the operation has one. */
   readonly introspection: FieldNode | undefined;
-  /** Whether it has a `@defer` or a `@stream`. */
+  /** Whether the operation has a `@defer` or a `@stream`. */
   readonly incremental: boolean;
   /** The variables that decide a `@skip`, an `@include` or a `@defer`. */
   readonly conditions: readonly string[];
@@ -99,7 +99,7 @@ export function typeInside(parent: GraphQLCompositeType, node: FieldNode): Graph
   return getNamedType(definitionOf(parent, node).type) as GraphQLCompositeType;
 }
 
-/** For any valid field but `__typename`. */
+/** The definition of any valid field but `__typename`. */
 export function definitionOf(parent: GraphQLCompositeType, { name }: FieldNode): Field {
   const own = isUnionType(parent) ? undefined : parent.getFields()[name.value];
   return own ?? (name.value === '__schema' ? SchemaMetaFieldDef : TypeMetaFieldDef);

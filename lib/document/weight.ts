@@ -1,6 +1,6 @@
 import { Kind, type ValueNode } from 'graphql';
 
-/** A string weighs as much as one more value for each so many characters. */
+/** A string weighs as much as one more value for each run of this many characters. */
 export const CHARACTERS_PER_VALUE = 64;
 /** A literal is coerced for each call. For an object, that goes through every field of its type. */
 const LITERAL_WEIGHT = 4;
@@ -28,7 +28,7 @@ export function weigh(value: unknown, depth: number): number {
   return weight;
 }
 
-/** For a value that has been coerced. */
+/** Weighs a coerced value, in which a custom scalar may have made a cycle. */
 export function weighVariable(value: unknown): number {
   const weight = weigh(value, MAX_COERCED_DEPTH);
   return weight < Infinity ? weight : 1;

@@ -45,7 +45,7 @@ export class Execution extends Draft implements ExecutionInput {
 
   /** An execution with later parts has one account for them all. Any other opens one when it has grown large. */
   protected get account(): Account {
-    this.#account ??= this.work?.ledger.account ?? new Account(this.budget, (error) => this.refuse(error));
+    this.#account ??= this.work?.pending.account ?? new Account(this.budget, (error) => this.refuse(error));
     return this.#account;
   }
 

@@ -15,7 +15,7 @@ import { markHandled } from './dropped.js';
 import { type Execution, resolveInfo } from './execution.js';
 import { FieldError, locate, type Path } from './field-error.js';
 import { IS_V17, WAITS_FOR_SIBLINGS } from './graphql-version.js';
-import { deferFields, initialItems } from './incremental/put-off.js';
+import { deferFields, initialItems } from './incremental/directives.js';
 import { coerceLeaf } from './leaves.js';
 import type { FieldPlan, Selection, Shape } from './plan.js';
 import { checkRuntimeType, coordinateOf, wrongTypeError } from './runtime-type.js';

@@ -24,7 +24,7 @@ import { collectFields, type Fragments } from './collect-fields.js';
 import type { Draft } from './draft.js';
 import type { Path } from './field-error.js';
 import { propagatesErrors, type Variables } from './graphql-version.js';
-import { type Deferral, type Origin, splitFields, type Usage } from './incremental/split-fields.js';
+import { type Deferral, type Origin, splitFields, type DeferUsage } from './incremental/split-fields.js';
 import { type LeafWriter, leafWriterFor } from './leaves.js';
 import type { TreeCopier } from './tree-copier.js';
 
@@ -119,8 +119,8 @@ export class Plan {
 
 /** The fragments that begin on an object, and its fields that are left for these or for fragments further out. */
 export interface Deferred {
-  readonly usages: readonly Usage[];
-  readonly groups: readonly { readonly owners: readonly Usage[]; readonly selection: Selection }[];
+  readonly usages: readonly DeferUsage[];
+  readonly groups: readonly { readonly owners: readonly DeferUsage[]; readonly selection: Selection }[];
 }
 
 /** The fields that are selected on one object type, at one place in the operation. */

@@ -40,7 +40,7 @@ const INSTRUMENTS: Record<keyof ServerStats, Instrument> = {
 };
 const KEYS = Object.keys(INSTRUMENTS) as (keyof ServerStats)[];
 
-/** The sums over a process's servers. Were each to report for itself, the last would overwrite the others. */
+/** The sums over a process's servers. If each server reported for itself, the last would overwrite the others. */
 class Totals {
   readonly #open = new Set<Source>();
   /** What closed servers had counted, so that no counter falls. */

@@ -24,7 +24,7 @@ const GRAPHQL_NAME = /^[A-Za-z_]\w*$/;
 /** OpenTelemetry's name for an operation of unknown type. */
 const UNIDENTIFIED = 'GraphQL Operation';
 
-/** The span of one operation, and for a subscription those that are linked to it. */
+/** The span of one operation, and for a subscription the spans that are linked to it. */
 export class TracedOperation implements OperationSpan {
   #span: Span;
   #context: Context;
@@ -40,7 +40,7 @@ export class TracedOperation implements OperationSpan {
     const active = context.active();
     const parent = withRemoteParent(withRemoteParent(active, headers), extensions);
     const attributes: Attributes = { 'molinillo.transport': headers ? 'http' : 'socket' };
-    // For samplers, and for an operation that fails before its document can name it.
+    // The request's own name serves samplers, and an operation that fails before its document can name it.
     const claimed = operationName?.slice(0, MAX_TEXT);
     if (claimed && GRAPHQL_NAME.test(claimed)) attributes[NAME] = claimed;
     const kind = hasSpan(active) ? SpanKind.INTERNAL : SpanKind.SERVER;
@@ -57,7 +57,7 @@ export class TracedOperation implements OperationSpan {
     this.#span.updateName(this.#spanName(kind)).setAttributes(this.#attributes(kind));
   }
 
-  /** A span is exported only once it has ended, and a subscription may last for days. So only its ids are kept. */
+  /** Ends the span and keeps its ids, since only an ended span is exported and a subscription may last for days. */
   goLive(): void {
     endSpan(this.#span, undefined);
     this.#live = true;

@@ -4,7 +4,7 @@ import { codeOfThrown, MAX_TEXT, runToEnd, startSpan } from './spans.js';
 
 type Resolver = GraphQLFieldResolver<unknown, unknown>;
 
-/** Gives each call a span, while the operation's own is being recorded. */
+/** Gives each call a span, while the operation's span is being recorded. */
 export function traceResolver(tracer: Tracer, resolve: Resolver): Resolver {
   return (parent, args, contextValue, info) => {
     const active = context.active();

@@ -34,7 +34,7 @@ export function startSpan(tracer: Tracer, name: string, options: SpanOptions, pa
   }
 }
 
-/** Of an error only the code is kept, since a message may quote a variable or a literal. */
+/** Only an error's code is recorded, since a message may quote a variable or a literal. */
 export function endSpan(span: Span, errorCode: string | undefined): void {
   try {
     if (errorCode !== undefined) {
@@ -47,7 +47,7 @@ export function endSpan(span: Span, errorCode: string | undefined): void {
   }
 }
 
-/** Runs `action` in the span, and ends that when it has settled. `codeOfResult` finds errors that were not thrown. */
+/** Runs `action` in the span, which ends when the action settles. `codeOfResult` finds errors that were not thrown. */
 export function runToEnd<T>(
   span: Span,
   action: () => MaybePromise<T>,
@@ -69,7 +69,7 @@ export function runToEnd<T>(
   });
 }
 
-/** That of the first error, unless a later one was unexpected: a client's mistake must not hide the server's. */
+/** The first error's code, unless a later error was unexpected: a client's mistake must not hide the server's. */
 export function codeOfErrors(errors: readonly GraphQLFormattedError[] | undefined): string | undefined {
   if (!errors?.length) return undefined;
   return errors.some((error) => codeOf(error) === UNEXPECTED) ? UNEXPECTED : codeOf(errors[0]);

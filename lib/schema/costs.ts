@@ -14,24 +14,24 @@ import { type InputRates, Weights } from './weights.js';
 
 /** What `@cost` and `@listSize` say of a field. */
 export interface Rate {
-  /** Whose arguments the multipliers are. */
+  /** The field whose arguments the multipliers name. */
   readonly field?: Field;
   /** The field's own `weight` or `complexity`. */
   readonly complexity: number;
   /** Each is a path from an argument into its input objects. */
   readonly multipliers: readonly (readonly string[])[];
   readonly defaultMultiplier: number;
-  /** Of the type that it returns, for each value. */
+  /** The weight of the field's type, which counts for each value. */
   readonly typeWeight?: number | undefined;
   readonly listSize?: ListSize | undefined;
   readonly argumentRates?: InputRates | undefined;
 }
 
 export interface Costs {
-  /** The rates that may apply when `name` is selected on `parent`. An interface's many fields have few different ones. */
+  /** The rates that may apply when `name` is selected on `parent`. Implementations with equal rates count once. */
   ratesOf(parent: GraphQLCompositeType, name: string): readonly Rate[];
   weightOf(type: GraphQLNamedType): number | undefined;
-  /** Of the directives whose arguments have weights. */
+  /** The rates of the directives whose arguments have weights, by name. */
   readonly directiveRates: ReadonlyMap<string, InputRates>;
   /** The names in every `sizedFields`. */
   readonly sizedFields: ReadonlySet<string>;

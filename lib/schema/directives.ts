@@ -45,7 +45,7 @@ export function usesOf(element: SchemaElement, name: DirectiveName): DirectiveAr
   return [...fromSdl, ...usesInCode(element, name)];
 }
 
-/** They come as a record or, from Pothos by default, as a list; graphql-tools' reader would miss those. */
+/** `extensions.directives` is a record or, from Pothos by default, a list. graphql-tools' reader would miss a list. */
 export function usesInCode({ extensions }: SchemaElement, name: DirectiveName): DirectiveArgs[] {
   const declared = (extensions?.directives ?? {}) as
     { name: string; args?: unknown }[] | Record<string, unknown>;

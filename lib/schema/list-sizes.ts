@@ -45,7 +45,7 @@ export function readListSize(args: DirectiveArgs, field: Field, place: string): 
   };
 }
 
-/** Of a nested selection such as `page { items }`. Sizing all of `page` errs on the dear side. */
+/** The outer field of a nested selection such as `page { items }`. Sizing all of `page` can only overestimate. */
 function outermost(selection: string): string {
   return /\w+/.exec(selection)?.[0] ?? selection;
 }

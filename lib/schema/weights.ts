@@ -12,7 +12,7 @@ import { defaultsOf, directiveError, type SchemaElement, usesOf } from './direct
 /** What it costs to give a value to an argument or an input field. */
 export interface InputRate {
   readonly weight: number;
-  /** Those of its type, if that is an input object with a weight somewhere inside. */
+  /** The rates of the fields of its type, if the type is an input object with a weight somewhere inside. */
   readonly fields: InputRates | undefined;
 }
 
@@ -58,7 +58,7 @@ export class Weights {
     return weights.length > 0 ? Math.max(0, ...weights) : undefined;
   }
 
-  /** An input has its own weight, or else that of its namesake among `inherited`, or else that of its type. */
+  /** An input has its own weight, or else the weight of the inherited input of its name, or else its type's. */
   ofInputs(inputs: readonly Input[], owner: string, inherited: readonly Input[] = []): InputRates {
     const rates = new Map<string, InputRate>();
     for (const input of inputs) {

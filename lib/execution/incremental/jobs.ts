@@ -4,7 +4,7 @@ import type { Execution } from '../execution.js';
 import { type FieldError, locate, type Path } from '../field-error.js';
 import { completePosition, executeSelection } from '../interpreter.js';
 import { type Job, Progress } from './progress.js';
-import { type Ledger, type Output, Stream, type Task, Work } from './work.js';
+import { type PendingResults, type Output, Stream, type Task, Work } from './work.js';
 
 /** A job counts from when it starts, or asks its list for an item, until its output is in a payload. */
 const MAX_RUNNING = 1000;
@@ -24,14 +24,14 @@ export class Jobs {
   /** Completed items that wait for room in a payload, oldest first. */
   readonly #completedItems = new Map<Stream, Output>();
 
-  /** `onProgress` hears whenever a job has got further. */
+  /** `onProgress` is called whenever a job finishes or a stream ends. */
   constructor(
     private readonly root: Execution,
-    private readonly ledger: Ledger,
+    private readonly pending: PendingResults,
     private readonly onProgress: () => void,
     private readonly admit: AdmitPart | undefined,
   ) {
-    this.progress = new Progress(this, ledger.account);
+    this.progress = new Progress(this, pending.account);
   }
 
   enqueue(job: Job): void {
@@ -60,7 +60,7 @@ export class Jobs {
   advance(): boolean {
     for (const [stream, output] of this.#completedItems) {
       this.#completedItems.delete(stream);
-      this.ledger.account.charge(-output.bytes);
+      this.pending.account.charge(-output.bytes);
       this.#retire(stream);
       this.progress.itemDone(stream, output);
       return true;
@@ -79,14 +79,14 @@ export class Jobs {
     }
     if (!(job instanceof Stream) && job.fragments.every(({ closed }) => closed)) return true;
     this.#running.set(job, undefined);
-    this.ledger.account.charge(BYTES_PER_JOB);
+    this.pending.account.charge(BYTES_PER_JOB);
     if (job instanceof Stream) this.#pull(job);
     else this.#runTask(job);
     return true;
   }
 
   #retire(job: Job): void {
-    if (this.#running.delete(job)) this.ledger.account.charge(-BYTES_PER_JOB);
+    if (this.#running.delete(job)) this.pending.account.charge(-BYTES_PER_JOB);
   }
 
   #runTask(task: Task): void {
@@ -130,7 +130,7 @@ export class Jobs {
       (x) => completePosition(x, item, value, { prev: stream.at, key: stream.index, typename: undefined }),
       (output) => {
         this.#completedItems.set(stream, output);
-        this.ledger.account.charge(output.bytes);
+        this.pending.account.charge(output.bytes);
       },
       (failure) => this.progress.endStream(stream, failure),
     );
@@ -150,7 +150,7 @@ export class Jobs {
     onDone: (output: Output) => void,
     onFailure: (failure: FieldError) => void,
   ): void {
-    const work = new Work(this.ledger);
+    const work = new Work(this.pending);
     const x = this.root.fork(work);
     const finish = (): void => {
       if (x.abandoned) return;

@@ -7,9 +7,9 @@ import { Account } from '../budget.js';
 import { toPayload, writeErrorsAndData } from '../execute.js';
 import type { Execution } from '../execution.js';
 import { type AdmitPart, Jobs } from './jobs.js';
-import { Ledger, Work } from './work.js';
+import { PendingResults, Work } from './work.js';
 
-/** No further job starts once a payload holds this much, so it is also how far a list is read ahead. */
+/** No further job starts once a payload holds this much, which also bounds how far a list is read ahead. */
 const FULL_PIECES = 100;
 const FULL_BYTES = 64 * 1024;
 
@@ -27,11 +27,11 @@ export class LaterPayloads {
   hasNext = true;
   /** A limit on memory has cut the operation short. */
   refused = false;
-  readonly #ledger: Ledger;
+  readonly #pending: PendingResults;
   readonly #jobs: Jobs;
   /** Whoever calls `next` is in some other async context, such as that of a socket's drain. */
   readonly #context = new AsyncResource('molinillo');
-  /** What the client has been told to wait for. */
+  /** The results that have been announced to the client and have not ended. */
   readonly #awaited = new Set<Subject>();
   #request: Request | undefined;
   #firstIsWritten = false;
@@ -40,19 +40,19 @@ export class LaterPayloads {
   #advancing = false;
   #flushing: NodeJS.Immediate | undefined;
 
-  /** For an execution that has yet to begin. */
+  /** `root` must not have started yet. */
   constructor(
     private readonly root: Execution,
     private readonly format: IncrementalFormat,
     private readonly formatErrors: FormatErrors,
     admit?: AdmitPart,
   ) {
-    this.#ledger = new Ledger(new Account(root.budget, (error) => this.#refuse(error)));
-    root.work = new Work(this.#ledger, () => this.abandon());
-    this.#jobs = new Jobs(root, this.#ledger, () => this.#advance(), admit);
+    this.#pending = new PendingResults(new Account(root.budget, (error) => this.#refuse(error)));
+    root.work = new Work(this.#pending, () => this.abandon());
+    this.#jobs = new Jobs(root, this.#pending, () => this.#advance(), admit);
   }
 
-  /** The payload of the finished root execution. It is an ordinary result if that has left nothing for later. */
+  /** The payload of the finished root execution. It is an ordinary result if nothing is left for later. */
   first(): Payload {
     const { root } = this;
     const { progress } = this.#jobs;
@@ -60,15 +60,15 @@ export class LaterPayloads {
     const errors = root.errors && this.formatErrors(root.errors);
     root.work!.prune();
     progress.publish(root.work!);
-    root.work = new Work(this.#ledger, () => this.abandon());
-    this.hasNext = this.#ledger.open.size > 0 || this.#refusal !== undefined;
+    root.work = new Work(this.#pending, () => this.abandon());
+    this.hasNext = this.#pending.open.size > 0 || this.#refusal !== undefined;
     if (!this.hasNext) return toPayload(root, errors);
     const writer = writeErrorsAndData(root, errors);
     this.format.endFirst(writer, this.#takeUpdate().announced);
     return new Payload(writer);
   }
 
-  /** Undefined if there are no more. Rejects only if the errors cannot be formatted. One call may wait at a time. */
+  /** Gives undefined after the last payload. Rejects if errors cannot be formatted. One call may wait at a time. */
   next(): Promise<Payload | undefined> {
     if (this.#request) throw new Error('The payload before is still awaited.');
     if (!this.hasNext || this.#refusal) return Promise.resolve(this.#takeRefusal());
@@ -83,17 +83,17 @@ export class LaterPayloads {
     if (!this.hasNext) return;
     this.hasNext = false;
     this.#takeRefusal()?.release();
-    this.#ledger.account.close();
+    this.#pending.account.close();
     clearImmediate(this.#flushing);
     this.#context.runInAsyncScope(() => {
       this.#jobs.cancelAll();
-      this.#ledger.closeAll();
+      this.#pending.closeAll();
     });
     this.#request?.resolve(undefined);
     this.#request = undefined;
   }
 
-  /** Abandons the rest, and gives a last payload that says why. For a client that has not had its last yet. */
+  /** Abandons the rest, and gives a last payload that says why. The client must still be waiting for one. */
   abort(error: unknown): Payload {
     const refusal = this.#refusal && this.#takeRefusal();
     if (refusal) return refusal;
@@ -138,7 +138,7 @@ export class LaterPayloads {
     while (progress.pieces < FULL_PIECES && progress.bytes < FULL_BYTES && this.#jobs.advance())
       this.root.budget.enforce();
     const { entries, endings } = progress.update;
-    // What is done within this turn of the event loop leaves together, and others get their turn in between.
+    // Jobs that finish in this turn of the event loop share a payload, and other clients are served between payloads.
     if (this.#request && entries.length + endings.length > 0)
       this.#flushing ??= setImmediate(() => this.#flush());
   }
@@ -146,7 +146,7 @@ export class LaterPayloads {
   #flush(): void {
     const request = this.#request!;
     const update = this.#takeUpdate();
-    const hasNext = this.#ledger.open.size > 0;
+    const hasNext = this.#pending.open.size > 0;
     this.#flushing = undefined;
     if (hasNext && !this.format.tells(update)) return this.#advance();
     this.#request = undefined;
@@ -169,7 +169,7 @@ export class LaterPayloads {
     return update;
   }
 
-  /** In one call, since the formatter bounds what it logs for each. */
+  /** Formats all of an update's errors in one call, since the formatter bounds what each call logs. */
   #formatErrorsOf({ entries, endings }: Update): void {
     const failed = [...entries, ...endings].filter(({ errors }) => errors);
     if (failed.length === 0) return;

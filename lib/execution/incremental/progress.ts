@@ -6,7 +6,7 @@ import {
   chargeFirstOpen,
   type Fragment,
   type Output,
-  type Promised,
+  type PendingResult,
   type Stream,
   type Task,
   type Work,
@@ -14,8 +14,8 @@ import {
 
 export type Job = Task | Stream;
 
-/** What `Progress` decides about the work itself. */
-interface Runner {
+/** Starts and cancels jobs as `Progress` decides. */
+interface JobQueue {
   /** The job may start now. */
   enqueue(job: Job): void;
   /** No fragment wants the task any more. */
@@ -27,18 +27,18 @@ interface Runner {
  * whole or not at all. A task that several fragments share goes with the first of them to be done.
  */
 export class Progress {
-  /** Its errors are still as they were thrown. */
+  /** The content of the next payload. Its errors are not formatted yet. */
   update = emptyUpdate();
-  /** The pieces of data and the failures in the update, and the data's bytes. */
+  /** How many fragments, items and failures the update holds, and the bytes of its data. */
   pieces = 0;
   bytes = 0;
-  /** Jobs that begin when the update has left, so that nothing comes in the payload that announces it. */
+  /** These jobs start once the update has been sent, so that no result comes in the payload that announces it. */
   #held: Job[] = [];
   readonly #itemsEntries = new Map<Stream, ItemsEntry>();
   #nextId = 0;
 
   constructor(
-    private readonly runner: Runner,
+    private readonly queue: JobQueue,
     private readonly account: Account,
   ) {}
 
@@ -49,7 +49,7 @@ export class Progress {
     this.pieces = 0;
     this.bytes = 0;
     this.#itemsEntries.clear();
-    for (const job of this.#held.splice(0)) this.runner.enqueue(job);
+    for (const job of this.#held.splice(0)) this.queue.enqueue(job);
     return update;
   }
 
@@ -85,7 +85,7 @@ export class Progress {
     this.#count(json);
     stream.index++;
     this.publish(work);
-    this.runner.enqueue(stream);
+    this.queue.enqueue(stream);
   }
 
   endStream(stream: Stream, failure?: FieldError): void {
@@ -104,13 +104,13 @@ export class Progress {
         fragment.tasks.add(task);
         fragment.unfinished++;
       }
-      if (open.some(isAnnounced)) this.runner.enqueue(task);
+      if (open.some(isAnnounced)) this.queue.enqueue(task);
     }
   }
 
-  #announce(promised: Promised): void {
-    promised.id = this.#nextId++;
-    this.update.announced.push(promised);
+  #announce(result: PendingResult): void {
+    result.id = this.#nextId++;
+    this.update.announced.push(result);
   }
 
   #announceStreams({ streams }: Work): void {
@@ -120,7 +120,7 @@ export class Progress {
     }
   }
 
-  /** One with no field of its own gives its place to those inside it. */
+  /** A fragment with no field of its own is skipped, and the fragments inside it are announced. */
   #announceFragment(fragment: Fragment): void {
     if (fragment.tasks.size === 0) return this.#release(fragment);
     this.#announce(fragment);
@@ -160,13 +160,13 @@ export class Progress {
     fragment.close();
     for (const task of fragment.tasks) {
       if (!task.fragments.every(({ closed }) => closed)) continue;
-      this.runner.cancel(task);
+      this.queue.cancel(task);
       for (const stream of task.output?.work.streams ?? []) stream.close();
     }
     for (const child of fragment.children.splice(0)) this.#discard(child);
   }
 
-  #end(of: Ending['of'], subject: Promised, failure: FieldError | undefined): void {
+  #end(of: Ending['of'], subject: PendingResult, failure: FieldError | undefined): void {
     this.update.endings.push({ of, subject, errors: failure && [failure] });
     if (failure) this.pieces++;
   }
@@ -178,7 +178,7 @@ export class Progress {
   }
 }
 
-function isAnnounced({ id }: Promised): boolean {
+function isAnnounced({ id }: PendingResult): boolean {
   return id >= 0;
 }
 

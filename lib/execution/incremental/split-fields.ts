@@ -18,23 +18,23 @@ import { withoutText } from '../source-text.js';
 export type Deferral = 'repeat' | 'share' | 'refuse';
 
 /** One `@defer`, at one place in a plan. */
-export interface Usage {
+export interface DeferUsage {
   readonly label: string | undefined;
   readonly directive: DirectiveNode;
-  readonly parent: Usage | undefined;
+  readonly parent: DeferUsage | undefined;
 }
 
 /** Where a field stands among the deferred fragments. */
 export interface Origin {
-  /** The innermost `@defer` around each of its nodes. */
-  readonly usages: readonly (Usage | undefined)[];
-  /** The fragments that it is sent with. */
-  readonly owners: readonly Usage[];
+  /** The innermost `@defer` around each of the field's nodes. */
+  readonly usages: readonly (DeferUsage | undefined)[];
+  /** The fragments that the field is sent with. */
+  readonly owners: readonly DeferUsage[];
 }
 
 /** The fields of one object that are sent with the same fragments. */
 export interface FieldGroup {
-  readonly owners: readonly Usage[];
+  readonly owners: readonly DeferUsage[];
   readonly nodes: Map<string, FieldNode[]>;
   readonly origins: Map<string, Origin>;
 }
@@ -48,10 +48,10 @@ interface Source {
 
 interface Selected {
   readonly node: FieldNode;
-  readonly usage: Usage | undefined;
+  readonly usage: DeferUsage | undefined;
 }
 
-/** The arguments of a selection's `@defer` or `@stream`, unless it has none or that is turned off. */
+/** The arguments of a selection's `@defer` or `@stream`, or undefined if the directive is absent or off. */
 export function activeArguments(
   { schema, variables, deferral }: Omit<Source, 'fragments'>,
   node: SelectionNode,
@@ -76,12 +76,12 @@ export function splitFields(
   type: GraphQLObjectType,
   sets: readonly SelectionSetNode[],
   origin: Origin | undefined,
-): { groups: FieldGroup[]; usages: Usage[] } {
+): { groups: FieldGroup[]; usages: DeferUsage[] } {
   const { fields, usages } = collect(source, type, sets, origin);
   const groups = new Map<string, FieldGroup>();
-  const numbers = new Map<Usage, number>();
+  const numbers = new Map<DeferUsage, number>();
 
-  function groupOf(owners: readonly Usage[]): FieldGroup {
+  function groupOf(owners: readonly DeferUsage[]): FieldGroup {
     for (const usage of owners) if (!numbers.has(usage)) numbers.set(usage, numbers.size);
     const id = owners
       .map((usage) => numbers.get(usage))
@@ -111,20 +111,20 @@ function collect(
   type: GraphQLObjectType,
   sets: readonly SelectionSetNode[],
   origin: Origin | undefined,
-): { fields: Map<string, Selected[]>; usages: Usage[] } {
+): { fields: Map<string, Selected[]>; usages: DeferUsage[] } {
   const fields = new Map<string, Selected[]>();
-  const usages: Usage[] = [];
+  const usages: DeferUsage[] = [];
   const spread = new Map<string, Set<DirectiveNode | undefined>>();
 
-  /** A fragment is spread once under each `@defer`, and under none once it has been spread outside them all. */
-  function isFirstSpread(name: string, usage: Usage | undefined): boolean {
+  /** A fragment is collected once for each `@defer`, and never again after a spread that is not deferred. */
+  function isFirstSpread(name: string, usage: DeferUsage | undefined): boolean {
     const under = spread.get(name) ?? new Set();
     if (under.has(undefined) || under.has(usage?.directive)) return false;
     spread.set(name, under.add(usage?.directive));
     return true;
   }
 
-  function visit({ selections }: SelectionSetNode, outer: Usage | undefined): void {
+  function visit({ selections }: SelectionSetNode, outer: DeferUsage | undefined): void {
     for (const node of selections) {
       if (!isIncluded(node, source.variables)) continue;
       if (node.kind === Kind.FIELD) {
@@ -152,17 +152,17 @@ function collect(
 }
 
 function byUsage(all: readonly Selected[]): Iterable<Selected[]> {
-  const lists = new Map<Usage | undefined, Selected[]>();
+  const lists = new Map<DeferUsage | undefined, Selected[]>();
   for (const selected of all)
     if (!lists.get(selected.usage)?.push(selected)) lists.set(selected.usage, [selected]);
   return lists.values();
 }
 
-/** None if the field is also selected outside them all. A fragment inside another comes after it, so it is left out. */
-function ownersOf(around: readonly (Usage | undefined)[]): Usage[] {
+/** The outermost fragments that select a field. There are none if the field is also selected without `@defer`. */
+function ownersOf(around: readonly (DeferUsage | undefined)[]): DeferUsage[] {
   if (around.includes(undefined)) return [];
-  const usages = new Set(around as Usage[]);
-  const liesInAnother = ({ parent }: Usage): boolean =>
+  const usages = new Set(around as DeferUsage[]);
+  const liesInAnother = ({ parent }: DeferUsage): boolean =>
     !!parent && (usages.has(parent) || liesInAnother(parent));
   return [...usages].filter((usage) => !liesInAnother(usage));
 }

@@ -5,30 +5,30 @@ import type { Account } from '../budget.js';
 import { returnIterator } from '../dropped.js';
 import type { FieldError, Path } from '../field-error.js';
 import type { Deferred, Selection, Shape } from '../plan.js';
-import type { Usage } from './split-fields.js';
+import type { DeferUsage } from './split-fields.js';
 
-/** Lists multiply the fragments of a document. Each that waits keeps its object alive. */
+/** Lists multiply a document's fragments, and each pending fragment keeps its object alive. */
 const MAX_OPEN = 50_000;
-/** About what each takes on the heap, with its entries in the ledger and in the queue of jobs. */
-const BYTES_PER_PROMISED = 900;
+/** About what a pending result and a task take on the heap, with their entries in sets and queues. */
+const BYTES_PER_PENDING_RESULT = 900;
 const BYTES_PER_TASK = 400;
 
-/** What all the executions of one operation have put off. */
-export class Ledger {
+/** The deferred fragments and streamed lists of one operation. */
+export class PendingResults {
   /** The fragments and streams that have not ended. */
-  readonly open = new Set<Promised>();
-  /** The fragments that begin on each object, by its path. The root's are under the ledger itself. */
-  readonly fragmentsAt = new WeakMap<object, Map<Usage, Fragment>>();
+  readonly open = new Set<PendingResult>();
+  /** The fragments that begin on each object, by its path. The root has no path, so its key is `this`. */
+  readonly fragmentsAt = new WeakMap<object, Map<DeferUsage, Fragment>>();
 
   constructor(readonly account: Account) {}
 
-  /** A fragment on the root stays reachable from the ledger, so it lets go of its work here. */
+  /** A fragment on the root stays reachable through `fragmentsAt`, so each fragment lets go of its work here. */
   closeAll(): void {
-    for (const promised of this.open) {
-      promised.close();
-      if (!(promised instanceof Fragment)) continue;
-      promised.tasks.clear();
-      promised.children.length = 0;
+    for (const result of this.open) {
+      result.close();
+      if (!(result instanceof Fragment)) continue;
+      result.tasks.clear();
+      result.children.length = 0;
     }
   }
 
@@ -43,20 +43,20 @@ export class Ledger {
   }
 }
 
-/** Something that the client will be told to wait for. */
-export abstract class Promised implements Subject {
-  /** Given when it is announced. */
+/** A deferred fragment or a streamed list that the client will be told to wait for. */
+export abstract class PendingResult implements Subject {
+  /** Negative until the result is announced to the client. */
   id = -1;
   #path: PathKeys | undefined;
   #bytes = 0;
 
   constructor(
-    private readonly ledger: Ledger,
+    private readonly pending: PendingResults,
     readonly at: Path,
     readonly label: string | undefined,
   ) {
-    ledger.open.add(this);
-    this.charge(BYTES_PER_PROMISED);
+    pending.open.add(this);
+    this.charge(BYTES_PER_PENDING_RESULT);
   }
 
   get path(): PathKeys {
@@ -64,43 +64,43 @@ export abstract class Promised implements Subject {
   }
 
   get closed(): boolean {
-    return !this.ledger.open.has(this);
+    return !this.pending.open.has(this);
   }
 
-  /** Charges the operation for memory that is held until this closes. */
+  /** Charges the operation for memory that is held until this result closes. */
   charge(bytes: number): void {
     this.#bytes += bytes;
-    this.ledger.account.charge(bytes);
+    this.pending.account.charge(bytes);
   }
 
   close(): void {
-    if (this.ledger.open.delete(this)) this.ledger.account.charge(-this.#bytes);
+    if (this.pending.open.delete(this)) this.pending.account.charge(-this.#bytes);
   }
 }
 
 /** One `@defer` on one object. It is sent when all of its tasks are done. */
-export class Fragment extends Promised {
+export class Fragment extends PendingResult {
   parent: Fragment | undefined;
   readonly children: Fragment[] = [];
-  /** Those that have not been sent, each after the one that made its object. */
+  /** The unsent tasks. Each comes after the task that resolved its object. */
   readonly tasks = new Set<Task>();
   unfinished = 0;
   failure: FieldError | undefined;
 }
 
 /** The rest of a list. */
-export class Stream extends Promised {
-  /** That of the next item. */
+export class Stream extends PendingResult {
+  /** The index of the next item. */
   index = 0;
   exhausted = false;
 
   constructor(
-    ledger: Ledger,
+    pending: PendingResults,
     override readonly at: ResponsePath,
     label: string | undefined,
     readonly source: StreamSource,
   ) {
-    super(ledger, at, label);
+    super(pending, at, label);
   }
 
   override close(): void {
@@ -140,7 +140,7 @@ export function chargeFirstOpen(fragments: readonly Fragment[], bytes: number): 
   fragments.find(({ closed }) => !closed)?.charge(bytes);
 }
 
-/** What one execution has put off. */
+/** The fragments, tasks and streams that one execution has left for later payloads. */
 export class Work {
   fragments: Fragment[] = [];
   tasks: Task[] = [];
@@ -150,17 +150,17 @@ export class Work {
   #abandoned = false;
 
   constructor(
-    readonly ledger: Ledger,
+    readonly pending: PendingResults,
     private readonly onAbandon?: () => void,
   ) {}
 
   defer({ usages, groups }: Deferred, source: unknown, at: Path): void {
-    const { ledger } = this;
-    ledger.checkRoom(usages.length);
-    const own = new Map<Usage, Fragment>();
-    ledger.fragmentsAt.set(at ?? ledger, own);
+    const { pending } = this;
+    pending.checkRoom(usages.length);
+    const own = new Map<DeferUsage, Fragment>();
+    pending.fragmentsAt.set(at ?? pending, own);
     for (const usage of usages) {
-      const fragment = new Fragment(ledger, at, usage.label);
+      const fragment = new Fragment(pending, at, usage.label);
       fragment.parent = usage.parent && this.#fragmentOf(usage.parent, at);
       own.set(usage, fragment);
       this.fragments.push(fragment);
@@ -174,18 +174,18 @@ export class Work {
   }
 
   stream(at: ResponsePath, label: string | undefined, source: StreamSource): Stream {
-    const stream = new Stream(this.ledger, at, label, source);
+    const stream = new Stream(this.pending, at, label, source);
     this.streams.push(stream);
     if (this.#abandoned) this.abandon();
-    this.ledger.checkRoom(0);
+    this.pending.checkRoom(0);
     return stream;
   }
 
-  /** The execution has ended. What lies under a null is forgotten, and so is a list that had no more items. */
+  /** Called when the execution has ended. Drops the work under a null, and each list that had no more items. */
   prune(): void {
-    const stays = (promised: Promised): boolean => {
-      if (this.#isNull(promised.at) || (promised instanceof Stream && promised.exhausted)) promised.close();
-      return !promised.closed;
+    const stays = (result: PendingResult): boolean => {
+      if (this.#isNull(result.at) || (result instanceof Stream && result.exhausted)) result.close();
+      return !result.closed;
     };
     this.fragments = this.fragments.filter(stays);
     this.streams = this.streams.filter(stays);
@@ -203,7 +203,7 @@ export class Work {
     return this.nulls.size > 0 && (this.nulls.has(at) || (at !== undefined && this.#isNull(at.prev)));
   }
 
-  #fragmentOf(usage: Usage, at: Path): Fragment {
-    return this.ledger.fragmentsAt.get(at ?? this.ledger)?.get(usage) ?? this.#fragmentOf(usage, at!.prev);
+  #fragmentOf(usage: DeferUsage, at: Path): Fragment {
+    return this.pending.fragmentsAt.get(at ?? this.pending)?.get(usage) ?? this.#fragmentOf(usage, at!.prev);
   }
 }

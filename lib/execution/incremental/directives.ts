@@ -6,7 +6,7 @@ import type { Deferred, Shape } from '../plan.js';
 import { activeArguments } from './split-fields.js';
 import type { Stream } from './work.js';
 
-// What the interpreter does when it meets `@defer` or `@stream`. A promise among the values that are put off may
+// What the interpreter does when it meets `@defer` or `@stream`. A promise among the deferred values may
 // reject long before anything awaits it, which would end the process, so each is marked as handled here.
 
 export function deferFields(x: Execution, deferred: Deferred, source: unknown, path: Path): void {
@@ -17,7 +17,7 @@ export function deferFields(x: Execution, deferred: Deferred, source: unknown, p
   x.work!.defer(deferred, source, path);
 }
 
-/** Puts off the rest of a list, and returns the items that are to be written now. */
+/** Leaves the rest of a list for later payloads, and returns the items that are to be written now. */
 export function initialItems(x: Execution, { field }: Shape, list: object, path: ResponsePath): object {
   const { plan, variables } = x;
   x.setAside(field, list);
