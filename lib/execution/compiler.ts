@@ -1,5 +1,4 @@
 import { type ResponsePath, TypeNameMetaFieldDef } from 'graphql';
-import { mayReadInfo } from '../schema/resolver-parameters.js';
 import { argumentSources, coerceArguments } from './arguments.js';
 import { markHandled } from './dropped.js';
 import { type Execution, getAsyncHelpers, getSignal, resolveInfo } from './execution.js';
@@ -151,7 +150,7 @@ class Generator {
     const setArgs = this.#arguments(field);
     if (field.resolve) {
       const resolve = this.#reference(field.resolve);
-      if (!mayReadInfo(field.resolve)) return `${setArgs} value = ${resolve}(source, args, x.context);`;
+      if (field.resolveWithoutInfo) return `${setArgs} value = ${resolve}(source, args, x.context);`;
       const slow = `${this.#reference(callResolver)}(x, ${this.#reference(field)}, source, args, parent)`;
       const quick = `${resolve}(source, args, x.context, ${this.#info(field, newPath)})`;
       return `${setArgs} nodes = (tree ??= x.tree).nodes?.[${field.number}];

@@ -71,8 +71,9 @@ function executeField(x: Execution, field: FieldPlan, source: unknown, parent: P
   let value: unknown;
   try {
     const args = coerceArguments(x, field);
-    const { resolve, definition } = field;
-    if (resolve) value = resolve(source, args, x.context, resolveInfo(x, field, path));
+    const { resolve, resolveWithoutInfo, definition } = field;
+    if (resolveWithoutInfo) value = resolveWithoutInfo(source, args, x.context);
+    else if (resolve) value = resolve(source, args, x.context, resolveInfo(x, field, path));
     else if (typeof source === 'object' || typeof source === 'function') {
       value = (source as Record<string, unknown> | null)?.[definition.name];
       if (typeof value === 'function')

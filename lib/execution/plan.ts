@@ -20,6 +20,7 @@ import {
 import type { IncrementalFormat } from '../../protocol/incremental.js';
 import type { Field } from '../schema/fields.js';
 import { incrementalDirectiveOf } from '../schema/incremental.js';
+import { mayReadInfo } from '../schema/resolver-parameters.js';
 import { collectFields, type Fragments } from './collect-fields.js';
 import type { Draft } from './draft.js';
 import type { Path } from './field-error.js';
@@ -29,6 +30,8 @@ import { type LeafWriter, leafWriterFor } from './leaves.js';
 import type { TreeCopier } from './tree-copier.js';
 
 export type Resolver = GraphQLFieldResolver<unknown, unknown>;
+
+type ResolverWithoutInfo = (source: unknown, args: object, context: unknown) => unknown;
 
 /** Writes a field's value or a list's item. */
 type Complete = (x: Draft, shape: Shape, value: unknown, path: ResponsePath) => void;
@@ -151,6 +154,8 @@ export class FieldPlan {
   readonly parentType: GraphQLObjectType;
   readonly definition: Field;
   readonly resolve: Resolver | undefined;
+  /** The same resolver, if it cannot reach `info`, which is then not made. */
+  readonly resolveWithoutInfo: ResolverWithoutInfo | undefined;
   /** The JSON that comes before the value. A response key is a GraphQL name, so it needs no escaping. */
   readonly label: string;
   readonly shape: Shape;
@@ -171,6 +176,8 @@ export class FieldPlan {
     this.parentType = type;
     this.definition = type.getFields()[name] ?? META_FIELDS.find((field) => field.name === name);
     this.resolve = plan.source.resolverOf(this.definition);
+    const ignoresInfo = this.resolve !== undefined && !mayReadInfo(this.resolve);
+    this.resolveWithoutInfo = ignoresInfo ? (this.resolve as ResolverWithoutInfo) : undefined;
     this.label = `${fields.length === 0 ? '{' : ','}"${key}":`;
     this.shape = new Shape(this, this.definition.type, propagatesErrors(plan.source.operation));
     if (plan.deferral && this.shape.item && incrementalDirectiveOf(nodes[0])) this.shape.kind = 'stream';

@@ -10,7 +10,7 @@ const FEW_PROXIES = 4;
 /** A compiled copier makes about this many objects in the time that one proxy takes. */
 const COMPILED_OBJECTS_PER_PROXY = 16;
 /** Compiling the copier of a tree with more objects would hold the event loop. */
-const MAX_COMPILED_TREE = 2000;
+const MAX_COMPILED_TREE = 600;
 const BYTES_PER_COMPILED_OBJECT = 300;
 /** The characters that resolvers' errors may make graphql-js scan in one execution: about a tenth of a second. */
 const SCAN_ALLOWANCE = 100_000_000;
@@ -101,8 +101,9 @@ export class TreeCopy implements ProxyHandler<Tree> {
 
   #copyWholeIfCheaper(): TreeCopy['nodes'] {
     this.#proxies++;
-    if (this.#proxies < FEW_PROXIES) return undefined;
     const { plan } = this;
+    // Most cold plans never run again, so they do not pay for measuring the tree.
+    if (!plan.hot || this.#proxies < FEW_PROXIES) return undefined;
     const { operation, fragments } = plan.source;
     plan.treeSize ??= sizeOf(operation) + sizeOf(fragments);
     // A copier knows nothing of the parts that have been copied already.
@@ -138,7 +139,7 @@ export class TreeCopy implements ProxyHandler<Tree> {
 }
 
 function copierOf(plan: Plan, treeSize: number): TreeCopier | null {
-  if (!plan.hot || treeSize > MAX_COMPILED_TREE) return null;
+  if (treeSize > MAX_COMPILED_TREE) return null;
   if (plan.treeCopier === undefined) {
     plan.treeCopier = compileCopier([plan.source.operation, plan.source.fragments]);
     plan.source.grew(treeSize * BYTES_PER_COMPILED_OBJECT);
