@@ -7,6 +7,7 @@ export type {
   RequestBuilder,
 } from './api/interceptors.js';
 export type { Limits } from './api/limits.js';
+export type { LiveContext, LiveExecutionDiagnostics, LiveOptions } from './api/live.js';
 export type { Resolvers, ServerOptions } from './api/options.js';
 export type { ListenOptions, LocalRequest, Server, ServerStats } from './api/server.js';
 export type { JwtOptions } from './auth/jwt-options.js';

@@ -1,6 +1,6 @@
 import { isIPv6 } from 'node:net';
 import { Close } from '../protocol/close-codes.js';
-import type { ServerOptions } from './api/options.js';
+import type { LiveOption, ServerOptions } from './api/options.js';
 import type { ListenOptions, LocalRequest, LocalResult, Server, ServerStats } from './api/server.js';
 import { disconnectedError } from './auth/tokens.js';
 import type { User } from './auth/user.js';
@@ -26,9 +26,12 @@ import { aBoolean, fields, must } from './support/option-checks.js';
 import { Origins } from './transport/origins.js';
 
 /** Makes a server. Throws for a wrong or unknown option, and for a directive that could not be enforced. */
-export function createServer<Extra extends object = object, Services = unknown, Viewer extends User = User>(
-  options: ServerOptions<Extra, Services, Viewer>,
-): Server {
+export function createServer<
+  Extra extends object = object,
+  Services = unknown,
+  Viewer extends User = User,
+  Live extends LiveOption = LiveOption,
+>(options: ServerOptions<Extra, Services, Viewer, Live>): Server {
   return serverFor(toSettings(options as unknown as ServerOptions));
 }
 
@@ -154,8 +157,14 @@ class GraphQLServer implements Server {
   }
 
   stats(): ServerStats {
-    const { counters, operations } = this.#pipeline;
-    return { sockets: this.#sockets.connections.size, operations: operations.size, ...counters };
+    const { counters, operations, subscriptions } = this.#pipeline;
+    const live = subscriptions.liveStats();
+    return {
+      sockets: this.#sockets.connections.size,
+      operations: operations.size,
+      ...counters,
+      ...(live && { live }),
+    };
   }
 
   #checkOpen(): void {

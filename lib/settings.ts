@@ -88,6 +88,8 @@ function isFactory(value: unknown): boolean {
   return Object.getOwnPropertyNames(value).every((key) => key === 'prototype' || key in Function.prototype);
 }
 
+const aDuration = must('a number of milliseconds, 0 or more', (ms) => typeof ms === 'number' && ms >= 0);
+
 const checkOptions = fields({
   typeDefs: must(
     'SDL, a parsed document or an array of these',
@@ -119,6 +121,10 @@ const checkOptions = fields({
   policies: recordOf(aFunction),
   requireAuthorization: either([true, false], fields({ roles: listOf(aString), policy: aString })),
   pubsub: must('what createPubSub returned', (value) => hubOf(value) !== undefined),
+  live: either(
+    [true, false],
+    fields({ throttle: aDuration, maxAge: aDuration, poll: aLimit, keyOf: aFunction }),
+  ),
   incremental: aBoolean,
   uploads: either(
     [true, false],
@@ -177,6 +183,7 @@ export function toSettings(options: ServerOptions): Settings {
       'needs a list of "origins": with "*", any site could act as your users',
     );
   }
+  if (options.live && !options.pubsub) throw optionError('live', 'needs "pubsub"');
   if (options.onlyPersisted && !options.documents) throw optionError('onlyPersisted', 'needs "documents"');
   const introspection = options.introspection ?? process.env.NODE_ENV !== 'production';
   const policies = (options.policies ?? {}) as Policies;

@@ -74,7 +74,7 @@ export class ByteWriter {
     else for (let i = 0; i < count; i++) this.bytes[at + i] = source.bytes[start + i];
   }
 
-  /** Appends text that is known to be ASCII, as it is. */
+  /** Appends text in which each character is one byte: ASCII, or UTF-8 that was read as Latin-1. */
   ascii(text: string): void {
     const count = text.length;
     const at = this.reserve(count);

@@ -15,6 +15,8 @@ export interface Accepted {
   readonly single: ResponseFormat | undefined;
   readonly batch: ResponseFormat | undefined;
   readonly subscription: 'multipart/mixed' | 'text/event-stream' | undefined;
+  /** The stream type for a live query. A wildcard names none, so such a client gets one result. */
+  readonly liveQuery: 'multipart/mixed' | 'text/event-stream' | undefined;
   /** The stream type for a result that has later parts, with its `incrementalSpec`. A wildcard names none. */
   readonly parts:
     { readonly type: 'multipart/mixed' | 'text/event-stream'; readonly spec: string | undefined } | undefined;
@@ -55,10 +57,12 @@ export function acceptsGzip(acceptEncoding: string | undefined): boolean {
 function readAccept(accept: string, legacy: boolean): Accepted {
   const ranges = parseMediaRanges(accept.trim() || '*/*');
   const jsonFirst = ranges.toSorted((a, b) => Number(isJson(b)) - Number(isJson(a)));
+  const named = ranges.filter(({ type }) => type === MULTIPART || type === EVENT_STREAM);
   return {
     single: choose(jsonFirst, legacy ? LEGACY_OFFER : SINGLE_OFFER),
     batch: choose(ranges, legacy ? LEGACY_OFFER : BATCH_OFFER),
     subscription: choose(ranges, SUBSCRIPTION_OFFER),
+    liveQuery: named.length > 0 ? choose(named, SUBSCRIPTION_OFFER) : undefined,
     parts: chooseForParts(ranges),
     apolloMultipart: ranges.some(
       (range) => range.type === MULTIPART && range.parameters.has('subscriptionspec') && quality(range) > 0,

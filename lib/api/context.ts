@@ -1,4 +1,5 @@
 import type { User } from '../auth/user.js';
+import type { LiveContext } from './live.js';
 
 /** Request headers, with lower-case keys. */
 export type RequestHeaders = Readonly<Record<string, string | undefined>>;
@@ -42,7 +43,7 @@ export interface HttpContext {
 }
 
 /** What every resolver gets. It is made anew for each query, mutation, subscribe step and subscription event. */
-export interface BaseContext<Services = unknown, Viewer extends User = User> {
+export interface BaseContext<Services = unknown, Viewer extends User = User> extends Partial<LiveContext> {
   /** Null when anonymous. */
   readonly user: Viewer | null;
   readonly properties: Properties;
@@ -58,7 +59,7 @@ export interface BaseContext<Services = unknown, Viewer extends User = User> {
 
 /** What `aroundExecution` is told. */
 export interface ExecutionInfo<Services = unknown, Viewer extends User = User> {
-  /** A subscription has one `'subscribe'` step, and then an `'event'` for each execution. */
+  /** A subscription has one `'subscribe'` step, and then an `'event'` for each execution. All of a live query is `'query'`. */
   readonly kind: 'query' | 'mutation' | 'subscribe' | 'event';
   /** The name in the document. */
   readonly operationName: string | undefined;

@@ -24,8 +24,10 @@ export interface Limits {
   readonly maxOperationsPerSocket: number;
   /** Default: 100,000. */
   readonly maxSockets: number;
-  /** The documents and variables that all subscriptions together keep. Default: a third of V8's heap limit. */
+  /** The documents, variables, topics, keys and results that all subscriptions keep. Default: a third of V8's heap limit. */
   readonly maxSubscriptionBytes: number;
+  /** The live executions that run at once; the others wait their turn. Default: 64. */
+  readonly maxLiveExecutions?: number;
   /** What a client may leave unread, its largest result aside. Default: 4 MiB. */
   readonly maxBufferedBytes: number;
   /** What all clients together may leave unread; past it the largest backlogs are closed. Default: 256 MiB. */
@@ -58,6 +60,7 @@ export const DEFAULT_LIMITS: Required<Limits> = {
   maxOperationsPerSocket: 1000,
   maxSockets: 100_000,
   maxSubscriptionBytes: Math.floor(getHeapStatistics().heap_size_limit / 3),
+  maxLiveExecutions: 64,
   maxBufferedBytes: 4 * MIB,
   maxTotalBufferedBytes: 256 * MIB,
   stallTimeout: 25_000,

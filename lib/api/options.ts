@@ -17,6 +17,7 @@ import type { MaybePromise } from '../support/maybe-promise.js';
 import type { BaseContext, ExecutionInfo } from './context.js';
 import type { IHttpRequestInterceptor, ISocketSessionInterceptor } from './interceptors.js';
 import type { Limits } from './limits.js';
+import type { LiveContext, LiveOptions } from './live.js';
 import type { Tracing } from './tracing.js';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- SDL gives parents and arguments no types */
@@ -105,8 +106,15 @@ type Merged<Built, Extra> = string extends keyof Extra
     ? Built & Extra
     : Omit<Built, keyof Extra> & Extra;
 
-type Context<Extra, Services, Viewer extends User> = NoInfer<
-  Merged<BaseContext<Services, Known<Viewer>>, Extra>
+export type LiveOption = boolean | LiveOptions | undefined;
+
+/** `dependsOn` is optional unless `live` is known to be on. */
+type BuiltIn<Services, Viewer extends User, Live> = [Live] extends [true | LiveOptions]
+  ? BaseContext<Services, Known<Viewer>> & LiveContext
+  : BaseContext<Services, Known<Viewer>>;
+
+type Context<Extra, Services, Viewer extends User, Live> = NoInfer<
+  Merged<BuiltIn<Services, Viewer, Live>, Extra>
 >;
 
 /** `Extra` is what `context` returns, and `Viewer` what `authenticate` does. Resolvers and policies get both. */
@@ -114,11 +122,12 @@ export interface ServerOptions<
   Extra extends object = object,
   Services = unknown,
   Viewer extends User = User,
+  Live extends LiveOption = LiveOption,
 > {
   /** SDL. Molinillo's directives are declared for you. */
   readonly typeDefs?: IExecutableSchemaDefinition['typeDefs'];
   readonly resolvers?:
-    Resolvers<Context<Extra, Services, Viewer>> | Resolvers<Context<Extra, Services, Viewer>>[];
+    Resolvers<Context<Extra, Services, Viewer, Live>> | Resolvers<Context<Extra, Services, Viewer, Live>>[];
   /** In place of `typeDefs` and `resolvers`. It is never changed. */
   readonly schema?: GraphQLSchema;
   readonly rootValue?: unknown;
@@ -142,12 +151,14 @@ export interface ServerOptions<
 
   readonly authenticate?: (token: string) => Viewer | Promise<Viewer>;
   /** By the names that `@authorize(policy:)` and `requireAuthorization` use. */
-  readonly policies?: Readonly<Record<string, Policy<Context<Extra, Services, Viewer>, Known<Viewer>>>>;
+  readonly policies?: Readonly<Record<string, Policy<Context<Extra, Services, Viewer, Live>, Known<Viewer>>>>;
   /** Guards the whole endpoint, the IDE and the SDL included. */
   readonly requireAuthorization?: boolean | { readonly roles?: readonly string[]; readonly policy?: string };
 
   /** The pub/sub that this server's subscriptions use. It is closed with the server. */
   readonly pubsub?: AnyPubSub;
+  /** Allows `query @live`, and gives each context `dependsOn`. It needs `pubsub`. Default: off. */
+  readonly live?: Live;
 
   /** Adds `@defer` and `@stream`, and lets a list be an async iterable. Default: off. */
   readonly incremental?: boolean;
@@ -184,7 +195,7 @@ export interface ServerOptions<
   readonly formatError?: (
     formatted: GraphQLFormattedError,
     error: unknown,
-    setting: { readonly context: Context<Extra, Services, Viewer> | undefined },
+    setting: { readonly context: Context<Extra, Services, Viewer, Live> | undefined },
   ) => GraphQLFormattedError | void;
   /** `false` shows clients the messages of unexpected errors. */
   readonly maskErrors?: boolean;

@@ -2,6 +2,7 @@ import type { FormattedExecutionResult } from 'graphql';
 import type { User } from '../auth/user.js';
 import type { NodeHandler, NodeServer } from '../engine/node/types.js';
 import type { UwsApp } from '../engine/uws/app-type.js';
+import type { LiveOperationStats } from './live.js';
 
 export interface ListenOptions {
   /** 0 picks a free port. Default: 4000. */
@@ -25,6 +26,8 @@ export interface ServerStats {
   readonly deliveries: number;
   /** Clients closed for leaving too much unread, since the server was made. */
   readonly slowConsumers: number;
+  /** On a server with `live`: the live executions by operation name, for the 1,000 names that ran last. */
+  readonly live?: Readonly<Record<string, LiveOperationStats>>;
 }
 
 type HeaderValue = string | readonly string[] | undefined;

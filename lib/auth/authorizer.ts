@@ -25,14 +25,20 @@ export interface UserFollower {
   allows(rules: readonly Rule[], input: FieldInput): MaybePromise<boolean>;
 }
 
+export interface RootVerdict {
+  readonly allowed: boolean | { readonly error: unknown };
+  /** The arguments that the rules saw, and may have changed. A shared execution coerces its own. */
+  readonly args?: object;
+}
+
 export interface Viewer {
   readonly user: User | null;
   /** Set for an operation with `@defer` or `@stream` on a socket. Guards then ask the follower. */
   readonly follower: UserFollower | undefined;
-  /** The outcome of the subscription root's rules, if they have been checked for this event already. */
-  readonly rootAllowed: boolean | { readonly error: unknown } | undefined;
-  /** The arguments that those rules saw, and may have changed. */
-  readonly rootArgs: object | undefined;
+  /** By response key, the outcome of the root fields' rules, if they have been checked for this result already. */
+  readonly rootVerdicts: ReadonlyMap<string | number, RootVerdict> | undefined;
+  /** This is a result of a subscription or live query, which has passed the rules under `ADMISSION` at its start. */
+  readonly isAdmitted: boolean;
   /** The execution has been given up, so no further resolver may start. */
   readonly abandoned: boolean;
   /** Says that the result now depends on who is looking. */
@@ -71,9 +77,11 @@ export class Authorizer {
     for (const [field, rules] of this.#rules) {
       const before = rules.filter((rule) => rule.apply === 'BEFORE_RESOLVER');
       const after = rules.filter((rule) => rule.apply === 'AFTER_RESOLVER');
+      const admission = rules.filter((rule) => rule.apply === 'ADMISSION');
       let resolve = field.resolve ?? defaultFieldResolver;
       if (after.length > 0) resolve = this.#guardAfter(after, resolve);
       if (before.length > 0) resolve = this.#guardBefore(before, resolve);
+      if (admission.length > 0) resolve = this.#guardAdmission(admission, resolve);
       this.#guarded.set(field, resolve);
     }
   }
@@ -120,18 +128,32 @@ export class Authorizer {
     return follower ? follower.allows(rules, input) : this.allows(rules, user, input);
   }
 
+  /** In a plain operation these rules are as `BEFORE_RESOLVER`, and so they are where a root type is reached again. */
+  #guardAdmission(rules: readonly Rule[], resolve: Resolver): Resolver {
+    const guarded = this.#guard(rules, resolve);
+    return (parent, args, context, info) => {
+      const isChecked = info.path.prev === undefined && viewerOf(context).isAdmitted;
+      return (isChecked ? resolve : guarded)(parent, args, context, info);
+    };
+  }
+
   #guardBefore(rules: readonly Rule[], resolve: Resolver): Resolver {
-    const hasPolicy = rules.some((rule) => rule.policy);
-    return (parent, given, context, info) => {
+    const guarded = this.#guard(rules, resolve);
+    return (parent, args, context, info) => {
       const viewer = viewerOf(context);
-      const known = info.path.prev ? undefined : viewer.rootAllowed;
-      if (typeof known === 'object') throw known.error;
-      let allowed: MaybePromise<boolean> | undefined = known;
-      const args = allowed === undefined ? given : (viewer.rootArgs ?? given);
-      if (allowed === undefined) {
-        if (hasPolicy) viewer.noteRead('a policy');
-        allowed = this.#allowsField(rules, viewer, { parent, args, context, info });
-      }
+      const verdict = info.path.prev ? undefined : viewer.rootVerdicts?.get(info.path.key);
+      if (verdict === undefined) return guarded(parent, args, context, info);
+      if (typeof verdict.allowed === 'object') throw verdict.allowed.error;
+      return verdict.allowed ? resolve(parent, verdict.args ?? args, context, info) : denial(userOf(viewer));
+    };
+  }
+
+  #guard(rules: readonly Rule[], resolve: Resolver): Resolver {
+    const hasPolicy = rules.some((rule) => rule.policy);
+    return (parent, args, context, info) => {
+      const viewer = viewerOf(context);
+      if (hasPolicy) viewer.noteRead('a policy');
+      const allowed = this.#allowsField(rules, viewer, { parent, args, context, info });
       if (allowed === true) return resolve(parent, args, context, info);
       return andThen(allowed, (yes) =>
         yes && !viewer.abandoned ? resolve(parent, args, context, info) : denial(userOf(viewer)),

@@ -33,7 +33,7 @@ export type Policy<Context = unknown, Viewer extends User = User> = (
 ) => boolean | PromiseLike<boolean>;
 export type Policies = Readonly<Record<string, Policy>>;
 
-const APPLY = ['BEFORE_RESOLVER', 'AFTER_RESOLVER', 'VALIDATION'] as const;
+const APPLY = ['BEFORE_RESOLVER', 'AFTER_RESOLVER', 'VALIDATION', 'ADMISSION'] as const;
 
 /** One `@authorize`: a signed-in user, then any one of the roles, then the policy. */
 export interface Rule {
@@ -59,6 +59,7 @@ export function readRules(schema: GraphQLSchema, policies: Policies): Map<Field,
     for (const field of Object.values(type.getFields())) rulesOf(field, `${type.name}.${field.name}`);
   }
 
+  const rootTypes = [schema.getQueryType(), schema.getMutationType(), schema.getSubscriptionType()];
   const guarded = new Map<Field, Rule[]>();
   for (const { type, field, place, inherited } of objectFields(schema)) {
     const ofType = rulesOf(type, type.name);
@@ -75,6 +76,8 @@ export function readRules(schema: GraphQLSchema, policies: Policies): Map<Field,
         'cannot apply AFTER_RESOLVER: a subscription is checked before it opens',
       );
     }
+    if (!rootTypes.includes(type) && rules.some((rule) => rule.apply === 'ADMISSION'))
+      throw directiveError('authorize', place, 'cannot apply ADMISSION, which is for root fields');
     guarded.set(field, rules);
   }
   return guarded;

@@ -21,8 +21,8 @@ export function createClient(options: ClientOptions): Client {
   const backoff = new Backoff(options);
   const interruptAll = (cause: unknown): void => running.forEach((operation) => operation.interrupt(cause));
   const connection = new Connection(options, backoff, interruptAll);
-  const { onGap, onLive } = options;
-  const host: OperationHost = { client: connection.client, backoff, running, onGap, onLive };
+  const { onGap, onLive, patches = false } = options;
+  const host: OperationHost = { client: connection.client, backoff, running, onGap, onLive, patches };
   let disposal: Promise<void> | undefined;
 
   function subscribe(payload: SubscribePayload, sink: Sink<Result>): () => void {
@@ -52,11 +52,13 @@ export function createClient(options: ClientOptions): Client {
   };
 }
 
-function checkOptions({ url, token, onGap, onLive }: ClientOptions): void {
+function checkOptions({ url, token, onGap, onLive, patches }: ClientOptions): void {
   if (!url) throw new TypeError('The option "url" is required.');
   if (token !== undefined && token !== null && typeof token !== 'string' && typeof token !== 'function') {
     throw new TypeError('The option "token" must be a string or a function.');
   }
+  if (patches !== undefined && typeof patches !== 'boolean')
+    throw new TypeError('The option "patches" must be true or false.');
   for (const [name, hook] of Object.entries({ onGap, onLive })) {
     if (hook !== undefined && typeof hook !== 'function')
       throw new TypeError(`The option "${name}" must be a function.`);

@@ -1,4 +1,5 @@
-export type OperationType = 'query' | 'mutation' | 'subscription';
+/** A live query is a plain one if its `if` is false, which only the server can tell. */
+export type OperationType = 'query' | 'live query' | 'mutation' | 'subscription';
 
 /** Comments, block strings and strings are matched only so that nothing inside them is. */
 const TOKEN = /#[^\n\r]*|"""(?:\\"""|[^])*?(?:"""|$)|"[^"\\]*(?:\\[^][^"\\]*)*"?|\w+|[{}()@]/g;
@@ -12,8 +13,11 @@ export function operationType(document: string, operationName?: string | null): 
     ([keyword, name]) => keyword !== 'fragment' && (!operationName || name === operationName),
   );
   if (chosen.length !== 1) return undefined;
-  const [[keyword]] = chosen;
+  const [head] = chosen;
+  const [keyword] = head;
   if (keyword === '{') return 'query';
+  if (keyword === 'query' && head.some((token, i) => token === '@' && head[i + 1] === 'live'))
+    return 'live query';
   return keyword === 'query' || keyword === 'mutation' || keyword === 'subscription' ? keyword : undefined;
 }
 

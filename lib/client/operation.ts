@@ -2,6 +2,7 @@ import type { Client, FormattedExecutionResult, Sink, SubscribePayload } from 'g
 import type { Backoff } from './backoff.js';
 import { operationType, type OperationType } from './operation-type.js';
 import type { ClientOptions } from './options.js';
+import { PatchedResult } from './patches.js';
 
 export type Result = FormattedExecutionResult<Record<string, unknown>, unknown>;
 
@@ -17,6 +18,7 @@ export interface OperationHost {
   readonly running: Set<Operation>;
   readonly onGap: ClientOptions['onGap'];
   readonly onLive: ClientOptions['onLive'];
+  readonly patches: boolean;
 }
 
 /** A resumed subscription need not be told that it is live, so one that has lasted this long is taken to be. */
@@ -37,12 +39,17 @@ export class Operation {
   #hasGap = false;
   #isConfirmed = false;
   #brokerRetries = 0;
+  #patchRetries = 0;
+  readonly #patched: PatchedResult | undefined;
+  /** Counts the calls of `start`, so that what graphql-ws still says of an earlier one is ignored. */
+  #attempt = 0;
   #unsubscribe = (): void => {};
 
   constructor(host: OperationHost, payload: SubscribePayload, sink: Sink<Result>) {
     this.#host = host;
     this.#payload = payload;
     this.#sink = sink;
+    this.#patched = host.patches ? new PatchedResult() : undefined;
     this.#type =
       operationType(payload.query ?? '', payload.operationName) ??
       (payload.extensions?.resume ? 'subscription' : undefined);
@@ -54,10 +61,12 @@ export class Operation {
     const payload = { ...this.#payload, query: this.#payload.query ?? '' };
     // graphql-ws serializes the payload each time it sends it, and gives no other sign of sending.
     Object.defineProperty(payload, 'toJSON', { value: () => this.#sending(payload) });
+    this.#attempt++;
+    const attempt = this.#attempt;
     this.#unsubscribe = this.#host.client.subscribe(payload, {
-      next: (result) => this.#next(result),
-      error: (error) => this.#error(error),
-      complete: () => this.#end() && this.#sink.complete(),
+      next: (result) => attempt === this.#attempt && this.#next(result),
+      error: (error) => attempt === this.#attempt && this.#error(error),
+      complete: () => attempt === this.#attempt && this.#end() && this.#sink.complete(),
     });
   }
 
@@ -72,7 +81,7 @@ export class Operation {
     this.#sentAt = undefined;
     if (this.#type === 'subscription') return;
     if (this.#isAnswered) return this.cancel();
-    if (this.#type === 'query' || !this.#end()) return;
+    if (this.#type === 'query' || this.#type === 'live query' || !this.#end()) return;
     const error = new Error(
       'The connection closed before the mutation was answered. It may have run, so it was not sent again.',
       { cause },
@@ -81,7 +90,7 @@ export class Operation {
   }
 
   #maySubscribe(): boolean {
-    return this.#type === 'subscription' || this.#type === undefined;
+    return this.#type !== 'query' && this.#type !== 'mutation';
   }
 
   #sending(payload: SubscribePayload): SubscribePayload {
@@ -91,7 +100,9 @@ export class Operation {
     if (!this.#maySubscribe()) return { ...payload };
     const resume = this.#cursor === null ? true : (this.#cursor ?? payload.extensions?.resume ?? true);
     const confirm = this.#host.onLive && typeof resume === 'string' && { confirm: true };
-    return { ...payload, extensions: { ...payload.extensions, resume, ...confirm } };
+    const patches = this.#patched && { patches: true };
+    this.#patched?.restart();
+    return { ...payload, extensions: { ...patches, ...payload.extensions, resume, ...confirm } };
   }
 
   #next(result: Result): void {
@@ -103,8 +114,28 @@ export class Operation {
         return this.#live(cursor, startsWithState);
       if (cursor !== undefined && this.#type) this.#cursor = cursor;
     }
+    const whole = this.#patched ? this.#patched.resultOf(result) : result;
+    if (whole === undefined) return this.#subscribeAgain();
+    if (whole !== result && 'patch' in result) this.#patchRetries = 0;
     this.#isAnswered = true;
-    this.#sink.next(result);
+    this.#sink.next(whole);
+  }
+
+  /** A patch did not fit the last result. The new subscription starts with a whole one. */
+  #subscribeAgain(): void {
+    const { backoff, running } = this.#host;
+    const leave = this.#unsubscribe;
+    const retries = this.#patchRetries;
+    this.#attempt++;
+    this.#patchRetries++;
+    // The old subscription ends only after the new one has begun, or a lazy client would close its socket.
+    const replace = (): void => {
+      if (!running.has(this)) return;
+      this.start();
+      leave();
+    };
+    const waited = retries === 0 ? Promise.resolve() : backoff.wait(retries);
+    waited.then(replace, (reason: unknown) => this.#end() && this.#sink.error(reason));
   }
 
   #live(cursor: string | null, startsWithState = false): void {

@@ -5,7 +5,7 @@ export type { Client, SubscribePayload } from 'graphql-ws/client';
 /** A bearer token. Nothing, or an empty string, connects anonymously. */
 export type Token = string | null | undefined;
 
-/** graphql-ws's options, some with other defaults, and four more. */
+/** graphql-ws's options, some with other defaults, and five more. */
 export interface ClientOptions extends GraphQLWsOptions {
   /**
    * Sent as `authorization: 'Bearer …'` in `connection_init`, beside `connectionParams`. A function is called
@@ -15,6 +15,8 @@ export interface ClientOptions extends GraphQLWsOptions {
   token?: Token | (() => Token | Promise<Token>);
   /** `'msgpack'` sends the same messages, with the same values, as binary frames. Default: `'json'`. */
   encoding?: 'json' | 'msgpack';
+  /** Asks for live results as patches, and gives whole results in which unchanged objects keep their identity. */
+  patches?: boolean;
   /**
    * Called when a subscription whose source cannot resume is live again, with the payload it was made from.
    * Events may have been missed in between, so this is the moment to fetch the current state. A source that

@@ -1,4 +1,10 @@
-import type { GraphQLSchema, OperationDefinitionNode, OperationTypeNode } from 'graphql';
+import {
+  type DirectiveNode,
+  type GraphQLSchema,
+  Kind,
+  type OperationDefinitionNode,
+  type OperationTypeNode,
+} from 'graphql';
 import type { IncrementalFormat } from '../../protocol/incremental.js';
 import type { Authorizer } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
@@ -20,6 +26,8 @@ export interface ServedSchema {
   readonly costs: Costs;
   /** The `incremental` option. */
   readonly incremental?: boolean | undefined;
+  /** The `live` option is on. */
+  readonly live?: boolean;
   /** The resolvers that run in a span, each with its authorization inside the span. */
   readonly tracedResolvers?: ReadonlyMap<Field, Resolver>;
 }
@@ -49,6 +57,7 @@ export class PreparedOperation implements PlanSource {
   readonly validationRules: readonly Rule[];
   readonly quickVariables: QuickVariables;
   readonly #plans = new Map<string, Plan>();
+  readonly #live: DirectiveNode | undefined;
   #complexity: Complexity | undefined;
   #introspectionFits = false;
 
@@ -61,6 +70,10 @@ export class PreparedOperation implements PlanSource {
     this.fragments = document.fragments;
     this.incremental = served.incremental ?? false;
     this.kind = operation.operation;
+    this.#live =
+      served.live && this.kind === 'query'
+        ? operation.directives?.find(({ name }) => name.value === 'live')
+        : undefined;
     this.quickVariables = new QuickVariables(served.schema, operation);
     this.survey = survey(this, served.authorizer);
     const usesDirectives = this.incremental && this.survey.incremental;
@@ -79,18 +92,25 @@ export class PreparedOperation implements PlanSource {
   }
 
   /** `offered` is the format that the client takes later payloads in. A plan with no later payloads gets no format. */
-  planFor({ values }: Variables, offered?: IncrementalFormat): Plan {
+  planFor(variables: Variables, offered?: IncrementalFormat): Plan {
     const format = offered && this.mayBeIncremental ? offered : undefined;
-    let key = format?.version ?? '';
-    for (const name of this.survey.conditions)
-      key += values[name] === true ? 't' : values[name] === false ? 'f' : '-';
-    let plan = this.#plans.get(key);
-    if (plan !== undefined) return plan;
-    if (this.#plans.size < MAX_PLANS) this.#plans.set(key, (plan = new Plan(this, undefined, format)));
-    return (
-      plan ??
-      new Plan({ ...this, resolverOf: (field) => this.resolverOf(field), grew() {} }, Infinity, format)
-    );
+    return this.#plan(format?.version ?? '', variables, format);
+  }
+
+  /** The plan for the executions of a live query or field. */
+  livePlanFor(variables: Variables): Plan {
+    const plan = this.#plan('live', variables, undefined);
+    plan.isLive = true;
+    return plan;
+  }
+
+  /** Whether the operation has `@live`, and its `if` is true. */
+  isLive({ values }: Variables): boolean {
+    if (this.#live === undefined) return false;
+    const condition = this.#live.arguments?.find(({ name }) => name.value === 'if')?.value;
+    if (condition?.kind !== Kind.VARIABLE) return condition?.kind !== Kind.BOOLEAN || condition.value;
+    const value = values[condition.name.value];
+    return value === undefined || value === true;
   }
 
   resolverOf(field: Field): Resolver | undefined {
@@ -100,5 +120,22 @@ export class PreparedOperation implements PlanSource {
 
   grew(bytes: number): void {
     this.document.grew(bytes);
+  }
+
+  #plan(variant: string, { values }: Variables, format: IncrementalFormat | undefined): Plan {
+    let key = variant;
+    for (const name of this.survey.conditions)
+      key += values[name] === true ? 't' : values[name] === false ? 'f' : '-';
+    const known = this.#plans.get(key);
+    if (known !== undefined) return known;
+    if (this.#plans.size >= MAX_PLANS)
+      return new Plan(
+        { ...this, resolverOf: (field) => this.resolverOf(field), grew() {} },
+        Infinity,
+        format,
+      );
+    const plan = new Plan(this, undefined, format);
+    this.#plans.set(key, plan);
+    return plan;
   }
 }

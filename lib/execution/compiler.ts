@@ -58,7 +58,8 @@ class Generator {
     private readonly plan: Plan,
   ) {}
 
-  generate({ fields }: Selection): Compiled | null {
+  generate({ fields, type }: Selection): Compiled | null {
+    if (this.plan.isLive) this.#lines.push(`x.recorder?.record(${quote(type.name)}, source, parent);`);
     for (const field of fields) this.#field(field);
     this.#text += fields.length > 0 ? '}' : '{}';
     this.#flushText();

@@ -6,6 +6,7 @@ import { dropIterator, dropValue, markHandled, Outline } from './dropped.js';
 import type { FieldError, Path } from './field-error.js';
 import { IS_V17, type Variables } from './graphql-version.js';
 import type { Work } from './incremental/work.js';
+import type { KeyRecorder } from './key-recorder.js';
 import type { FieldPlan, Plan, Shape } from './plan.js';
 import { TreeCopy } from './tree-copy.js';
 
@@ -27,6 +28,8 @@ export class Execution extends Draft implements ExecutionInput {
   argumentErrors: Map<FieldNode, { definition: Field; error: unknown }> | undefined;
   /** What it has put off, if its plan has a format. */
   work: Work | undefined;
+  /** Set for a live plan whose keys somebody needs. */
+  recorder: KeyRecorder | undefined;
   compiledFields = 0;
   #outlines: Map<FieldPlan, Outline> | undefined;
   #tree: TreeCopy | undefined;

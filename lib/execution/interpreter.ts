@@ -38,6 +38,7 @@ export function executeSelection(x: Execution, selection: Selection, source: unk
   const first = x.open.length;
   try {
     if (selection.compiled) return selection.compiled.fields(x, source, path);
+    x.recorder?.record(selection.type.name, source, path);
     for (const field of selection.fields) executeField(x, field, source, path);
     x.writer.ascii(selection.fields.length > 0 ? '}' : '{}');
   } catch (error) {

@@ -73,6 +73,8 @@ const META_FIELDS = [TypeNameMetaFieldDef, SchemaMetaFieldDef, TypeMetaFieldDef]
 export class Plan {
   readonly rootType: GraphQLObjectType;
   readonly deferral: Deferral | undefined;
+  /** It records the key of each object that it writes. Other plans have no code for that. */
+  isLive = false;
   runs = 0;
   plannedFields = 0;
   compiledFields = 0;

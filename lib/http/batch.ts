@@ -104,6 +104,10 @@ class BatchItem extends HttpOperation {
       throw codedError('BAD_REQUEST', 'A batch cannot hold a subscription.');
   }
 
+  override get carriesLiveQuery(): boolean {
+    return false;
+  }
+
   override incrementalFormat(): undefined {}
 
   protected override sendResult(payload: Payload): void {

@@ -13,7 +13,7 @@ import { Refusal } from '../support/error-codes.js';
 import type { MaybePromise } from '../support/maybe-promise.js';
 import { type Answers, closingError } from './answers.js';
 import type { Exchange } from './exchange.js';
-import type { ResultStream } from './stream.js';
+import type { ResultStream, StreamedFormat } from './stream.js';
 
 /** What all of a server's HTTP operations work with. */
 export interface HttpTools {
@@ -26,7 +26,6 @@ export interface HttpTools {
 /** The operation of an HTTP request that is not a batch. */
 export class HttpOperation extends Operation {
   #stream: ResultStream | undefined;
-  #isSubscription = false;
 
   constructor(
     protected readonly tools: HttpTools,
@@ -57,13 +56,16 @@ export class HttpOperation extends Operation {
         'A subscription needs Accept: text/event-stream or multipart/mixed.',
       );
     }
-    this.#isSubscription = true;
+  }
+
+  override get carriesLiveQuery(): boolean {
+    return this.exchange.accepted.liveQuery !== undefined;
   }
 
   /** An `EventSource` cannot ask for cursors, so it always gets them, as event ids. */
   override get resume(): unknown {
-    const { accepted, method, headers } = this.exchange;
-    if (accepted.subscription !== 'text/event-stream') return super.resume;
+    const { method, headers } = this.exchange;
+    if (this.#streamType !== 'text/event-stream') return super.resume;
     return headers['last-event-id'] || (super.resume ?? method === 'GET');
   }
 
@@ -99,7 +101,7 @@ export class HttpOperation extends Operation {
 
   /** Ends a subscription so that its client subscribes again elsewhere. */
   drain(): void {
-    if (!this.#isSubscription || this.ended) return;
+    if (!this.isSubscription || this.ended) return;
     this.cancel();
     this.#openStream().interrupt(this.tools.errors.toFailure(closingError()).errors);
   }
@@ -114,11 +116,11 @@ export class HttpOperation extends Operation {
 
   protected sendFailure(failure: Failure): void {
     const { answers } = this.tools;
-    if (this.#stream && !this.#isSubscription) this.#stream.end(this.#lastPart(failure).keep());
+    if (this.#stream && !this.isSubscription) this.#stream.end(this.#lastPart(failure).keep());
     else if (this.#stream) this.#stream.fail(failure.errors);
-    else if (!this.#isSubscription && isPersistedQueryMiss(this.params, failure))
+    else if (!this.isSubscription && isPersistedQueryMiss(this.params, failure))
       answers.failure(this.exchange, { ...failure, status: 200 });
-    else if (!this.#isSubscription || failure.refused) answers.failure(this.exchange, failure);
+    else if (!this.isSubscription || failure.refused) answers.failure(this.exchange, failure);
     else this.#openStream().end(Payload.of({ errors: failure.errors }).keep());
   }
 
@@ -134,11 +136,16 @@ export class HttpOperation extends Operation {
     return new Payload(writer);
   }
 
+  get #streamType(): StreamedFormat {
+    const { subscription, liveQuery } = this.exchange.accepted;
+    const isQuery = this.prepared?.kind === OperationTypeNode.QUERY;
+    return (isQuery ? liveQuery : undefined) ?? subscription ?? 'multipart/mixed';
+  }
+
   #openStream(): ResultStream {
-    const wantsCursors = Boolean(this.params.extensions?.resume);
-    return (this.#stream ??= this.tools.answers.stream(this.exchange, this.exchange.accepted.subscription!, {
-      wantsCursors,
-    }));
+    const content = { wantsCursors: Boolean(this.params.extensions?.resume), hasPatches: this.sendsPatches };
+    this.#stream ??= this.tools.answers.stream(this.exchange, this.#streamType, content);
+    return this.#stream;
   }
 }
 

@@ -30,6 +30,7 @@ const HEARTBEAT_INTERVAL_MS = 5000;
 /** A subscription, with whether its client asked for cursors itself; or the parts of one result. */
 export interface StreamContent {
   readonly wantsCursors?: boolean;
+  readonly hasPatches?: boolean;
   readonly partsIn?: IncrementalFormat;
 }
 
@@ -62,8 +63,9 @@ export class ResultStream implements Wire, OutboxOwner, Framer, Sender {
     this.#format = chooseFormat(exchange, format, content);
     this.#nextFormat = this.#format;
     this.#isSse = format === 'text/event-stream';
-    // Leaving out a null item would shift the indexes that later parts go by.
-    if (!content?.partsIn) this.#style = format === 'multipart/mixed' ? styles.full : styles.oneLine;
+    // Leaving out a null item would shift the indexes that later parts and patches go by.
+    if (!content?.partsIn && !content?.hasPatches)
+      this.#style = format === 'multipart/mixed' ? styles.full : styles.oneLine;
     this.#counters = counters;
     this.#outbox = new Outbox(this, backlogs);
     this.#outbox.wire = this;

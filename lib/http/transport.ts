@@ -1,4 +1,3 @@
-import { OperationTypeNode } from 'graphql';
 import { constant } from '../../protocol/byte-writer.js';
 import { PathPattern } from '../engine/path-pattern.js';
 import type { HeaderList, HttpChannel, HttpEndpoint } from '../engine/port.js';
@@ -48,7 +47,7 @@ export class HttpTransport implements HttpEndpoint, ExchangeHost {
   /** Whether a request that is no subscription still waits for its answer. */
   get busy(): boolean {
     for (const { operation } of this.exchanges) {
-      if (operation?.prepared?.kind !== OperationTypeNode.SUBSCRIPTION || operation.ended) return true;
+      if (!operation?.isSubscription || operation.ended) return true;
     }
     return false;
   }

@@ -11,7 +11,9 @@ interface Instrument {
   readonly onlyGrows?: true;
 }
 
-const INSTRUMENTS: Record<keyof ServerStats, Instrument> = {
+type Counter = Exclude<keyof ServerStats, 'live'>;
+
+const INSTRUMENTS: Record<Counter, Instrument> = {
   sockets: { name: 'sockets', unit: '{socket}', description: 'Open sockets.' },
   subscriptions: { name: 'subscriptions', unit: '{subscription}', description: 'Live subscriptions.' },
   operations: {
@@ -38,13 +40,13 @@ const INSTRUMENTS: Record<keyof ServerStats, Instrument> = {
     onlyGrows: true,
   },
 };
-const KEYS = Object.keys(INSTRUMENTS) as (keyof ServerStats)[];
+const KEYS = Object.keys(INSTRUMENTS) as Counter[];
 
 /** The sums over a process's servers. If each server reported for itself, the last would overwrite the others. */
 class Totals {
   readonly #open = new Set<Source>();
   /** What closed servers had counted, so that no counter falls. */
-  readonly #closed = new Map<keyof ServerStats, number>();
+  readonly #closed = new Map<Counter, number>();
 
   constructor(meter: Meter) {
     for (const key of KEYS) {
@@ -66,7 +68,7 @@ class Totals {
       if (INSTRUMENTS[key].onlyGrows) this.#closed.set(key, (this.#closed.get(key) ?? 0) + last[key]);
   }
 
-  #sum(key: keyof ServerStats): number {
+  #sum(key: Counter): number {
     return [...this.#open].reduce((sum, source) => sum + source()[key], this.#closed.get(key) ?? 0);
   }
 }

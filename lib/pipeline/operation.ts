@@ -47,6 +47,12 @@ export abstract class Operation implements Expirable, PartSink {
   /** A mutation's execution, while it is under way. */
   mutating: PromiseLike<unknown> | undefined;
   trace: Trace | undefined;
+  /** It is a subscription or a live query, so it has results until somebody ends it. */
+  isSubscription = false;
+  /** Its live results go out as patches, which no formatter may change. */
+  sendsPatches = false;
+  /** Frees what a subscription's admission holds while it is under way. */
+  abandonAdmission: (() => void) | undefined;
   ended = false;
   /** It skips to the newest while its client lags, so it leaves no backlog. */
   paced = false;
@@ -83,6 +89,11 @@ export abstract class Operation implements Expirable, PartSink {
   protected abstract sendFailure(failure: Failure): void;
   /** Called once, after the last thing was sent. */
   protected abstract onEnd(): void;
+
+  /** Whether the transport can carry a live query here. If not, the query gives one result. */
+  get carriesLiveQuery(): boolean {
+    return true;
+  }
 
   /** See `Preloadable`. */
   preload(): number {
@@ -247,6 +258,7 @@ export abstract class Operation implements Expirable, PartSink {
   #close(outcome: NonNullable<OperationDiagnostics['outcome']>): void {
     this.listNode?.remove();
     this.holding?.release();
+    this.abandonAdmission?.();
     this.host.deadlines.stop(this);
     if (this.subscription) {
       this.subscription.close();

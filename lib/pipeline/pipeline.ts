@@ -1,4 +1,4 @@
-import { type GraphQLSchema, OperationTypeNode } from 'graphql';
+import type { GraphQLSchema } from 'graphql';
 import { Authorizer } from '../auth/authorizer.js';
 import { warnOfOpenEntities } from '../auth/entities.js';
 import { Authenticator } from '../auth/tokens.js';
@@ -79,6 +79,7 @@ export class Pipeline implements OperationHost, StepTools {
       authorizer,
       costs: readCosts(schema),
       incremental,
+      live: Boolean(settings.live),
       tracedResolvers: tracedResolvers(schema, authorizer, settings),
     });
     this.persisted = new PersistedDocuments(settings);
@@ -92,8 +93,7 @@ export class Pipeline implements OperationHost, StepTools {
   /** Whether a query, a mutation or a hook has yet to finish. */
   get busy(): boolean {
     if (this.#lingering > 0) return true;
-    for (const { prepared } of this.operations)
-      if (prepared?.kind !== OperationTypeNode.SUBSCRIPTION) return true;
+    for (const { isSubscription } of this.operations) if (!isSubscription) return true;
     return false;
   }
 
@@ -124,6 +124,17 @@ export class Pipeline implements OperationHost, StepTools {
     if (round > INTERCEPTED_ROUNDS && differInClaimsOnly(earlier.callerUser, caller.user))
       request.inherit(earlier);
     detached(() => this.#begin(request, operation, this.#steps));
+  }
+
+  /**
+   * Gives a subscription a new request, which stops its deliveries until that has been admitted. Gives the function
+   * that takes the request through the steps. The user is the same, so the interceptors do not run again.
+   */
+  suspend(operation: Operation): () => void {
+    const earlier = operation.request;
+    const request = this.#newRequest(operation);
+    request.inherit(earlier);
+    return () => detached(() => this.#begin(request, operation, this.#steps));
   }
 
   /** Work that no client waits for any more, but that a drain should. */

@@ -36,15 +36,15 @@ export class Runner {
   constructor(
     private readonly settings: Pick<
       Settings,
-      'context' | 'aroundExecution' | 'limits' | 'authenticate' | 'endpointRules'
+      'context' | 'aroundExecution' | 'limits' | 'authenticate' | 'endpointRules' | 'live'
     >,
     private readonly authorizer: Authorizer,
     private readonly errors: ErrorFormatter,
     private readonly deadlines: Deadlines,
   ) {
-    const { context, aroundExecution, authenticate, endpointRules, limits } = settings;
+    const { context, aroundExecution, authenticate, endpointRules, limits, live } = settings;
     const userIsFree = !authenticate && endpointRules.length === 0 && !authorizer.guardsAnything;
-    this.#scopeOptions = { context, aroundExecution, userIsFree };
+    this.#scopeOptions = { context, aroundExecution, live, userIsFree };
     this.#timeout = limits.executionTimeout;
     this.#budget = new Budget(limits);
   }
@@ -67,6 +67,7 @@ export class Runner {
     if (isThenable(context)) return this.#runAfter(context, request, scope, variables, rootValue);
     const x = new Execution(request.plan, variables, rootValue, context, scope.cancellation, this.#budget);
     x.pacer = scope.pacer;
+    x.recorder = scope.recorder;
     scope.execution = x;
     if (request.plan.format) return this.#runFirstPart(x, request, scope);
     return execute(x, () => this.#payloadOf(x, scope));

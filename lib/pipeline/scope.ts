@@ -5,6 +5,7 @@ import type { User } from '../auth/user.js';
 import type { Pacer } from '../execution/draft.js';
 import type { Execution } from '../execution/execution.js';
 import type { LaterPayloads } from '../execution/incremental/later-payloads.js';
+import type { KeyRecorder } from '../execution/key-recorder.js';
 import type { Settings } from '../settings.js';
 import type { Cancellation } from '../support/cancellation.js';
 import type { AsyncContext } from '../support/detached.js';
@@ -21,6 +22,7 @@ import {
 } from './base-context.js';
 import { adoptInstance, isInstance } from './context-instance.js';
 import type { ErrorSetting, HttpAdvice } from './errors.js';
+import type { OwnWrites } from './own-writes.js';
 
 /** The socket or HTTP request that operations come from. */
 export interface Caller {
@@ -38,6 +40,13 @@ export interface Caller {
   readonly asyncContext?: AsyncContext | undefined;
   /** How many admissions in a row, each changing the user, have led to the present one. */
   readonly userRound?: number;
+  /** Set for a socket on a server with `live`. */
+  readonly ownWrites?: OwnWrites | undefined;
+}
+
+export interface KeySink {
+  /** Throws for a wrong key. */
+  dependOn(keys: readonly unknown[]): void;
 }
 
 /** Whom a context is for. */
@@ -50,7 +59,7 @@ interface Subject {
   readonly isCurrent?: boolean | undefined;
 }
 
-export interface ScopeOptions extends Pick<Settings, 'context' | 'aroundExecution'> {
+export interface ScopeOptions extends Pick<Settings, 'context' | 'aroundExecution' | 'live'> {
   /** Nothing on this server goes by the user, so `context` may give resolvers one of its own. */
   readonly userIsFree?: boolean;
 }
@@ -60,8 +69,14 @@ const USES_WORTH_A_SIGNAL = 8;
 /** One context and what it was made from: for a query, a mutation, a subscribe step or one event. */
 export class Scope implements Viewer, ContextSource, ErrorSetting {
   readonly user: User | null;
-  rootAllowed: Viewer['rootAllowed'];
-  rootArgs: object | undefined;
+  rootVerdicts: Viewer['rootVerdicts'];
+  isAdmitted = false;
+  /** A shared execution has read its leader's viewer. */
+  hasReadViewer = false;
+  /** Takes the keys of `dependsOn` while a subscription is being admitted. */
+  admissionKeys: KeySink | undefined;
+  /** Takes the keys of a live execution. */
+  recorder: KeyRecorder | undefined;
   follower: UserFollower | undefined;
   /** A method of the instance that `context` returned has run, and may have changed what no look can see. */
   usedInstance = false;
@@ -113,7 +128,11 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
 
   /** The context before the `context` option has added to it. */
   base(): Base {
-    return (this.#base ??= this.onRead ? watchedBase(this) : this.#plainBase());
+    if (this.#base) return this.#base;
+    this.#base = this.onRead ? watchedBase(this) : this.#plainBase();
+    if (this.settings.live)
+      Object.assign(this.#base, { dependsOn: (...keys: unknown[]) => this.#dependOn(keys) });
+    return this.#base;
   }
 
   /** A scope with a context of its own, for the later parts of an operation whose user has changed. */
@@ -134,7 +153,9 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
   }
 
   noteRead(what: string): void {
-    this.onRead?.(what);
+    if (this.onRead === undefined) return;
+    this.hasReadViewer = true;
+    this.onRead(what);
   }
 
   /** Aborts the signal, and starts no further resolver. */
@@ -159,6 +180,11 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
       case 'signal':
         return this.cancellation.signal;
     }
+  }
+
+  #dependOn(keys: readonly unknown[]): void {
+    if (this.admissionKeys) return this.admissionKeys.dependOn(keys);
+    for (const key of keys) this.recorder?.dependOn(key);
   }
 
   #plainBase(): Base {

@@ -1,5 +1,6 @@
 import { GraphQLError, OperationTypeNode } from 'graphql';
 import type { Limits } from '../api/limits.js';
+import type { LiveOperationStats } from '../api/live.js';
 import { denial, endpointDenial } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
 import { disconnectedError } from '../auth/tokens.js';
@@ -20,6 +21,8 @@ import { checkInput, variablesOf } from './variables.js';
 export interface SubscriptionOpener {
   /** The last step for a subscription: opens its source, or carries on with the one that it has. */
   open(request: Request, operation: Operation, scope: Scope): MaybePromise<void>;
+  /** Undefined on a server without `live`. */
+  liveStats(): Record<string, LiveOperationStats> | undefined;
 }
 
 export interface StepTools {
@@ -121,6 +124,7 @@ function readDocument(request: Request, operation: Operation, { documents, persi
     throw RequestErrors.of('GRAPHQL_VALIDATION_FAILED', [error]);
   }
   operation.checkKind(request.prepared.kind);
+  operation.isSubscription ||= request.prepared.kind === OperationTypeNode.SUBSCRIPTION;
 }
 
 function receiveFiles(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
@@ -137,12 +141,19 @@ function receiveFiles(request: Request, operation: Operation, tools: StepTools):
 function readVariables(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {
   try {
     request.variables = variablesOf(request, tools.limits);
+    if (request.prepared.isLive(request.variables)) makeLive(request, operation);
     const format = request.prepared.mayBeIncremental ? operation.incrementalFormat() : undefined;
     request.plan = request.prepared.planFor(request.variables, format);
     checkComplexity(request);
   } catch (error) {
     return failIfAdmitted(error, request, operation, tools);
   }
+}
+
+function makeLive({ prepared }: Request, operation: Operation): void {
+  if (prepared.survey.incremental)
+    throw codedError('GRAPHQL_VALIDATION_FAILED', 'A query with @live cannot have @defer or @stream.');
+  operation.isSubscription = operation.carriesLiveQuery;
 }
 
 function checkComplexity({ prepared, variables, maxComplexity: allowedComplexity }: Request): void {
@@ -172,7 +183,7 @@ function execute(request: Request, operation: Operation, tools: StepTools): Mayb
   const { kind } = request.prepared;
   const scope = scopeOf(request, operation, runner);
   if (!operation.mayDeliver()) return;
-  if (kind === OperationTypeNode.SUBSCRIPTION) return tools.subscriptions.open(request, operation, scope);
+  if (operation.isSubscription) return tools.subscriptions.open(request, operation, scope);
   if (kind === OperationTypeNode.MUTATION) operation.beginMutation();
   else if (!request.plan.format && !scope.wrapped) return executeAndRespond(request, operation, scope, tools);
   return andThen(runner.run(request, scope, request.variables, settings.rootValue), (payload) => {

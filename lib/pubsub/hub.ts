@@ -25,7 +25,7 @@ export interface MemoryAccount {
 const PUBLISHES_PER_TURN = 1024;
 const FAILURE_LOG_PERIOD_MS = 1000;
 /** What an open topic takes on the heap, here and in the broker, besides its name. */
-const BYTES_PER_TOPIC = 1200;
+const BYTES_PER_TOPIC = 800;
 const BYTES_PER_READER = 120;
 
 /** The inside of a pub/sub: this node's topic logs, over a broker. */

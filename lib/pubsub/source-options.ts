@@ -13,6 +13,8 @@ export interface SourceOptions {
   readonly latest?: Latest | undefined;
   /** For `live`: the least time between the starts of two executions, in milliseconds. */
   readonly throttle?: number | undefined;
+  /** For `live`: whether a new subscriber's first result waits for the group's throttle too. */
+  readonly throttlesJoiners?: boolean;
 }
 
 export const EVERY_EVENT: SourceOptions = { kind: 'log' };

@@ -18,6 +18,12 @@ export type LogState =
   | { readonly kind: 'failed'; readonly error: GraphQLError };
 
 const OPEN: LogState = { kind: 'open' };
+// A restart of the broker's store ends every topic, and an error for each would fill the heap with stack traces.
+const LOST: LogState = {
+  kind: 'failed',
+  error: reused(eventsLost('the broker could not deliver all of this topic')),
+};
+const NEVER_STARTED: LogState = { kind: 'failed', error: reused(brokerUnavailable()) };
 
 /** Readers are woken outside the publisher's call, and thousands of them over several turns. */
 const fanOuts = new Slices(queueMicrotask);
@@ -93,10 +99,7 @@ export class TopicLog implements TopicListener, SlicedTask, EventQueue {
   }
 
   lost(): void {
-    const error = this.origin
-      ? eventsLost('the broker could not deliver all of this topic')
-      : brokerUnavailable();
-    this.end({ kind: 'failed', error: reused(error) });
+    this.end(this.origin ? LOST : NEVER_STARTED);
   }
 
   end(state: LogState): void {

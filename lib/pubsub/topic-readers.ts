@@ -123,7 +123,7 @@ export class TopicReaders {
     }
     this.#consumer.onGap?.();
     // A broker that could not start a topic is not asked again at once.
-    if (this.readers.every(({ log }) => log.origin)) this.#rejoin();
+    if (this.readers.every(({ log }) => log.origin || log.state.kind === 'open')) this.#rejoin();
     else this.#rejoinLater();
     return undefined;
   }
@@ -171,10 +171,10 @@ export class TopicReaders {
   #rejoin(): void {
     // The new readers open before the old ones close, so that a sound topic is not given up in between.
     if (this.hub.isClosed) this.#moveTo(COMPLETED, []);
-    else this.#moveTo(JOINING, this.#openReaders());
+    else this.#moveTo(JOINING, this.#replaceFailedReaders());
     const consumer = this.#consumer;
     if (consumer === undefined) return;
-    for (const reader of this.readers) reader.claim(consumer);
+    for (const reader of this.readers) if (!reader.consumer) reader.claim(consumer);
     queueMicrotask(() => consumer.wake());
   }
 
@@ -182,9 +182,19 @@ export class TopicReaders {
     return this.topics.map((topic) => this.hub.openReader(topic));
   }
 
+  /** The reader of a sound topic is kept, and skips what is unread. */
+  #replaceFailedReaders(): TopicReader[] {
+    return this.topics.map((topic, i) => {
+      const reader = this.readers.at(i);
+      if (!reader?.entry || reader.log.state.kind !== 'open') return this.hub.openReader(topic);
+      reader.entry = reader.log.tail;
+      return reader;
+    });
+  }
+
   #moveTo(state: State, readers: readonly TopicReader[]): void {
     if (this.#state.kind === 'retrying') clearTimeout(this.#state.timer);
-    for (const reader of this.readers) reader.close();
+    for (const [i, reader] of this.readers.entries()) if (reader !== readers[i]) reader.close();
     this.#state = state;
     this.readers = readers;
   }

@@ -19,11 +19,17 @@ import { objectFields } from './fields.js';
 const NAME = 'ApplyPolicy';
 const OTHER_NAME = 'AuthorizeApplyPolicy';
 const VALUES = ['BEFORE_RESOLVER', 'AFTER_RESOLVER', 'VALIDATION'];
+/** A copy of the enum that an application has written out may lack this value. */
+const OPTIONAL_VALUE = 'ADMISSION';
 
 function isOurEnum(node: ASTNode): boolean {
   if (node.kind !== Kind.ENUM_TYPE_DEFINITION || node.name.value !== NAME) return false;
   const values = node.values?.map(({ name }) => name.value) ?? [];
-  return values.length === VALUES.length && VALUES.every((value) => values.includes(value));
+  return hasOnlyOurValues(values) && VALUES.every((value) => values.includes(value));
+}
+
+function hasOnlyOurValues(values: readonly string[]): boolean {
+  return values.every((value) => value === OPTIONAL_VALUE || VALUES.includes(value));
 }
 
 /** The server's declarations. If the application has an `ApplyPolicy` of its own, the enum gets a free name. */
@@ -60,7 +66,7 @@ export function checkEnumIsOurs(schema: GraphQLSchema): void {
   const values = type.getValues().map(({ name }) => name);
   if (!VALUES.every((value) => values.includes(value))) return;
   const isResult = [...objectFields(schema)].some(({ field }) => getNamedType(field.type) === type);
-  if (values.length === VALUES.length && !isResult) return;
+  if (hasOnlyOurValues(values) && !isResult) return;
   throw new Error(
     `The schema's type "${NAME}" clashes with the enum of that name in directiveTypeDefs. ` +
       `Rename the enum: directiveTypeDefs.replaceAll('${NAME}', '${OTHER_NAME}').`,

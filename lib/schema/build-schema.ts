@@ -2,8 +2,9 @@ import { type IExecutableSchemaDefinition, makeExecutableSchema } from '@graphql
 import { assertValidSchema, type GraphQLSchema } from 'graphql';
 import { optionError } from '../support/option-checks.js';
 import { checkEnumIsOurs } from './apply-policy.js';
+import { LIVE_DIRECTIVE, withDirectives } from './added-directives.js';
 import { checkPlacement } from './directives.js';
-import { withIncrementalDirectives } from './incremental.js';
+import { INCREMENTAL_DIRECTIVES } from './incremental.js';
 import { judgeByOriginals } from './resolver-parameters.js';
 import { withDeclarations } from './type-defs.js';
 import { withUploadScalar } from './upload.js';
@@ -14,6 +15,7 @@ interface SchemaOptions {
   readonly resolvers?: unknown;
   readonly uploads?: boolean | object | undefined;
   readonly incremental?: boolean | undefined;
+  readonly live?: boolean | object | undefined;
 }
 
 export function buildSchema(options: SchemaOptions): GraphQLSchema {
@@ -25,7 +27,9 @@ export function buildSchema(options: SchemaOptions): GraphQLSchema {
   checkPlacement(given);
   if (options.schema) checkEnumIsOurs(given);
   const schema = options.uploads ? withUploadScalar(given) : given;
-  return options.incremental ? withIncrementalDirectives(schema) : schema;
+  const declarations =
+    (options.incremental ? INCREMENTAL_DIRECTIVES : '') + (options.live ? LIVE_DIRECTIVE : '');
+  return declarations ? withDirectives(schema, declarations) : schema;
 }
 
 function fromTypeDefs({ typeDefs, resolvers }: SchemaOptions): GraphQLSchema {

@@ -13,7 +13,7 @@ import { isRecord } from '../../protocol/request-params.js';
 /** The SDL of Molinillo's directives, for a schema that is built elsewhere. `typeDefs` get it by themselves. */
 export const directiveTypeDefs = `
 directive @authorize(policy: String, roles: [String!], apply: ApplyPolicy! = BEFORE_RESOLVER) repeatable on OBJECT | FIELD_DEFINITION
-enum ApplyPolicy { BEFORE_RESOLVER AFTER_RESOLVER VALIDATION }
+enum ApplyPolicy { BEFORE_RESOLVER AFTER_RESOLVER VALIDATION ADMISSION }
 directive @allowAnonymous on FIELD_DEFINITION
 directive @cost(complexity: Int! = 1, multipliers: [String!], defaultMultiplier: Int) on FIELD_DEFINITION
 directive @shared on FIELD_DEFINITION
@@ -95,7 +95,7 @@ export function checkPlacement(schema: GraphQLSchema): void {
     }
     if (!isObjectType(type) && !isInterfaceType(type)) continue;
     const allowed: DirectiveName[] = isObjectType(type) ? ['authorize', 'allowAnonymous'] : ['authorize'];
-    if (type === schema.getSubscriptionType()) allowed.push('shared');
+    if (type === schema.getSubscriptionType() || type === schema.getQueryType()) allowed.push('shared');
     for (const field of Object.values(type.getFields())) {
       allow(field, `${type.name}.${field.name}`, ...allowed);
       for (const argument of field.args) allow(argument, `${type.name}.${field.name}(${argument.name}:)`);

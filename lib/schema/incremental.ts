@@ -1,6 +1,6 @@
-import { buildSchema, type DirectiveNode, GraphQLSchema, type SelectionNode } from 'graphql';
+import type { DirectiveNode, SelectionNode } from 'graphql';
 
-const DECLARATIONS = `
+export const INCREMENTAL_DIRECTIVES = `
 "Lets the fragment's fields come after the rest of the result."
 directive @defer(
   "Deferred unless this is false."
@@ -18,16 +18,6 @@ directive @stream(
   "How many items come with the list itself."
   initialCount: Int! = 0
 ) on FIELD`;
-
-/** A schema of the same types that has `@defer` and `@stream`. Its own declaration of either stays. */
-export function withIncrementalDirectives(schema: GraphQLSchema): GraphQLSchema {
-  const lacking = ['defer', 'stream'].filter((name) => !schema.getDirective(name));
-  if (lacking.length === 0) return schema;
-  const declared = buildSchema(DECLARATIONS);
-  const config = schema.toConfig();
-  const directives = [...config.directives, ...lacking.map((name) => declared.getDirective(name)!)];
-  return new GraphQLSchema({ ...config, directives });
-}
 
 /** The `@stream` of a field, or the `@defer` of a fragment. */
 export function incrementalDirectiveOf({ kind, directives }: SelectionNode): DirectiveNode | undefined {

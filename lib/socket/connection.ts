@@ -1,4 +1,3 @@
-import { OperationTypeNode } from 'graphql';
 import { MessageType } from 'graphql-ws';
 import { Close } from '../../protocol/close-codes.js';
 import type { SocketFormat } from '../../protocol/socket-formats.js';
@@ -7,6 +6,7 @@ import type { Properties, RequestHeaders } from '../api/context.js';
 import type { ISocketSessionInterceptor } from '../api/interceptors.js';
 import type { User } from '../auth/user.js';
 import type { RequestHead, SocketChannel, SocketListener } from '../engine/port.js';
+import { OwnWrites } from '../pipeline/own-writes.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { Expirable } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
@@ -34,6 +34,7 @@ export class Connection implements SocketListener, IdentityOwner, SessionOwner, 
   readonly outbox: Outbox;
   readonly operations = new OperationTable();
   readonly cancellation = new Cancellation();
+  readonly ownWrites: OwnWrites | undefined;
   stage: IdentityOwner['stage'] = 'opened';
   inheritedProperties: Properties | undefined;
   pendingHooks = 0;
@@ -49,6 +50,8 @@ export class Connection implements SocketListener, IdentityOwner, SessionOwner, 
     readonly format: SocketFormat,
     upgrade: RequestHead,
   ) {
+    // The wait for a live result must not use up the mutation's own time.
+    this.ownWrites = tools.settings.live ? new OwnWrites(tools.limits.executionTimeout / 2) : undefined;
     this.identity = new Identity(tools, this);
     this.session = new Session(this, this.identity, upgrade);
     this.#wire = new SocketWire(tools);
@@ -139,11 +142,7 @@ export class Connection implements SocketListener, IdentityOwner, SessionOwner, 
 
   /** Closes with 1001, once its queries and mutations have answered and the client has been sent everything. */
   drain(): void {
-    this.#part(
-      Close.GoingAway,
-      'The server is closing.',
-      ({ prepared }) => prepared?.kind !== OperationTypeNode.SUBSCRIPTION,
-    );
+    this.#part(Close.GoingAway, 'The server is closing.', ({ isSubscription }) => !isSubscription);
   }
 
   /** Closes once its running mutations have answered, since the client would send them again. */

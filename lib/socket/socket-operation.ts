@@ -7,7 +7,8 @@ import type { Failure } from '../pipeline/errors.js';
 import { runInterceptors } from '../pipeline/interception.js';
 import { Operation } from '../pipeline/operation.js';
 import type { Request } from '../pipeline/request.js';
-import type { MaybePromise } from '../support/maybe-promise.js';
+import { now } from '../pubsub/clock.js';
+import { andThen, type MaybePromise } from '../support/maybe-promise.js';
 import { BYTES_PER_ENVELOPE, type Framer } from '../transport/message-queue.js';
 import type { Connection } from './connection.js';
 import { presentResult } from './on-result.js';
@@ -18,6 +19,8 @@ export class SocketOperation extends Operation implements Framer {
   muted = false;
   /** The start of each `next` message, with the id escaped once. */
   #head: Uint8Array | undefined;
+  /** By the logical clock. Set for a mutation on a server with `live`. */
+  #mutationStartedAt: number | undefined;
   readonly #format: SocketFormat;
 
   constructor(
@@ -61,9 +64,15 @@ export class SocketOperation extends Operation implements Framer {
   }
 
   override present(payload: Payload): MaybePromise<Payload> {
-    return this.tools.watchesResults
-      ? presentResult(this.tools, this.connection.session, this, payload)
-      : payload;
+    const { tools, connection } = this;
+    const shown = tools.watchesResults ? presentResult(tools, connection.session, this, payload) : payload;
+    if (this.#mutationStartedAt === undefined) return shown;
+    return andThen(shown, (answer) => andThen(connection.ownWrites?.whenMayAnswer(), () => answer));
+  }
+
+  override beginMutation(): void {
+    super.beginMutation();
+    if (this.connection.ownWrites) this.#mutationStartedAt = now();
   }
 
   override evict(error: Error): void {
@@ -82,6 +91,7 @@ export class SocketOperation extends Operation implements Framer {
     const { outbox } = this.connection;
     outbox.post(this, payload, undefined, false);
     outbox.flush();
+    this.#noteAnswer();
   }
 
   sendCursor(cursor: string | null, startsWithState?: boolean): void {
@@ -122,7 +132,12 @@ export class SocketOperation extends Operation implements Framer {
   }
 
   protected onEnd(): void {
+    this.#noteAnswer();
     this.connection.forget(this);
+  }
+
+  #noteAnswer(): void {
+    if (this.#mutationStartedAt !== undefined) this.connection.ownWrites?.answered(this.#mutationStartedAt);
   }
 
   #stage(): FailureStage {

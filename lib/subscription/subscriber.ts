@@ -2,6 +2,7 @@ import type { Payload } from '../../protocol/payload.js';
 import type { Limits } from '../api/limits.js';
 import type { User } from '../auth/user.js';
 import type { Variables } from '../execution/graphql-version.js';
+import { coordinateOf } from '../execution/runtime-type.js';
 import type { ErrorFormatter } from '../pipeline/errors.js';
 import type { Operation } from '../pipeline/operation.js';
 import type { Counters } from '../pipeline/pipeline.js';
@@ -14,8 +15,9 @@ import { Cancellation } from '../support/cancellation.js';
 import type { Deadlines } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
 import { andThen, type Deferred, deferred, isThenable, type MaybePromise } from '../support/maybe-promise.js';
-import type { RootField } from './root-field.js';
-import type { Group, GroupMember } from './sharing/group.js';
+import type { AdmissionKeys } from './admission-keys.js';
+import type { RootFields } from './root-fields.js';
+import { type Group, type GroupMember, isShared } from './sharing/group.js';
 import type { SubscribeState } from './subscribe-state.js';
 
 /** The parts of the pipeline that subscriptions use. */
@@ -27,22 +29,27 @@ export interface PipelineParts {
   readonly counters: Counters;
   /** Takes the operation through the pipeline again, as its caller's present user. */
   readmit(operation: Operation): void;
+  /** Stops the operation's deliveries now. Gives the function that takes it through the pipeline again, as the same user. */
+  suspend(operation: Operation): () => void;
 }
 
 /** What a subscription goes by, from when a request has passed every step until its user's rights change. */
 export interface Admission {
   readonly request: Request;
-  readonly root: RootField;
+  readonly root: RootFields;
   /** As the `subscribe` resolver gave them for these rights. */
   readonly options: SourceOptions;
   readonly subscribeState: SubscribeState | undefined;
+  /** What the root fields' policies and the `subscribe` resolver gave to `dependsOn`, on a server with `live`. */
+  readonly policyKeys?: AdmissionKeys | undefined;
+  readonly subscribeKeys?: AdmissionKeys | undefined;
 }
 
 /** The one who gets a subscription's results: its present rights, its contexts, and the way to its client. */
 export class Subscriber implements GroupMember, Admission {
   // These repeat the admission, since each further object in a fan-out is a miss in the processor's cache.
   request: Request;
-  root: RootField;
+  root: RootFields;
   options: SourceOptions;
   subscribeState: SubscribeState | undefined;
   /** Undefined if nobody may share its results. */
@@ -77,6 +84,18 @@ export class Subscriber implements GroupMember, Admission {
     return this.operation.ended;
   }
 
+  /** What `aroundExecution` is told of each execution. */
+  get executionKind(): 'query' | 'event' {
+    return this.root.isQuery ? 'query' : 'event';
+  }
+
+  /** For the diagnostics of an execution that served this subscriber alone. */
+  get notSharedBecause(): string {
+    if (this.group) return `its result depends on the viewer (${this.group.lastViewerRead ?? 'a policy'})`;
+    const unshared = this.root.fields.find((field) => !isShared(field));
+    return unshared ? `${coordinateOf(unshared.shape)} is not @shared` : 'its variables are not plain JSON';
+  }
+
   admit({ request, root, options, subscribeState }: Admission, group: Group | undefined): void {
     const previousGroup = this.group;
     this.request = request;
@@ -87,7 +106,7 @@ export class Subscriber implements GroupMember, Admission {
     previousGroup?.leave(this);
 
     const hasValidationPolicy = request.prepared.validationRules.some((rule) => rule.policy);
-    this.asksPolicies = hasValidationPolicy || (group !== undefined && root.hasPolicy);
+    this.asksPolicies = hasValidationPolicy || (group !== undefined && root.fieldsWithPolicy.length > 0);
     this.takesResultsAsTheyAre = !options.filter && !this.asksPolicies && !this.operation.presents;
     this.#hasMutableVariables = Object.values(request.variables.values).some(isObject);
     this.#nextAdmission?.resolve();
@@ -130,6 +149,7 @@ export class Subscriber implements GroupMember, Admission {
   /** `onViewerRead` is for an execution that the group means to share. */
   newScope(cancellation = this.#cancellation, onViewerRead?: (what: string) => void): Scope {
     const scope = this.pipeline.runner.newScope(this.request, cancellation, onViewerRead);
+    scope.isAdmitted = true;
     scope.inherited = this.subscribeState?.fields;
     return scope;
   }
@@ -143,7 +163,7 @@ export class Subscriber implements GroupMember, Admission {
   withContext<T>(use: (context: unknown) => MaybePromise<T>): MaybePromise<T> {
     const scope = this.newScope();
     const useContext = (): MaybePromise<T> => andThen(scope.context(), use);
-    return this.call(() => this.pipeline.runner.around('event', this.request, scope, useContext));
+    return this.call(() => this.pipeline.runner.around(this.executionKind, this.request, scope, useContext));
   }
 
   /** New values if a resolver could have changed the last ones. */
@@ -171,9 +191,12 @@ export class Subscriber implements GroupMember, Admission {
   #execute(event: unknown, scope: Scope): MaybePromise<Payload> {
     const { request } = this;
     const { runner, deadlines } = this.pipeline;
+    const parent = this.root.parentFor(event);
     const result = runner.wraps(scope)
-      ? runner.around('event', request, scope, () => runner.run(request, scope, this.variables(), event))
-      : runner.run(request, scope, this.variables(), event);
+      ? runner.around(this.executionKind, request, scope, () =>
+          runner.run(request, scope, this.variables(), parent),
+        )
+      : runner.run(request, scope, this.variables(), parent);
     return isThenable(result) ? deadlines.race(result, () => this.#giveUp(scope)) : result;
   }
 

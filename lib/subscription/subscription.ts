@@ -3,14 +3,21 @@ import type { RunningSubscription } from '../pipeline/operation.js';
 import type { Request } from '../pipeline/request.js';
 import { Cancellation } from '../support/cancellation.js';
 import { Alarm } from '../support/deadlines.js';
+import { detached } from '../support/detached.js';
+import type { Semaphore } from '../support/semaphore.js';
 import type { Group } from './sharing/group.js';
 import type { SubscriptionSource } from './sources/source.js';
 import type { Admission, Subscriber } from './subscriber.js';
 
-/** A running subscription: a source and its subscriber. It has the subscriber admitted again when its rights change. */
+/**
+ * A running subscription or live query: a source and its subscriber. It has the subscriber admitted again when the
+ * user's rights change, or when a key that the last admission depends on is invalidated.
+ */
 export class Subscription implements RunningSubscription {
   /** The topics of its source; undefined for an iterable that is not the pub/sub's own. */
   topics: readonly string[] | undefined;
+  /** The keys that the present admission depends on. */
+  keys: Pick<Admission, 'policyKeys' | 'subscribeKeys'> | undefined;
   /** Supplies the `signal` of the `subscribe` call that opened the source. */
   #subscribeCancellation: Cancellation;
   #expiry: Alarm | undefined;
@@ -18,6 +25,7 @@ export class Subscription implements RunningSubscription {
   constructor(
     readonly subscriber: Subscriber,
     readonly source: SubscriptionSource,
+    private readonly permits: Semaphore,
   ) {
     this.#subscribeCancellation = subscriber.operation.cancellation;
   }
@@ -31,6 +39,7 @@ export class Subscription implements RunningSubscription {
     request.scope = undefined;
     subscriber.admit(admission, group);
     this.#watchExpiry(request);
+    if (admission.policyKeys) this.#watchKeys(admission);
   }
 
   /** A later call of `subscribe` has taken the place of the last one, whose `signal` now aborts. */
@@ -43,10 +52,13 @@ export class Subscription implements RunningSubscription {
   /** Takes up the caller's present user: at once if the rights are the same, or else by a new admission. */
   followCaller(): void {
     const { request, caller, ended } = this.subscriber.operation;
-    if (!request.admitted || request.callerUser === caller.user || ended) return;
-    if (request.hasOwnUser || !haveSameRights(request.user, caller.user)) return this.#readmit();
-    request.user = caller.user;
-    request.callerUser = caller.user;
+    if (!request.admitted || ended) return;
+    if (request.callerUser !== caller.user) {
+      if (request.hasOwnUser || !haveSameRights(request.user, caller.user)) return this.#readmitNewUser();
+      request.user = caller.user;
+      request.callerUser = caller.user;
+    }
+    this.#readmitIfStale();
   }
 
   close(): void {
@@ -54,15 +66,50 @@ export class Subscription implements RunningSubscription {
     this.subscriber.close();
     this.#expiry?.cancel();
     this.#subscribeCancellation.cancel();
+    this.keys?.policyKeys?.close();
+    this.keys?.subscribeKeys?.close();
   }
 
-  /** Each admission has a `signal` of its own. */
-  #readmit(): void {
-    const { operation, pipeline } = this.subscriber;
+  #readmitNewUser(): void {
+    const retire = this.#renewSignal();
+    this.subscriber.pipeline.readmit(this.subscriber.operation);
+    retire();
+  }
+
+  /** Nothing is sent from this call until the verdict. An admission that is under way looks again when it is done. */
+  #readmitIfStale(): void {
+    const { keys, subscriber } = this;
+    const { operation } = subscriber;
+    const isStale = keys?.policyKeys?.isStale || keys?.subscribeKeys?.isStale;
+    if (!isStale || !operation.request.admitted || operation.ended) return;
+    const runSteps = subscriber.pipeline.suspend(operation);
+    const readmit = (): Promise<void> | undefined => {
+      if (operation.ended) return undefined;
+      const retire = this.#renewSignal();
+      const admitted = subscriber.whenAdmitted();
+      runSteps();
+      retire();
+      return admitted;
+    };
+    // The steps run the application's code, which must not run inside somebody's call of `invalidate`.
+    detached(() => setImmediate(() => void this.permits.run(readmit)));
+  }
+
+  /** Each admission has a `signal` of its own. Gives the function that aborts the last one's, unless its source needs it. */
+  #renewSignal(): () => void {
+    const { operation } = this.subscriber;
     const previous = operation.cancellation;
     operation.cancellation = new Cancellation();
-    pipeline.readmit(operation);
-    if (previous !== this.#subscribeCancellation) previous.cancel();
+    return () => {
+      if (previous !== this.#subscribeCancellation) previous.cancel();
+    };
+  }
+
+  #watchKeys({ policyKeys, subscribeKeys }: Admission): void {
+    this.keys?.policyKeys?.close();
+    if (subscribeKeys !== this.keys?.subscribeKeys) this.keys?.subscribeKeys?.close();
+    this.keys = { policyKeys, subscribeKeys };
+    for (const keys of [policyKeys, subscribeKeys]) if (keys) keys.onStale = () => this.#readmitIfStale();
   }
 
   #watchExpiry({ user, hasOwnUser }: Request): void {

@@ -1,5 +1,5 @@
 import { inspect } from '@graphql-tools/utils';
-import { denial } from '../auth/authorizer.js';
+import type { LiveOperationStats } from '../api/live.js';
 import { haveSameRights } from '../auth/user.js';
 import type { Operation } from '../pipeline/operation.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
@@ -8,12 +8,13 @@ import type { Scope } from '../pipeline/scope.js';
 import type { SubscriptionOpener } from '../pipeline/steps.js';
 import { eventsLost } from '../pubsub/errors.js';
 import { collectSources, PubSubSource } from '../pubsub/source.js';
-import { EVERY_EVENT } from '../pubsub/source-options.js';
 import { detached } from '../support/detached.js';
 import { codedError } from '../support/error-codes.js';
 import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
+import { AdmissionKeys } from './admission-keys.js';
+import { LiveRuntime } from './live/runtime.js';
 import { MemoryBudget } from './memory-budget.js';
-import { RootField } from './root-field.js';
+import { RootFields } from './root-fields.js';
 import { Groups } from './sharing/groups.js';
 import { discard } from './sources/iterator-source.js';
 import { SourceFactory } from './sources/source-factory.js';
@@ -21,111 +22,162 @@ import { SubscribeState } from './subscribe-state.js';
 import { type Admission, Subscriber } from './subscriber.js';
 import { Subscription } from './subscription.js';
 
-/** Opens a server's subscriptions, and admits them again when their users' rights change. */
+/** An admission that is under way. */
+interface Attempt {
+  readonly request: Request;
+  readonly operation: Operation;
+  readonly scope: Scope;
+  readonly root: RootFields;
+  /** The pub/sub sources that the `subscribe` resolver has made. */
+  readonly opened: PubSubSource[];
+  readonly policyKeys: AdmissionKeys | undefined;
+  subscribeKeys?: AdmissionKeys | undefined;
+  isAdmitted?: boolean;
+}
+
+/** Opens a server's subscriptions and live queries, and admits them again. */
 export class Subscriptions implements SubscriptionOpener {
   readonly #budget: MemoryBudget;
+  readonly #live: LiveRuntime;
   readonly #sources: SourceFactory;
   readonly #groups: Groups;
 
   constructor(private readonly pipeline: Pipeline) {
-    const { schema, settings } = pipeline;
+    const { settings } = pipeline;
     this.#budget = new MemoryBudget(settings.limits);
-    this.#sources = new SourceFactory(settings, this.#budget);
-    this.#groups = new Groups(schema, settings.logger, (group) => this.#sources.schedules.closeGroup(group));
+    this.#live = new LiveRuntime(settings, this.#budget);
+    this.#sources = new SourceFactory(settings, this.#live);
+    this.#groups = new Groups(settings.logger, (group) => this.#sources.schedules.close(group));
+  }
+
+  liveStats(): Record<string, LiveOperationStats> | undefined {
+    return this.#live.queries?.stats.snapshot();
   }
 
   open(request: Request, operation: Operation, scope: Scope): MaybePromise<void> {
     resumeOf(operation);
     operation.holding ??= this.#budget.hold(request);
-    const root = new RootField(request, this.pipeline.authorizer);
-    const opened: PubSubSource[] = [];
-    const subscribeIfAllowed = (isAllowed: boolean): MaybePromise<void> => {
-      if (!isAllowed) throw denial(request.user);
-      if (request.isCurrent) return this.#subscribe(request, operation, root, scope, opened);
+    const root = new RootFields(request, this.pipeline.authorizer, this.pipeline.settings.rootValue);
+    const admission: Attempt = {
+      request,
+      operation,
+      scope,
+      root,
+      opened: [],
+      policyKeys: this.#newKeys(scope),
     };
-    return attempt(
-      () => andThen(root.admits(scope, this.pipeline.settings.rootValue), subscribeIfAllowed),
+    operation.abandonAdmission?.();
+    operation.abandonAdmission = () => abandon(admission);
+    const admitted = attempt(
+      () => andThen(root.checkAdmission(scope), () => this.#subscribe(admission)),
       (error) => {
-        for (const source of opened)
-          source.closeIfUnread(eventsLost('the subscription that it was opened for failed'));
+        abandon(admission);
         throw root.locate(error);
       },
     );
+    return andThen(admitted, () => abandon(admission));
   }
 
-  /** `opened` gathers the pub/sub sources that the `subscribe` resolver makes. */
-  #subscribe(
-    request: Request,
-    operation: Operation,
-    root: RootField,
-    scope: Scope,
-    opened: PubSubSource[],
-  ): MaybePromise<void> {
+  /** Gathers the keys that the scope's context is given from now on. */
+  #newKeys(scope: Scope): AdmissionKeys | undefined {
+    const keys = this.#live.queries && new AdmissionKeys(this.#live);
+    scope.admissionKeys = keys;
+    return keys;
+  }
+
+  #subscribe(admission: Attempt): MaybePromise<void> {
+    const { request, operation, scope, root } = admission;
+    if (!request.isCurrent) return;
     const running = operation.subscription as Subscription | undefined;
-    if (running && haveSameUsers(running.subscriber.request, request)) {
-      const { options, subscribeState } = running.subscriber;
-      this.#admit(running, { request, root, options, subscribeState });
-      return running.followCaller();
+    const isSameUser = running !== undefined && haveSameUsers(running.subscriber.request, request);
+    if (isSameUser && !running.keys?.subscribeKeys?.isStale) {
+      admission.subscribeKeys = running.keys?.subscribeKeys;
+      return this.#keepSource(running, admission);
     }
 
-    const subscribeState = new SubscribeState(scope.context(), root.field.definition);
-    const returned = collectSources(opened, () => root.subscribe(scope, this.pipeline.settings.rootValue));
+    admission.subscribeKeys = this.#newKeys(scope);
+    const state = root.isQuery ? undefined : new SubscribeState(scope.context(), root.fields[0].definition);
+    const returned = collectSources(admission.opened, () =>
+      root.isQuery ? this.#sources.openLiveQuery() : root.subscribe(scope),
+    );
     return andThen(returned, (value) => {
       const iterable = checkIterable(value);
+      admission.subscribeKeys?.settle();
+      if (iterable instanceof PubSubSource) state?.settle();
       if (!request.isCurrent) return discard(iterable, this.pipeline.settings.logger);
-      const isOwn = iterable instanceof PubSubSource;
-      if (isOwn) subscribeState.settle();
-      // A copy, since a conflater tells by their identity that the rights have changed.
-      const options = isOwn ? { ...iterable.options } : EVERY_EVENT;
-      const admission = { request, root, options, subscribeState };
-      if (running) this.#follow(running, admission, iterable);
-      else this.#start(operation, admission, iterable, opened);
+      const granted = { ...admission, options: this.#sources.optionsOf(iterable), subscribeState: state };
+      if (running) this.#follow(running, admission, granted, iterable, isSameUser);
+      else this.#start(admission, granted, iterable);
     });
   }
 
-  #start(
-    operation: Operation,
-    admission: Admission,
-    iterable: AsyncIterable<unknown>,
-    opened: readonly PubSubSource[],
-  ): void {
+  #start(admission: Attempt, granted: Admission, iterable: AsyncIterable<unknown>): void {
+    const { operation, opened } = admission;
     const resume = resumeOf(operation);
     const isOwn = iterable instanceof PubSubSource;
     if (!isOwn && typeof resume === 'string') {
       discard(iterable, this.pipeline.settings.logger);
       return operation.fail(eventsLost('this source cannot resume'));
     }
-    const subscriber = new Subscriber(this.pipeline, operation, admission);
-    const subscription = new Subscription(
-      subscriber,
-      this.#sources.create(subscriber, iterable, resume, opened),
-    );
+    const subscriber = new Subscriber(this.pipeline, operation, granted);
+    const source = this.#sources.create(subscriber, iterable, resume, opened);
+    const subscription = new Subscription(subscriber, source, this.#live.permits);
     operation.subscription = subscription;
     subscription.topics = isOwn ? iterable.topics : undefined;
-    this.#admit(subscription, admission);
+    this.#admit(subscription, admission, granted);
     subscription.followCaller();
-    if (!operation.ended) detached(() => subscription.source.start());
+    if (!operation.ended) detached(() => source.start());
   }
 
-  #follow(running: Subscription, admission: Admission, next: AsyncIterable<unknown>): void {
-    const { operation } = running.subscriber;
-    if (!(next instanceof PubSubSource) || !running.source.canFollow(next)) {
-      discard(next, this.pipeline.settings.logger);
-      return operation.fail(
-        codedError('SUBSCRIPTION_CHANGED', "The user's rights have changed. Subscribe again."),
-      );
+  /** `subscribe` has been called again, and has returned `next`. */
+  #follow(
+    running: Subscription,
+    admission: Attempt,
+    granted: Admission,
+    next: AsyncIterable<unknown>,
+    isSameUser: boolean,
+  ): void {
+    if (next instanceof PubSubSource && running.source.canFollow(next)) {
+      this.#sources.admitTopics(next);
+      running.topics = next.topics;
+      this.#admit(running, admission, granted);
+      detached(() => running.source.follow(next));
+      running.retireLastSubscribe();
+      return running.followCaller();
     }
-    this.#sources.admitTopics(next);
-    running.topics = next.topics;
-    this.#admit(running, admission);
-    detached(() => running.source.follow(next));
-    running.retireLastSubscribe();
+    discard(next, this.pipeline.settings.logger);
+    for (const source of admission.opened)
+      source.closeIfUnread(eventsLost('its subscription kept an earlier source'));
+    // `subscribe` has let the same user in again, so an iterator that is not ours goes on and loses nothing.
+    const isForeign = running.topics === undefined && !running.keys?.subscribeKeys?.hasLateKeys;
+    if (isSameUser && isForeign) return this.#keepSource(running, admission);
+    admission.operation.fail(
+      codedError('SUBSCRIPTION_CHANGED', "The user's rights have changed. Subscribe again."),
+    );
+  }
+
+  #keepSource(running: Subscription, admission: Attempt): void {
+    const { options, subscribeState } = running.subscriber;
+    this.#admit(running, admission, { ...admission, options, subscribeState });
     running.followCaller();
   }
 
-  #admit(subscription: Subscription, admission: Admission): void {
-    subscription.admit(admission, this.#groups.join(admission, subscription.topics));
+  #admit(subscription: Subscription, admission: Attempt, granted: Admission): void {
+    const { request } = admission;
+    admission.isAdmitted = true;
+    admission.operation.abandonAdmission = undefined;
+    if (granted.options.kind === 'live') request.plan = request.prepared.livePlanFor(request.variables);
+    subscription.admit(granted, this.#groups.join(granted, subscription.topics));
   }
+}
+
+/** Frees what an admission holds, unless it has been granted. */
+function abandon({ isAdmitted, opened, policyKeys, subscribeKeys }: Attempt): void {
+  if (isAdmitted) return;
+  policyKeys?.close();
+  subscribeKeys?.close();
+  for (const source of opened)
+    source.closeIfUnread(eventsLost('the subscription that it was opened for failed'));
 }
 
 function resumeOf(operation: Operation): boolean | string {

@@ -16,6 +16,10 @@ export class Cancellation {
     return this.#controller.signal;
   }
 
+  get isCancelled(): boolean {
+    return this.#cancelled;
+  }
+
   cancel(reason?: unknown): void {
     if (this.#cancelled) return;
     this.#cancelled = true;

@@ -9,8 +9,7 @@ const SLOW = [
   /^(browser|examples)\//,
   /^docs\/(programs|readme|recipes|types)$/,
   /^(engine|legacy|upload)\/docs$/,
-  /^cluster\/(nodes|processes|released)$/,
-  /^redis\/(cluster.*|sentinel|bounds|joining|storage)$/,
+  /^redis\/storage$/,
   /^document\/(small-heap|document-cache)$/,
   /^realtime\/(crowd|memory)$/,
 ];

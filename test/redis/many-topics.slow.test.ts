@@ -8,7 +8,7 @@ import { connect } from '../support/socket.js';
 const FIELDS = 1000;
 const FIELDS_AT_ONCE = 25;
 
-for (const kind of ['one Redis']) {
+for (const kind of ['one Redis', 'a cluster']) {
   test.serial(
     `live fields on 100,000 topics outlast a restart of ${kind}, on a heap of 256 MiB`,
     async (t) => {

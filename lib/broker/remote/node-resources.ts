@@ -1,6 +1,6 @@
 import type { DecodedEvent } from './event-codec.js';
 import type { IdleTopics } from './idle-topics.js';
-import type { Semaphore } from './semaphore.js';
+import type { Semaphore } from '../../support/semaphore.js';
 import type { Warn } from './warnings.js';
 
 /** What all the partitions of one node share. The counters are here so that each bound holds for their sum. */

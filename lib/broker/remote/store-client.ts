@@ -12,7 +12,7 @@ import { IdleTopics } from './idle-topics.js';
 import type { NodeResources } from './node-resources.js';
 import { PublishQueue } from './publish-queue.js';
 import { readPage, readRange } from './read-history.js';
-import { Semaphore } from './semaphore.js';
+import { Semaphore } from '../../support/semaphore.js';
 import { SubscribedTopics } from './subscribed-topics.js';
 import { waitAtMost } from './wait-at-most.js';
 import { onceOnly, rateLimitedWarn } from './warnings.js';

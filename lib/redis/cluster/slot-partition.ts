@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { HistoryLimits } from '../../broker/broker.js';
 import type { Publication } from '../../broker/remote/driver.js';
-import { Semaphore } from '../../broker/remote/semaphore.js';
+import { Semaphore } from '../../support/semaphore.js';
 import { ignore } from '../../support/maybe-promise.js';
 import { RedisUnavailableError, RefusalError } from '../errors.js';
 import { createClusterNames } from '../names.js';
@@ -115,7 +115,7 @@ export class SlotPartition extends RedisPartition {
     }
   }
 
-  protected evaluate(script: string, args: (target: ScriptTarget) => Argument[]): Promise<unknown> {
+  protected async evaluate(script: string, args: (target: ScriptTarget) => Argument[]): Promise<unknown> {
     const calledAt = performance.now();
     return this.#scripts.run(async () => {
       await this.#options.started;

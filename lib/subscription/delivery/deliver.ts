@@ -20,7 +20,7 @@ export function deliver(
     : undefined;
   if (known === undefined || options?.filter) return deliverBySteps(subscriber, trigger, options);
   options?.onExecuted?.(known, trigger);
-  const payload = options?.beforeSend ? options.beforeSend(known) : known;
+  const payload = options?.beforeSend ? options.beforeSend(known, trigger) : known;
   if (payload === undefined) return 'skipped';
   subscriber.send(payload, options?.cursor?.());
   return 'sent';

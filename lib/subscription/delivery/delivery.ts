@@ -14,12 +14,14 @@ import type { Subscriber } from '../subscriber.js';
 export interface DeliveryOptions {
   /** Gives the filter to ask in place of the subscriber's own. */
   filter?(options: SourceOptions): Filter | undefined;
+  /** Sees each scope before its context is made. It may see one twice. */
+  prepareScope?(scope: Scope): void;
   /** Surrounds the run of the resolvers, if this delivery is the one to run them. */
   wrapExecution?(execute: () => MaybePromise<Payload>, trigger: Trigger, scope: Scope): MaybePromise<Payload>;
-  /** Sees the result before `onResult` does. */
-  onExecuted?(payload: Payload, trigger: Trigger): void;
+  /** Sees the result before `onResult` does. `ownScope` is set if the subscriber's own code has had a context. */
+  onExecuted?(payload: Payload, trigger: Trigger, ownScope?: Scope): void;
   /** Gives what to send, or undefined for nothing. It sees the result after `onResult`, just before it is sent. */
-  beforeSend?(payload: Payload): Payload | undefined;
+  beforeSend?(payload: Payload, trigger: Trigger): Payload | undefined;
   /** Gives the cursor that goes with the result. */
   cursor?(): string | undefined;
 }
@@ -62,7 +64,9 @@ export class Delivery {
   }
 
   ownScope(): Scope {
-    this.scope ??= this.subscriber.newScope();
+    if (this.scope) return this.scope;
+    this.scope = this.subscriber.newScope();
+    this.options?.prepareScope?.(this.scope);
     return this.scope;
   }
 

@@ -53,7 +53,7 @@ function execute(delivery: Delivery): MaybePromise<void> {
 /** Marks a snapshot as one, and shows the result to the `onResult` interceptors. */
 function transform(delivery: Delivery): MaybePromise<void> {
   const { trigger, subscriber } = delivery;
-  delivery.options?.onExecuted?.(delivery.payload, trigger);
+  delivery.options?.onExecuted?.(delivery.payload, trigger, delivery.scope);
   if (trigger.kind === 'snapshot') {
     const unmarked = delivery.payload;
     delivery.payload = unmarked.extended({ snapshot: true });
@@ -67,7 +67,9 @@ function transform(delivery: Delivery): MaybePromise<void> {
 /** Posts the result to the client's outbox, unless it is a live result that has not changed. */
 function send(delivery: Delivery): void {
   const { options, subscriber } = delivery;
-  const payload = options?.beforeSend ? options.beforeSend(delivery.payload) : delivery.payload;
+  const payload = options?.beforeSend
+    ? options.beforeSend(delivery.payload, delivery.trigger)
+    : delivery.payload;
   if (payload) subscriber.send(payload, options?.cursor?.());
   delivery.outcome = payload ? 'sent' : 'skipped';
 }
@@ -77,7 +79,9 @@ function insideAroundExecution(steps: readonly Step[]): Step {
   return (delivery) => {
     if (!delivery.asksFirst) return execute(delivery);
     const { runner } = delivery.subscriber.pipeline;
-    return runner.around('event', delivery.request, delivery.ownScope(), () => runSteps(steps, delivery));
+    return runner.around(delivery.subscriber.executionKind, delivery.request, delivery.ownScope(), () =>
+      runSteps(steps, delivery),
+    );
   };
 }
 
@@ -92,7 +96,7 @@ function askPolicies(delivery: Delivery): MaybePromise<void> {
     return andThen(checks.askRootPolicies(subscriber, trigger.event), () => {
       const note = checks.findNote();
       if (note) delivery.group?.warn(`a write to ${note}`);
-      if (note || (scope.rootAllowed ?? true) !== true) delivery.group = undefined;
+      if (note || checks.isDenied) delivery.group = undefined;
     });
   });
 }
@@ -102,7 +106,8 @@ function resultOf(delivery: Delivery): MaybePromise<Payload | undefined> {
   const { group, subscriber, trigger } = delivery;
   if (group === undefined) return runResolvers(delivery, delivery.ownScope());
   const shared = group.resultFor(subscriber, trigger, (scope) => {
-    scope.rootAllowed = delivery.scope?.rootAllowed;
+    const verdicts = delivery.scope?.rootVerdicts;
+    scope.rootVerdicts = verdicts && new Map([...verdicts].map(([key, { allowed }]) => [key, { allowed }]));
     return runResolvers(delivery, scope);
   });
   return andThen(shared, (payload) => payload ?? runAloneInTurn(delivery));
@@ -118,6 +123,7 @@ function runAloneInTurn(delivery: Delivery): MaybePromise<Payload | undefined> {
 function runResolvers(delivery: Delivery, scope: Scope): MaybePromise<Payload> {
   const { subscriber, trigger, options } = delivery;
   scope.pacer = delivery;
+  options?.prepareScope?.(scope);
   if (options?.wrapExecution === undefined) return subscriber.execute(trigger.event, scope);
   return options.wrapExecution(() => subscriber.execute(trigger.event, scope), trigger, scope);
 }

@@ -2,9 +2,12 @@ import { Payload } from '../../../protocol/payload.js';
 import { hasRole } from '../../auth/authorizer.js';
 import type { Rule } from '../../auth/rules.js';
 import type { User } from '../../auth/user.js';
+import type { FieldPlan } from '../../execution/plan.js';
 import type { Request } from '../../pipeline/request.js';
 import type { Scope } from '../../pipeline/scope.js';
 import type { Trigger } from '../../pubsub/trigger.js';
+import { usesOf } from '../../schema/directives.js';
+import type { Field } from '../../schema/fields.js';
 import { Cancellation } from '../../support/cancellation.js';
 import { detached } from '../../support/detached.js';
 import { isThenable, type MaybePromise } from '../../support/maybe-promise.js';
@@ -28,6 +31,8 @@ const EVENT_FINGERPRINT = {};
  */
 export class Group {
   members = 0;
+  /** Why a result last depended on the viewer. */
+  lastViewerRead: string | undefined;
   /** Each running execution has a signal of its own, so that its leader's leaving disturbs nobody. */
   readonly #running = new Set<Cancellation>();
   /** Each member's latest execution that read its viewer, and so belongs to that member alone. */
@@ -35,14 +40,19 @@ export class Group {
   readonly #rules: readonly Rule[];
   readonly #roleOutcomes: readonly boolean[];
 
-  /** `warn` hears why a result depends on the viewer. */
+  /** `onViewerRead` hears why a result depends on the viewer. */
   constructor(
     founder: Request,
-    readonly warn: (what: string) => void,
+    private readonly onViewerRead: (what: string) => void,
     private readonly onEmpty: () => void,
   ) {
     this.#rules = founder.prepared.survey.rules;
     this.#roleOutcomes = roleOutcomes(founder);
+  }
+
+  warn(what: string): void {
+    this.lastViewerRead = what;
+    this.onViewerRead(what);
   }
 
   /** The result, if another member has made it and it is ready. */
@@ -163,6 +173,17 @@ class Followers {
     this.trigger.cache(this.group, payload?.keep() ?? 'private', payload?.json.length);
     this.#resolve?.(payload);
   }
+}
+
+const sharedFields = new WeakMap<Field, boolean>();
+
+/** `__typename` needs no directive, since clients add it by themselves. */
+export function isShared({ definition }: FieldPlan): boolean {
+  const known = sharedFields.get(definition);
+  if (known !== undefined) return known;
+  const hasDirective = definition.name === '__typename' || usesOf(definition, 'shared').length > 0;
+  sharedFields.set(definition, hasDirective);
+  return hasDirective;
 }
 
 export function roleOutcomes({ prepared, user }: Request): boolean[] {

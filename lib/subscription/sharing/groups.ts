@@ -1,38 +1,29 @@
-import type { GraphQLSchema } from 'graphql';
+import type { FieldPlan } from '../../execution/plan.js';
+import { coordinateOf } from '../../execution/runtime-type.js';
 import type { Request } from '../../pipeline/request.js';
-import { usesOf } from '../../schema/directives.js';
-import type { Field } from '../../schema/fields.js';
 import type { Logger } from '../../support/logger.js';
 import type { Admission } from '../subscriber.js';
-import { Group, roleOutcomes } from './group.js';
+import { Group, isShared, roleOutcomes } from './group.js';
 
 /** A server's groups. */
 export class Groups {
-  /** Each `@shared` field, with its schema coordinate. */
-  readonly #sharedFields = new Map<Field, string>();
   readonly #warned = new Set<string>();
   readonly #byServices = new Map<unknown, Map<string, Group>>();
 
   constructor(
-    schema: GraphQLSchema,
     private readonly logger: Logger,
     private readonly onEmpty: (group: Group) => void,
-  ) {
-    const root = schema.getSubscriptionType();
-    if (!root) return;
-    for (const field of Object.values(root.getFields())) {
-      if (usesOf(field, 'shared').length > 0) this.#sharedFields.set(field, `${root.name}.${field.name}`);
-    }
-  }
+  ) {}
 
-  /** Undefined unless the field is `@shared` and its source is the pub/sub's own, which has `topics`. */
+  /** Undefined unless every root field is `@shared`, and the source is the pub/sub's own, which has `topics`. */
   join(admission: Admission, topics: readonly string[] | undefined): Group | undefined {
-    const coordinate = this.#sharedFields.get(admission.root.field.definition);
-    if (coordinate === undefined || topics === undefined) return undefined;
+    const { fields } = admission.root;
+    if (topics === undefined || !fields.every(isShared)) return undefined;
     const key = keyOf(admission, topics);
     if (key === undefined) return undefined;
     const { request } = admission;
-    const group = this.#byServices.get(request.services)?.get(key) ?? this.#create(request, key, coordinate);
+    const group =
+      this.#byServices.get(request.services)?.get(key) ?? this.#create(request, key, nameOf(fields));
     group.members++;
     return group;
   }
@@ -59,6 +50,12 @@ export class Groups {
       `${field} is @shared, but its result depends on the viewer (${what}), so it is executed for each subscriber.`,
     );
   }
+}
+
+/** A warning names the first of a live query's root fields, so that the schema bounds the number of warnings. */
+function nameOf(fields: readonly FieldPlan[]): string {
+  const field = fields.find(({ definition }) => definition.name !== '__typename');
+  return field ? coordinateOf(field.shape) : '__typename';
 }
 
 /** All that a result can depend on without reading the viewer, `services` aside. */

@@ -1,5 +1,6 @@
+import type { RootVerdict } from '../../auth/authorizer.js';
 import type { Scope } from '../../pipeline/scope.js';
-import { andThen, attempt, type MaybePromise } from '../../support/maybe-promise.js';
+import { andThen, attempt, inOrder, type MaybePromise } from '../../support/maybe-promise.js';
 import type { Subscriber } from '../subscriber.js';
 import {
   differ,
@@ -14,6 +15,8 @@ export class ViewerChecks {
   readonly #contextBefore: Fingerprint;
   readonly #storesBefore: Fingerprint;
   #argumentsChanged = false;
+  /** A root field's policy has refused this member, who so gets a result of its own. */
+  isDenied = false;
 
   /** To be made just before the member's own code first sees `context`. */
   constructor(
@@ -26,21 +29,23 @@ export class ViewerChecks {
     this.#storesBefore = scope.isPlain ? [] : fingerprintOfStores();
   }
 
-  /** Leaves the verdict on the scope, where the guard around the root field's resolver finds it. */
+  /** Leaves the verdicts on the scope, where the guards around the root fields' resolvers find them. */
   askRootPolicies(subscriber: Subscriber, event: unknown): MaybePromise<void> {
     const { root } = subscriber;
     const { scope } = this;
-    if (!root.hasPolicy) return;
-    const call = root.call(scope, subscriber.variables(), event);
-    const argumentsBefore = fingerprintOf(call.args);
-    const verdict = attempt<Scope['rootAllowed']>(
-      () => root.allows(scope, event, call),
-      (error) => ({ error }),
-    );
-    return andThen(verdict, (rootAllowed) => {
-      scope.rootAllowed = rootAllowed;
-      scope.rootArgs = call.args;
-      this.#argumentsChanged = differ(argumentsBefore, fingerprintOf(call.args));
+    const parent = root.parentFor(event);
+    return inOrder(root.fieldsWithPolicy, (field) => {
+      const call = root.callOf(field, scope, subscriber.variables(), parent);
+      const argumentsBefore = fingerprintOf(call.args);
+      const verdict = attempt<RootVerdict['allowed']>(
+        () => root.allowsResult(field, scope, parent, call),
+        (error) => ({ error }),
+      );
+      return andThen(verdict, (allowed) => {
+        scope.rootVerdicts = new Map(scope.rootVerdicts).set(field.key, { allowed, args: call.args });
+        this.#argumentsChanged ||= differ(argumentsBefore, fingerprintOf(call.args));
+        this.isDenied ||= allowed !== true;
+      });
     });
   }
 

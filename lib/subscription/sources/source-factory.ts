@@ -1,13 +1,14 @@
+import { brokerUnavailable } from '../../pubsub/errors.js';
 import type { Hub } from '../../pubsub/hub.js';
 import { hubOf } from '../../pubsub/pubsub.js';
 import { PubSubSource } from '../../pubsub/source.js';
+import { EVERY_EVENT, type SourceOptions } from '../../pubsub/source-options.js';
 import type { OwnedSource } from '../../pubsub/source-owner.js';
 import type { Settings } from '../../settings.js';
-import type { MemoryBudget } from '../memory-budget.js';
+import type { LiveQueries, LiveRuntime } from '../live/runtime.js';
+import { GroupSchedules } from '../live/schedule.js';
 import type { Subscriber } from '../subscriber.js';
 import { IteratorSource } from './iterator-source.js';
-import { LiveResultCache } from './live-result-cache.js';
-import { LiveSchedules } from './live-schedule.js';
 import { LiveSource } from './live-source.js';
 import { LogSource } from './log-source.js';
 import { Replays } from './replays.js';
@@ -16,16 +17,29 @@ import type { SubscriptionSource } from './source.js';
 
 /** Makes the source for what a `subscribe` resolver has returned, and holds what a server's sources have in common. */
 export class SourceFactory {
-  readonly schedules: LiveSchedules;
+  readonly schedules: GroupSchedules;
   readonly #replays = new Replays();
   /** The pub/sub that the server was given, and the others that its resolvers have used. */
   readonly #knownHubs = new WeakSet<Hub>();
 
   constructor(
     private readonly settings: Pick<Settings, 'pubsub' | 'limits' | 'logger'>,
-    private readonly budget: MemoryBudget,
+    private readonly live: LiveRuntime,
   ) {
-    this.schedules = new LiveSchedules(new LiveResultCache(budget, settings.limits.maxSubscriptionBytes));
+    this.schedules = new GroupSchedules(live);
+  }
+
+  /** A live query's source is that of a live field with no topics. */
+  openLiveQuery(): PubSubSource {
+    return new PubSubSource(this.#liveQueries().hub, [], { kind: 'live' });
+  }
+
+  /** A new object each time, since a conflater tells by its identity that the rights have changed. */
+  optionsOf(iterable: AsyncIterable<unknown>): SourceOptions {
+    if (!(iterable instanceof PubSubSource)) return EVERY_EVENT;
+    const { options, topics } = iterable;
+    if (topics.length > 0) return { ...options };
+    return { ...options, throttle: options.throttle ?? this.#liveQueries().throttle, throttlesJoiners: true };
   }
 
   /** `opened` are the pub/sub sources that the resolver made. Throws if there is no room for their topics. */
@@ -45,6 +59,8 @@ export class SourceFactory {
         admitSource,
       });
     }
+    if (iterable.topics.length === 0 && this.#liveQueries().invalidations.isUnreachable)
+      throw brokerUnavailable();
     this.admitTopics(iterable);
     const readers = iterable.takeReaders();
     switch (iterable.options.kind) {
@@ -62,17 +78,22 @@ export class SourceFactory {
     if (!this.#knownHubs.has(source.hub)) this.#meet(source.hub);
     const addedBytes = source.takeAddedBytes();
     try {
-      if (addedBytes > 0) this.budget.checkRoom(addedBytes, 'topics');
+      if (addedBytes > 0) this.live.budget.checkRoom(addedBytes, 'topics');
     } catch (error) {
       source.return();
       throw error;
     }
   }
 
+  #liveQueries(): LiveQueries {
+    if (this.live.queries) return this.live.queries;
+    throw new TypeError('"pubsub.live()" with no topics needs the server\'s option "live".');
+  }
+
   #meet(hub: Hub): void {
     const { pubsub, limits, logger } = this.settings;
     this.#knownHubs.add(hub);
-    hub.chargeTo(this.budget);
+    hub.chargeTo(this.live.budget);
     if (hub === hubOf(pubsub)) return;
     hub.borrowSettings({ logger, limits });
     if (!hub.joinsNodes) return;
