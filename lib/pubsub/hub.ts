@@ -8,6 +8,7 @@ import { Invalidations } from './invalidations.js';
 import { QueueBudget } from './queue-budget.js';
 import { type LogRegistry, TopicLog, type TopicReader } from './topic-log.js';
 import { checkTopic } from './topic-names.js';
+import { type Publish, publisherIn } from './transaction.js';
 
 /** What a server lends to the pub/sub that it was given. */
 export interface AttachedServer {
@@ -88,18 +89,19 @@ export class Hub implements LogRegistry {
   }
 
   /** A failure is logged too, since a caller that does not await must neither crash nor miss it. */
-  publish(topic: unknown, event: unknown): Promise<void> {
+  publish(topic: unknown, event: unknown, transaction?: unknown): Promise<void> {
     return this.#logged(() => {
       checkTopic(topic);
-      return this.#publish(topic, event);
+      return this.#publisherFor(transaction)(topic, event);
     });
   }
 
   /** Fails as `publish` does. */
-  invalidate(keyOrKeys: unknown): Promise<void> {
+  invalidate(keyOrKeys: unknown, transaction?: unknown): Promise<void> {
     return this.#logged(() => {
       const message = writeInvalidation(keyOrKeys);
-      return message.keys.length > 0 ? this.#publish(INVALIDATIONS_TOPIC, message) : Promise.resolve();
+      const publish = this.#publisherFor(transaction);
+      return message.keys.length > 0 ? publish(INVALIDATIONS_TOPIC, message) : Promise.resolve();
     });
   }
 
@@ -156,7 +158,13 @@ export class Hub implements LogRegistry {
     return published;
   }
 
-  #publish(topic: string, event: unknown): Promise<void> {
+  #publisherFor(transaction: unknown): Publish {
+    if (transaction === undefined) return this.#publish;
+    if (this.#closed) throw closedError();
+    return publisherIn(transaction, this.broker);
+  }
+
+  readonly #publish: Publish = (topic, event) => {
     if (this.#closed) throw closedError();
     const { queueBudget } = this;
     this.#turn ??= detached(() => this.#beginTurn());
@@ -166,7 +174,7 @@ export class Hub implements LogRegistry {
     const bytes = Math.max(queueBudget.bytesReceived - turn.bytesBefore, queueBudget.bytesAwaitingFanOut);
     const isTooFast = turn.publishes > PUBLISHES_PER_TURN || bytes > queueBudget.burstBytes;
     return isTooFast ? published.then(() => this.#letReadersCatchUp(turn)) : published;
-  }
+  };
 
   async #letReadersCatchUp(turn: PublishingTurn): Promise<void> {
     await turn.ended;

@@ -8,6 +8,7 @@ import { PubSubSource } from './source.js';
 import { EVERY_EVENT, type SourceOptions } from './source-options.js';
 import { expectSources } from './source-owner.js';
 import { topicList } from './topic-names.js';
+import type { PublishOptions } from './transaction.js';
 
 export interface PubSubOptions {
   /** Joins this node to others. The default keeps events in this process. */
@@ -45,15 +46,22 @@ type AnyTopics = Record<string, any>;
 
 /** Carries events from publishers to subscriptions. `Topics` maps each topic to the type of its events. */
 export interface PubSub<Topics extends object = AnyTopics> {
-  /** Resolves once the event has its place in the topic's order; a failure is logged too. Do not change the event afterwards. */
-  publish<Name extends keyof Topics & string>(topic: Name, event: Topics[Name]): Promise<void>;
+  /**
+   * Resolves once the event has its place in the topic's order or, with `transaction`, is written in that transaction.
+   * A failure is logged too. Do not change the event afterwards.
+   */
+  publish<Name extends keyof Topics & string>(
+    topic: Name,
+    event: Topics[Name],
+    options?: PublishOptions,
+  ): Promise<void>;
   /** Every event from this call on, in order and each once; or else an error that says some were lost. */
   subscribe<Name extends keyof Topics & string, Context = BaseContext, State = never>(
     topics: Name | readonly Name[],
     options?: SubscribeOptions<Topics[Name], Context, Name, State>,
   ): TopicSource<Topics[Name] | State>;
   /** Executes every live query again that depends on one of these keys, on every node. It fails as `publish` does. */
-  invalidate(keys: string | readonly string[]): Promise<void>;
+  invalidate(keys: string | readonly string[], options?: PublishOptions): Promise<void>;
   /**
    * Executes the field at once, and again after the topics' events. A result that has not changed is not sent.
    * On a server with `live` the field follows its keys too, and needs no topics.
@@ -98,9 +106,9 @@ export function createPubSub<Topics extends object = AnyTopics>(options: PubSubO
     new PubSubSource(hub, topics, sourceOptions) as TopicSource<never>;
   expectSources();
   const pubsub: PubSub<Topics> = {
-    publish: (topic, event) => hub.publish(topic, event),
+    publish: (topic, event, given) => hub.publish(topic, event, given?.transaction),
     subscribe: (topics, given) => open(topicList(topics), subscribeOptions(given)),
-    invalidate: (keys) => hub.invalidate(keys),
+    invalidate: (keys, given) => hub.invalidate(keys, given?.transaction),
     live: (topics, given) => open(topics === undefined ? [] : topicList(topics), liveOptions(given)),
     close: () => hub.close(),
   };
