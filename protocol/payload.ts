@@ -14,6 +14,8 @@ export class Payload {
   /** How many clients that lag have it in their backlog. */
   waitingFor = 0;
   hasExtensions = false;
+  /** It is a shared result whose `@perViewer` fields are still open, so it is no JSON yet. */
+  hasHoles = false;
   /** One of its errors is a fault or a time-out and no answer, so another execution may do better. */
   hasUnexpectedError = false;
   #writer: ByteWriter | undefined;

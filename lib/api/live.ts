@@ -1,3 +1,6 @@
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- only the application knows its objects
+type KeyOf = (typeName: string, object: any) => string | number | bigint | null | undefined;
+
 /** The `live` option. Times are in milliseconds. */
 export interface LiveOptions {
   /** The least time between the starts of a query's executions. A change after a pause executes at once. Default: 50. */
@@ -7,9 +10,7 @@ export interface LiveOptions {
   /** Also executes this often, for data that nobody invalidates. Default: off. */
   readonly poll?: number | undefined;
   /** An object's id, for its key `Type:id`; or undefined if it has none. Default: `object.id`. */
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- only the application knows its objects
-  readonly keyOf?:
-    ((typeName: string, object: any) => string | number | bigint | null | undefined) | undefined;
+  readonly keyOf?: KeyOf | undefined;
 }
 
 /** What a context also has on a server with `live`. */

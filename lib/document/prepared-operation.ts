@@ -26,6 +26,7 @@ export interface ServedSchema {
   readonly costs: Costs;
   /** The `incremental` option. */
   readonly incremental?: boolean | undefined;
+  readonly perViewerFields?: ReadonlySet<Field>;
   /** The `live` option is on. */
   readonly live?: boolean;
   /** The resolvers that run in a span, each with its authorization inside the span. */
@@ -55,6 +56,7 @@ export class PreparedOperation implements PlanSource {
   readonly refusesDeferral: boolean;
   /** The rules that are checked before anything runs. */
   readonly validationRules: readonly Rule[];
+  readonly perViewerFields: ReadonlySet<Field> | undefined;
   readonly quickVariables: QuickVariables;
   readonly #plans = new Map<string, Plan>();
   readonly #live: DirectiveNode | undefined;
@@ -74,6 +76,7 @@ export class PreparedOperation implements PlanSource {
       served.live && this.kind === 'query'
         ? operation.directives?.find(({ name }) => name.value === 'live')
         : undefined;
+    this.perViewerFields = served.perViewerFields;
     this.quickVariables = new QuickVariables(served.schema, operation);
     this.survey = survey(this, served.authorizer);
     const usesDirectives = this.incremental && this.survey.incremental;

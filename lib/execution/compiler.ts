@@ -137,12 +137,19 @@ class Generator {
     const shape = this.#reference(field.shape);
     const general = this.#reference(this.fallback.complete);
     const complete = kind === 'object' || kind === 'list' ? `(${shape}.compiled ?? ${general})` : general;
+    const isNamed = this.plan.mayBeShared && field.resolve !== undefined;
+    const leaveOpen = (): string =>
+      `if (x.holeWriter) x.holeWriter.write(x, ${this.#reference(field)}, source, parent); else {`;
     this.#lines.push(
+      field.isPerViewer ? leaveOpen() : '',
+      isNamed ? `x.resolving = ${this.#reference(field)};` : '',
       `try { ${this.#resolve(field, newPath)} } catch (error) { value = ${failure}; }`,
+      isNamed ? 'x.resolving = undefined;' : '',
       tryWrite
         ? `if (!${this.#reference(tryWrite)}(x, value))${nonNull ? '' : ` if (value === null) { ${this.#store('null')} } else`}`
         : '',
       `${complete}(x, ${shape}, value, ${newPath});`,
+      field.isPerViewer ? '}' : '',
     );
   }
 

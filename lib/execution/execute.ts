@@ -3,13 +3,18 @@ import { ByteWriter, constant } from '../../protocol/byte-writer.js';
 import { Payload } from '../../protocol/payload.js';
 import type { Execution } from './execution.js';
 import { locate } from './field-error.js';
-import { executeSelection, executeSerially } from './interpreter.js';
+import type { Hole } from './holes.js';
+import { executeHoles, executeSelection, executeSerially } from './interpreter.js';
 
 const DATA = constant('{"data":');
 
-/** Runs a plan, and then `finish`. Returns a promise only if some value had to be awaited. */
-export function execute<T>(x: Execution, finish: (x: Execution) => T): T | Promise<T> {
-  return runFirstPass(x) ? finish(x) : finishLater(x, finish);
+/** Runs a plan, or only the given holes of it, and then `finish`. Returns a promise only if some value had to be awaited. */
+export function execute<T>(
+  x: Execution,
+  finish: (x: Execution) => T,
+  holes?: readonly Hole[],
+): T | Promise<T> {
+  return runFirstPass(x, holes) ? finish(x) : finishLater(x, finish);
 }
 
 /** As `execute`, but with no promise of its own. `finish` must not throw. */
@@ -19,13 +24,15 @@ export function executeThen(x: Execution, finish: () => void): void {
 }
 
 /** Says whether that has completed the data. */
-function runFirstPass(x: Execution): boolean {
+function runFirstPass(x: Execution, holes?: readonly Hole[]): boolean {
   const { plan } = x;
   plan.runs++;
   x.writer.raw(DATA);
   try {
     const root = plan.root(x.variables);
-    if (plan.source.operation.operation === OperationTypeNode.MUTATION) executeSerially(x, root.fields, 0);
+    if (holes) executeHoles(x, holes);
+    else if (plan.source.operation.operation === OperationTypeNode.MUTATION)
+      executeSerially(x, root.fields, 0);
     else executeSelection(x, root, x.rootValue, undefined);
   } catch (error) {
     x.nullify(0, DATA.length, locate(error, undefined, undefined), undefined);

@@ -6,6 +6,7 @@ import { dropIterator, dropValue, markHandled, Outline } from './dropped.js';
 import type { FieldError, Path } from './field-error.js';
 import { IS_V17, type Variables } from './graphql-version.js';
 import type { Work } from './incremental/work.js';
+import type { HoleWriter } from './holes.js';
 import type { KeyRecorder } from './key-recorder.js';
 import type { FieldPlan, Plan, Shape } from './plan.js';
 import { TreeCopy } from './tree-copy.js';
@@ -30,6 +31,12 @@ export class Execution extends Draft implements ExecutionInput {
   work: Work | undefined;
   /** Set for a live plan whose keys somebody needs. */
   recorder: KeyRecorder | undefined;
+  /** Set for a shared execution, in a schema with `@perViewer`. */
+  holeWriter: HoleWriter | undefined;
+  /** The field whose resolver is being called right now, in a plan that may be shared. */
+  resolving: FieldPlan | undefined;
+  /** The fields whose resolvers have returned a promise. Kept for a shared execution, to say who read the viewer. */
+  awaited: Set<FieldPlan> | undefined;
   compiledFields = 0;
   #outlines: Map<FieldPlan, Outline> | undefined;
   #tree: TreeCopy | undefined;

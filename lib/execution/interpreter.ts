@@ -16,6 +16,7 @@ import { type Execution, resolveInfo } from './execution.js';
 import { FieldError, locate, type Path } from './field-error.js';
 import { IS_V17, WAITS_FOR_SIBLINGS } from './graphql-version.js';
 import { deferFields, initialItems } from './incremental/directives.js';
+import { type Hole, VALUE_END } from './holes.js';
 import { coerceLeaf } from './leaves.js';
 import type { FieldPlan, Selection, Shape } from './plan.js';
 import { checkRuntimeType, coordinateOf, wrongTypeError } from './runtime-type.js';
@@ -66,10 +67,25 @@ export function executeSerially(x: Execution, fields: readonly FieldPlan[], star
   x.writer.ascii(fields.length > 0 ? '}' : '{}');
 }
 
+/** Writes one member's value for each hole. A null that climbs out of a hole makes all of the data null. */
+export function executeHoles(x: Execution, holes: readonly Hole[]): void {
+  for (const { field, parent, parentPath } of holes) {
+    resolveField(x, field, parent, parentPath);
+    x.writer.ascii(VALUE_END);
+    if (x.writer.length > x.nextCheck) x.checkSize();
+  }
+}
+
 function executeField(x: Execution, field: FieldPlan, source: unknown, parent: Path): void {
-  const path = { prev: parent, key: field.key, typename: field.parentType.name };
   x.writer.ascii(field.label);
+  if (field.isPerViewer && x.holeWriter) x.holeWriter.write(x, field, source, parent);
+  else resolveField(x, field, source, parent);
+}
+
+function resolveField(x: Execution, field: FieldPlan, source: unknown, parent: Path): void {
+  const path = { prev: parent, key: field.key, typename: field.parentType.name };
   let value: unknown;
+  x.resolving = field;
   try {
     const args = coerceArguments(x, field);
     const { resolve, resolveWithoutInfo, definition } = field;
@@ -83,6 +99,7 @@ function executeField(x: Execution, field: FieldPlan, source: unknown, parent: P
   } catch (error) {
     value = new FieldError(error, field.nodes, path);
   }
+  x.resolving = undefined;
   completePosition(x, field.shape, value, path);
 }
 
@@ -126,6 +143,7 @@ function failObject(
 }
 
 function completeLater(x: Execution, shape: Shape, promise: PromiseLike<unknown>, path: ResponsePath): void {
+  x.awaited?.add(shape.field);
   x.defer(promise, shape, path, shape.catches, (value) => completeValue(x, shape, value, path));
 }
 

@@ -54,6 +54,7 @@ export interface PlanSource {
   readonly incremental?: boolean;
   /** A subscription with a `@defer` or `@stream` that its variables may turn on. */
   readonly refusesDeferral?: boolean;
+  readonly perViewerFields?: ReadonlySet<Field> | undefined;
   /** A field's resolver with its authorization around it; undefined for a plain property. */
   resolverOf(field: Field): Resolver | undefined;
   /** Hears of memory that the plan has taken, for the cache that holds it. */
@@ -93,6 +94,11 @@ export class Plan {
     if (source.refusesDeferral) this.deferral = 'refuse';
     else if (format) this.deferral = format.repeatsFields ? 'repeat' : 'share';
     this.rootType = source.schema.getRootType(source.operation.operation)!;
+  }
+
+  /** Only the plans of subscriptions and live queries have code for what a shared execution needs. */
+  get mayBeShared(): boolean {
+    return this.isLive || this.source.operation.operation === 'subscription';
   }
 
   get hot(): boolean {
@@ -161,6 +167,8 @@ export class FieldPlan {
   /** The JSON that comes before the value. A response key is a GraphQL name, so it needs no escaping. */
   readonly label: string;
   readonly shape: Shape;
+  /** A shared execution leaves it open. */
+  readonly isPerViewer: boolean;
   readonly #plan: Plan;
   #latest: Selection | undefined;
   #byType: Map<GraphQLObjectType, Selection> | undefined;
@@ -180,6 +188,7 @@ export class FieldPlan {
     this.resolve = plan.source.resolverOf(this.definition);
     const ignoresInfo = this.resolve !== undefined && !mayReadInfo(this.resolve);
     this.resolveWithoutInfo = ignoresInfo ? (this.resolve as ResolverWithoutInfo) : undefined;
+    this.isPerViewer = plan.mayBeShared && plan.source.perViewerFields?.has(this.definition) === true;
     this.label = `${fields.length === 0 ? '{' : ','}"${key}":`;
     this.shape = new Shape(this, this.definition.type, propagatesErrors(plan.source.operation));
     if (plan.deferral && this.shape.item && incrementalDirectiveOf(nodes[0])) this.shape.kind = 'stream';

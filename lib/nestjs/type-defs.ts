@@ -2,7 +2,7 @@ import { type GqlModuleOptions, GraphQLTypesLoader } from '@nestjs/graphql';
 import { print } from 'graphql';
 import { withDeclarations } from '../schema/type-defs.js';
 
-const OUR_DIRECTIVES = /@[\s,]*(authorize|allowAnonymous|cost|listSize|shared)\b/;
+const OUR_DIRECTIVES = /@[\s,]*(authorize|allowAnonymous|cost|listSize|shared|perViewer)\b/;
 
 /**
  * The SDL of an app that uses our directives, with their declarations. Nest would merge its files without those, and

@@ -8,6 +8,7 @@ import { DocumentReader } from '../document/parse.js';
 import { PersistedDocuments } from '../document/persisted.js';
 import { buildSchema } from '../schema/build-schema.js';
 import { readCosts } from '../schema/costs.js';
+import { perViewerFields } from '../schema/per-viewer.js';
 import type { Settings } from '../settings.js';
 import { Backlogs } from '../support/backlogs.js';
 import { Deadlines } from '../support/deadlines.js';
@@ -79,6 +80,7 @@ export class Pipeline implements OperationHost, StepTools {
       authorizer,
       costs: readCosts(schema),
       incremental,
+      perViewerFields: perViewerFields(schema),
       live: Boolean(settings.live),
       tracedResolvers: tracedResolvers(schema, authorizer, settings),
     });

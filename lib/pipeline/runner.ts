@@ -65,12 +65,22 @@ export class Runner {
   run(request: Request, scope: Scope, variables: Variables, rootValue: unknown): MaybePromise<Payload> {
     const context = scope.context();
     if (isThenable(context)) return this.#runAfter(context, request, scope, variables, rootValue);
-    const x = new Execution(request.plan, variables, rootValue, context, scope.cancellation, this.#budget);
+    const { holesToFill } = scope;
+    const x = new Execution(
+      holesToFill?.plan ?? request.plan,
+      variables,
+      rootValue,
+      context,
+      scope.cancellation,
+      this.#budget,
+    );
     x.pacer = scope.pacer;
     x.recorder = scope.recorder;
+    x.holeWriter = scope.holeWriter;
+    if (scope.isShared) x.awaited = new Set();
     scope.execution = x;
     if (request.plan.format) return this.#runFirstPart(x, request, scope);
-    return execute(x, () => this.#payloadOf(x, scope));
+    return execute(x, () => this.#payloadOf(x, scope), holesToFill?.holes);
   }
 
   /** As `run`, for a whole result and a context that is ready. Each promise less counts for a small query. */

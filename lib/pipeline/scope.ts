@@ -5,6 +5,7 @@ import type { User } from '../auth/user.js';
 import type { Pacer } from '../execution/draft.js';
 import type { Execution } from '../execution/execution.js';
 import type { LaterPayloads } from '../execution/incremental/later-payloads.js';
+import type { HolesToFill, HoleWriter } from '../execution/holes.js';
 import type { KeyRecorder } from '../execution/key-recorder.js';
 import type { Settings } from '../settings.js';
 import type { Cancellation } from '../support/cancellation.js';
@@ -84,6 +85,9 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
   inherited: Readonly<Record<PropertyKey, unknown>> | undefined;
   /** Set for a subscription's execution, which gives way to other clients after each promise. */
   pacer: Pacer | undefined;
+  /** Set for a shared execution that leaves its `@perViewer` fields open, and for a member's that fills them. */
+  holeWriter: HoleWriter | undefined;
+  holesToFill: HolesToFill | undefined;
   execution: Execution | undefined;
   hadUnexpectedError = false;
   /** Set if its first result has left parts for later. */

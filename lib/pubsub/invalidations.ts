@@ -1,5 +1,5 @@
 import type { Broker } from '../broker/broker.js';
-import { type Key, MAX_KEY_LENGTH, parseKey } from '../support/keys.js';
+import { type Key, KeySet, MAX_KEY_LENGTH, parseKey } from '../support/keys.js';
 import { tick } from './clock.js';
 import { type InternalListener, InternalTopic } from './internal-topic.js';
 import { INVALIDATIONS_TOPIC, readInvalidation } from './invalidation-message.js';
@@ -55,6 +55,16 @@ export class Invalidations implements InternalListener {
       if (matches(recent)) return recent;
     }
     return undefined;
+  }
+
+  /** Every key that was invalidated after `time`; undefined if that is not known. */
+  keysSince(time: number): KeySet | undefined {
+    const keys = new KeySet();
+    const gap = this.findSince(time, ({ family, id }) => {
+      keys.add(family, id);
+      return false;
+    });
+    return gap ? undefined : keys;
   }
 
   close(): void {

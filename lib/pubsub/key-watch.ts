@@ -1,4 +1,4 @@
-import { type Key, KeySet } from '../support/keys.js';
+import { type Key, KeySet, MAX_KEYS, tooManyKeys } from '../support/keys.js';
 import type { MemoryAccount } from './hub.js';
 import type { Invalidation, Invalidations, KeyWatcher } from './invalidations.js';
 
@@ -32,13 +32,22 @@ export class KeyWatch implements KeyWatcher {
   /** As `replace`, for keys that the application gives to `dependsOn`. Throws for a wrong key. */
   addGiven(given: readonly unknown[], since: number): number {
     const added = new KeySet();
-    this.#keys ??= new KeySet();
-    for (const text of given) {
-      const { size } = this.#keys;
-      const key = this.#keys.addGiven(text);
-      if (this.#keys.size === size) continue;
-      this.invalidations.index.add(this, key);
-      added.add(key.family, key.id);
+    for (const text of given) added.addGiven(text);
+    if ((this.#keys?.size ?? 0) + added.size > MAX_KEYS) throw tooManyKeys();
+    return this.add(added, since);
+  }
+
+  /** As `replace`, but the earlier keys stay. They must be this watch's alone, since they are changed. */
+  add(added: KeySet, since: number): number {
+    const keys = this.#keys ?? new KeySet();
+    this.#keys = keys;
+    for (const [family, ids] of added.families) {
+      for (const id of ids) {
+        const key = { family, id: keys.isFull ? undefined : id };
+        if (keys.families.get(family)?.has(key.id)) continue;
+        keys.add(family, key.id);
+        this.invalidations.index.add(this, key);
+      }
     }
     if (added.size > 0) this.#catchUp(since, (key) => added.matches(key));
     return this.#charge();

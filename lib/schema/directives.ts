@@ -17,9 +17,10 @@ enum ApplyPolicy { BEFORE_RESOLVER AFTER_RESOLVER VALIDATION ADMISSION }
 directive @allowAnonymous on FIELD_DEFINITION
 directive @cost(complexity: Int! = 1, multipliers: [String!], defaultMultiplier: Int) on FIELD_DEFINITION
 directive @shared on FIELD_DEFINITION
+directive @perViewer on FIELD_DEFINITION
 `;
 
-const NAMES = ['authorize', 'allowAnonymous', 'cost', 'listSize', 'shared'] as const;
+const NAMES = ['authorize', 'allowAnonymous', 'cost', 'listSize', 'shared', 'perViewer'] as const;
 
 type DirectiveName = (typeof NAMES)[number];
 export type DirectiveArgs = Record<string, unknown>;
@@ -94,7 +95,9 @@ export function checkPlacement(schema: GraphQLSchema): void {
       for (const field of Object.values(type.getFields())) allow(field, `${type.name}.${field.name}`);
     }
     if (!isObjectType(type) && !isInterfaceType(type)) continue;
-    const allowed: DirectiveName[] = isObjectType(type) ? ['authorize', 'allowAnonymous'] : ['authorize'];
+    const allowed: DirectiveName[] = isObjectType(type)
+      ? ['authorize', 'allowAnonymous', 'perViewer']
+      : ['authorize', 'perViewer'];
     if (type === schema.getSubscriptionType() || type === schema.getQueryType()) allowed.push('shared');
     for (const field of Object.values(type.getFields())) {
       allow(field, `${type.name}.${field.name}`, ...allowed);

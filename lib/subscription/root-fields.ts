@@ -34,9 +34,14 @@ export class RootFields {
       throw codedError('GRAPHQL_VALIDATION_FAILED', 'A subscription must select exactly one field.');
   }
 
-  /** The fields that have a policy which is asked for each result. */
+  /** The fields with a policy that a group asks for each member and result. A `@perViewer` field's is asked in its hole. */
   get fieldsWithPolicy(): FieldPlan[] {
-    return this.fields.filter((field) => this.#rulesOf(field, 'BEFORE_RESOLVER').some((rule) => rule.policy));
+    const { perViewerFields } = this.request.prepared;
+    return this.fields.filter(
+      (field) =>
+        !perViewerFields?.has(field.definition) &&
+        this.#rulesOf(field, 'BEFORE_RESOLVER').some((rule) => rule.policy),
+    );
   }
 
   /** The parent of the root fields in an execution for this event. */

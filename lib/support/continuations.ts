@@ -45,6 +45,11 @@ export class Continuations implements SlicedTask {
     return this.#waiting === undefined && (isUrgent || this.#isAdmitted());
   }
 
+  /** A new step has no batch to keep together, so it asks for time anew. */
+  beginStep(): void {
+    this.#admittedInTurn = -1;
+  }
+
   /** `action` must not throw. */
   run(action: () => void, isUrgent: boolean): void {
     if (this.mayRunNow(isUrgent)) return action();

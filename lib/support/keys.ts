@@ -23,6 +23,10 @@ export function checkKey(key: unknown): asserts key is string {
     throw new ArgumentLimitError(`A key may have at most ${MAX_KEY_LENGTH} characters, not ${key.length}.`);
 }
 
+export function tooManyKeys(): Error {
+  return new ArgumentLimitError(`An execution may depend on at most ${MAX_KEYS} keys.`);
+}
+
 export function parseKey(key: string): Key {
   const colon = key.indexOf(':');
   return colon < 0
@@ -37,6 +41,10 @@ export class KeySet {
   size = 0;
   bytes = 0;
 
+  get isFull(): boolean {
+    return this.size >= MAX_KEYS;
+  }
+
   /** Past a limit the whole family takes the key's place, which costs executions but misses no change. */
   add(family: string, id: string | undefined): void {
     let ids = this.families.get(family);
@@ -45,7 +53,7 @@ export class KeySet {
       this.families.set(family, ids);
       this.bytes += 4 * BYTES_PER_KEY + family.length;
     }
-    const fits = id === undefined || (this.size < MAX_KEYS && family.length + id.length < MAX_KEY_LENGTH);
+    const fits = id === undefined || (!this.isFull && family.length + id.length < MAX_KEY_LENGTH);
     const sizeBefore = ids.size;
     if (fits || !ids.has(id)) ids.add(fits ? id : undefined);
     if (ids.size === sizeBefore) return;
@@ -54,13 +62,11 @@ export class KeySet {
   }
 
   /** For a key that the application gave to `dependsOn`. Throws if it is no key, or is one too many. */
-  addGiven(key: unknown): Key {
+  addGiven(key: unknown): void {
     checkKey(key);
     const parsed = parseKey(key);
-    if (this.size >= MAX_KEYS && !this.families.get(parsed.family)?.has(parsed.id))
-      throw new ArgumentLimitError(`An execution may depend on at most ${MAX_KEYS} keys.`);
+    if (this.isFull && !this.families.get(parsed.family)?.has(parsed.id)) throw tooManyKeys();
     this.add(parsed.family, parsed.id);
-    return parsed;
   }
 
   addAll(other: KeySet): void {

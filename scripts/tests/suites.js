@@ -11,6 +11,7 @@ const SLOW = [
   /^(engine|legacy|upload)\/docs$/,
   /^redis\/storage$/,
   /^document\/(small-heap|document-cache)$/,
+  /^incremental\/bounds$/,
   /^realtime\/(crowd|memory)$/,
 ];
 

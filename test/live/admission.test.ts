@@ -104,13 +104,14 @@ const SOURCES = {
 
 for (const [name, open] of Object.entries(SOURCES)) {
   test.serial(`${name} is sent nothing while \`subscribe\` decides again, and loses nothing`, async (t) => {
-    let held;
+    const held = gate();
+    let isHeld = false;
     let requests = 0;
     const rig = await start(t, {
       socketInterceptors: [{ onRequest: () => void requests++ }],
       async custom(pubsub, { user, dependsOn }) {
         dependsOn(`Member:${user.id}`);
-        await held?.wait();
+        if (isHeld) await held.wait();
         if (!rig.db.members.has(user.id)) throw new GraphQLError('Not a member.');
         return open(pubsub);
       },
@@ -119,7 +120,7 @@ for (const [name, open] of Object.entries(SOURCES)) {
     const ann = await rig.open('subscription { custom }');
     await until(() => rig.server.stats().subscriptions === 1);
 
-    held = gate();
+    isHeld = true;
     await Promise.all([rig.pubsub.invalidate('Member:ann'), publish(1), publish(2)]);
     t.deepEqual(await ann.quiet(), []);
     held.release();

@@ -100,7 +100,7 @@ test.serial('a large shared result counts once for all the readers that have pau
 test.serial(
   'past the joint bound, waiting live results are dropped and sent later, and nobody is closed',
   async (t) => {
-    const limits = { maxTotalBufferedBytes: 4 * MIB };
+    const limits = { maxTotalBufferedBytes: 4 * MIB, maxLiveExecutions: 100 };
     const held = gate();
     const rig = await startLive(t, { limits, read: () => held.wait().then(() => '0'.padEnd(200_000)) });
     const sockets = [await connect(t, rig.wsUrl), await connect(t, rig.wsUrl)];

@@ -31,7 +31,7 @@ for (const [name, wrap] of Object.entries(SOURCES)) {
 
   test(`open topics are charged to maxSubscriptionBytes, until they close (${name})`, async (t) => {
     const rig = await start(t, {
-      limits: { maxSubscriptionBytes: MIB / 2 },
+      limits: { maxSubscriptionBytes: 350_000 },
       source: wrap((pubsub, prefix) => pubsub.subscribe(topicsOf(prefix, 100))),
     });
     const select = (prefix) => `plain(topic: "${prefix}") { n }`;

@@ -6,6 +6,7 @@ import type { Trigger } from '../../pubsub/trigger.js';
 import { Continuations } from '../../support/continuations.js';
 import { type AsyncContext, currentContext, detached } from '../../support/detached.js';
 import { andThen, type MaybePromise } from '../../support/maybe-promise.js';
+import { EventViewerFields, type ViewerFields } from '../per-viewer/viewer-fields.js';
 import type { Group } from '../sharing/group.js';
 import { ViewerChecks } from '../sharing/viewer-checks.js';
 import type { Subscriber } from '../subscriber.js';
@@ -14,6 +15,8 @@ import type { Subscriber } from '../subscriber.js';
 export interface DeliveryOptions {
   /** Gives the filter to ask in place of the subscriber's own. */
   filter?(options: SourceOptions): Filter | undefined;
+  /** The member's `@perViewer` values, if the source keeps them from one result to the next. */
+  viewerFields?(): ViewerFields;
   /** Sees each scope before its context is made. It may see one twice. */
   prepareScope?(scope: Scope): void;
   /** Surrounds the run of the resolvers, if this delivery is the one to run them. */
@@ -45,6 +48,7 @@ export class Delivery {
   checks: ViewerChecks | undefined;
   /** As the filter and the policies left it, so that the resolvers see the stores that those entered. */
   #asyncContext: AsyncContext | undefined;
+  #viewerFields: ViewerFields | undefined;
   #continuations: Continuations | undefined;
 
   constructor(
@@ -61,6 +65,16 @@ export class Delivery {
   /** Whether code of the application's must see this subscriber before the trigger is executed. */
   get asksFirst(): boolean {
     return this.filter !== undefined || this.subscriber.asksPolicies || this.trigger.kind === 'snapshot';
+  }
+
+  /** Whether the group's result may lack values that are this subscriber's own. */
+  get hasHoles(): boolean {
+    return this.group !== undefined && Boolean(this.request.prepared.perViewerFields?.size);
+  }
+
+  get viewerFields(): ViewerFields {
+    this.#viewerFields ??= this.options?.viewerFields?.() ?? new EventViewerFields();
+    return this.#viewerFields;
   }
 
   ownScope(): Scope {
@@ -95,9 +109,10 @@ export class Delivery {
     this.#continuations.run(action, this.trigger.isUrgent);
   }
 
-  /** As `resume`, for an action that has a result or may throw. */
+  /** As `resume`, for a step that has a result or may throw. */
   inTurn<T>(action: () => MaybePromise<T>): MaybePromise<T> {
     this.#continuations ??= new Continuations();
+    this.#continuations.beginStep();
     if (this.#continuations.mayRunNow(this.trigger.isUrgent)) return action();
     return new Promise<T>((resolve, reject) => {
       this.resume(() => {

@@ -2,10 +2,12 @@ import type { Payload } from '../../../protocol/payload.js';
 import { denial } from '../../auth/authorizer.js';
 import type { Scope } from '../../pipeline/scope.js';
 import { andThen, ignore, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
+import { Template } from '../per-viewer/template.js';
 import type { Delivery } from './delivery.js';
+import { executeWithHoles, fillHoles } from './personalize.js';
 import { runSteps, type Step } from './run-steps.js';
 
-const EXECUTING_STEPS: readonly Step[] = [loadSnapshot, filter, authorize, execute];
+const EXECUTING_STEPS: readonly Step[] = [loadSnapshot, filter, authorize, execute, personalize];
 
 /** The steps of every event, snapshot and live result, from its trigger to one client. */
 export const DELIVERY_STEPS: readonly Step[] = [insideAroundExecution(EXECUTING_STEPS), transform, send];
@@ -50,6 +52,19 @@ function execute(delivery: Delivery): MaybePromise<void> {
   keepResult(delivery, result);
 }
 
+/** Resolves a shared result's `@perViewer` fields with this subscriber's own context, and puts the values in. */
+function personalize(delivery: Delivery): MaybePromise<void> {
+  const template = Template.of(delivery.payload);
+  if (template === undefined) return;
+  const result = delivery.afterAsking(() =>
+    andThen(
+      fillHoles(delivery, template),
+      (filled) => filled ?? runAlone(delivery, delivery.subscriber.newScope()),
+    ),
+  );
+  return andThen(result, (payload) => keepResult(delivery, payload));
+}
+
 /** Marks a snapshot as one, and shows the result to the `onResult` interceptors. */
 function transform(delivery: Delivery): MaybePromise<void> {
   const { trigger, subscriber } = delivery;
@@ -77,7 +92,7 @@ function send(delivery: Delivery): void {
 /** `aroundExecution` surrounds all that uses one context. If nothing is asked first, that is the execution alone. */
 function insideAroundExecution(steps: readonly Step[]): Step {
   return (delivery) => {
-    if (!delivery.asksFirst) return execute(delivery);
+    if (!delivery.asksFirst) return delivery.hasHoles ? runSteps(steps, delivery) : execute(delivery);
     const { runner } = delivery.subscriber.pipeline;
     return runner.around(delivery.subscriber.executionKind, delivery.request, delivery.ownScope(), () =>
       runSteps(steps, delivery),
@@ -108,16 +123,18 @@ function resultOf(delivery: Delivery): MaybePromise<Payload | undefined> {
   const shared = group.resultFor(subscriber, trigger, (scope) => {
     const verdicts = delivery.scope?.rootVerdicts;
     scope.rootVerdicts = verdicts && new Map([...verdicts].map(([key, { allowed }]) => [key, { allowed }]));
-    return runResolvers(delivery, scope);
+    if (!delivery.hasHoles) return runResolvers(delivery, scope);
+    return executeWithHoles(delivery, scope, () => runResolvers(delivery, scope));
   });
-  return andThen(shared, (payload) => payload ?? runAloneInTurn(delivery));
+  // A result that turns out to depend on the viewer sends all of the group here at once.
+  return andThen(
+    shared,
+    (payload) => payload ?? delivery.inTurn(() => runAlone(delivery, delivery.ownScope())),
+  );
 }
 
-/** A result that turns out to depend on the viewer sends all of the group here at once. */
-function runAloneInTurn(delivery: Delivery): MaybePromise<Payload | undefined> {
-  return delivery.inTurn(() =>
-    delivery.request.isCurrent ? runResolvers(delivery, delivery.ownScope()) : undefined,
-  );
+function runAlone(delivery: Delivery, scope: Scope): MaybePromise<Payload | undefined> {
+  return delivery.request.isCurrent ? runResolvers(delivery, scope) : undefined;
 }
 
 function runResolvers(delivery: Delivery, scope: Scope): MaybePromise<Payload> {

@@ -19,6 +19,8 @@ const wakings = new Slices(queueMicrotask);
 /** All that puts a result out of date, its topics aside: its keys, the retry after a fault, and the poll. */
 export class Dependencies implements SlicedTask {
   lastChange = NO_CHANGE;
+  /** When the poll last fell due, by the logical clock. */
+  polledAt = 0;
   /** The subscribers that show the result. */
   readonly watchers = new Set<Watcher>();
   readonly #keyWatch: KeyWatch | undefined;
@@ -35,16 +37,20 @@ export class Dependencies implements SlicedTask {
 
   /**
    * Takes up the result of an execution that began at `version`, once however many members report it. Throws if its
-   * keys do not fit under `maxSubscriptionBytes`.
+   * keys do not fit under `maxSubscriptionBytes`. A partial execution adds its keys to those that are watched.
    */
-  update(version: number, keys: KeySet | undefined, hasFailed: boolean): void {
+  update(version: number, keys: KeySet | undefined, hasFailed: boolean, isPartial = false): void {
     if (version > this.#version && !this.#isClosed) {
       this.#version = version;
-      this.#watchKeys(hasFailed ? union(this.#keyWatch?.keys, keys) : keys);
+      this.#watchKeys(hasFailed && !isPartial ? union(this.#keyWatch?.keys, keys) : keys, isPartial);
       this.#setRetry(hasFailed);
-      this.#setPoll();
+      if (!isPartial) this.#setPoll();
     }
     if (this.#refusal) throw this.#refusal.error;
+  }
+
+  get keyCount(): number {
+    return this.#keyWatch?.keys?.size ?? 0;
   }
 
   work(): true {
@@ -61,17 +67,21 @@ export class Dependencies implements SlicedTask {
 
   #change(cause: LiveCause, key?: string): void {
     this.lastChange = { at: tick(), cause, key } satisfies Change;
+    if (cause === 'poll') this.polledAt = this.lastChange.at;
     wakings.add(this);
   }
 
-  #watchKeys(keys: KeySet | undefined): void {
+  #watchKeys(keys: KeySet | undefined, isPartial: boolean): void {
     this.#refusal = undefined;
-    const addedBytes = this.#keyWatch?.replace(keys, this.#version) ?? 0;
+    const watch = this.#keyWatch;
+    if (watch === undefined || (isPartial && !keys?.size)) return;
+    const addedBytes =
+      isPartial && keys ? watch.add(keys, this.#version) : watch.replace(keys, this.#version);
     try {
       if (addedBytes > 0) this.runtime.budget.checkRoom(addedBytes, 'keys');
     } catch (error) {
       this.#refusal = { error };
-      this.#keyWatch?.close();
+      watch.close();
       // Nothing watches this result now, so no later subscriber may take it.
       this.#change('retry');
     }

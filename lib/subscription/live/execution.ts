@@ -24,14 +24,25 @@ export interface LiveExecution {
 /** Runs the resolvers once a permit is free, and records what the result depends on. */
 export function runLive(runtime: LiveRuntime, execution: LiveExecution): MaybePromise<Payload> {
   const { subscriber, trigger, scope, execute } = execution;
-  const run = (): MaybePromise<Payload> => {
-    if (scope.cancellation.isCancelled) throw new Error('Every subscriber left while the execution waited.');
+  return withPermit(runtime, scope, () => {
     const startedAt = performance.now();
     return andThen(trigger.run(execute), (result) => {
       if (scope.recorder) finishRecording(scope.recorder, subscriber, result);
       report(runtime, execution, performance.now() - startedAt);
       return result;
     });
+  });
+}
+
+/** Runs resolvers under `limits.maxLiveExecutions`. */
+export function withPermit(
+  runtime: LiveRuntime,
+  scope: Scope,
+  execute: () => MaybePromise<Payload>,
+): MaybePromise<Payload> {
+  const run = (): MaybePromise<Payload> => {
+    if (scope.cancellation.isCancelled) throw new Error('Every subscriber left while the execution waited.');
+    return execute();
   };
   return runtime.permits.run(run, (start) => (scope.pacer ? scope.pacer.resume(start) : start()));
 }

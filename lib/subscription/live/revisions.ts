@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { diff, type ItemKeys } from '../../../protocol/patch/diff.js';
-import { Revision } from '../../../protocol/patch/messages.js';
+import { diff, type ItemKeys } from '../../../protocol/patch-diff.js';
+import { Revision } from '../../../protocol/patch-messages.js';
 import type { Payload } from '../../../protocol/payload.js';
 import type { CachedResult, LiveResultCache } from './result-cache.js';
 

@@ -2,12 +2,14 @@ import { setBoundedTimeout } from '../../support/deadlines.js';
 import { detached } from '../../support/detached.js';
 import type { Group } from '../sharing/group.js';
 import { Dependencies, type Watcher } from './dependencies.js';
+import { KeptSlots } from './kept-slots.js';
 import type { LiveRuntime } from './runtime.js';
 import { LiveTrigger } from './trigger.js';
 
 /** Says when a live query may execute for a group, or for a lone subscriber: one at a time, and under its throttle. */
 export class LiveSchedule {
   readonly dependencies: Dependencies;
+  #slots: KeptSlots | undefined;
   #latest: LiveTrigger | undefined;
   /** The subscribers that wait for the running execution or for the throttle. */
   #waiting: Set<Watcher> | undefined;
@@ -18,6 +20,11 @@ export class LiveSchedule {
     private readonly group?: Group,
   ) {
     this.dependencies = new Dependencies(runtime);
+  }
+
+  get slots(): KeptSlots {
+    this.#slots ??= new KeptSlots(this.runtime.results);
+    return this.#slots;
   }
 
   /** False if the latest result has errors, which may have passed by now, or if it is older than `maxAge`. */
@@ -61,6 +68,7 @@ export class LiveSchedule {
   close(): void {
     this.#supersede();
     this.dependencies.close();
+    this.#slots?.close();
     clearTimeout(this.#throttleTimer?.timer);
   }
 

@@ -43,22 +43,23 @@ export class Group {
   /** `onViewerRead` hears why a result depends on the viewer. */
   constructor(
     founder: Request,
-    private readonly onViewerRead: (what: string) => void,
+    private readonly onViewerRead: (what: string, readers: readonly FieldPlan[]) => void,
     private readonly onEmpty: () => void,
   ) {
     this.#rules = founder.prepared.survey.rules;
     this.#roleOutcomes = roleOutcomes(founder);
   }
 
-  warn(what: string): void {
+  /** `readers` are the fields of which one has read the viewer, if a resolver did. */
+  warn(what: string, readers: readonly FieldPlan[] = []): void {
     this.lastViewerRead = what;
-    this.onViewerRead(what);
+    this.onViewerRead(what, readers);
   }
 
   /** The result, if another member has made it and it is ready. */
   knownResult(member: GroupMember, trigger: Trigger): Payload | undefined {
     const result = trigger.cached(this);
-    return result instanceof Payload && this.#fits(member.user) ? result : undefined;
+    return result instanceof Payload && !result.hasHoles && this.#fits(member.user) ? result : undefined;
   }
 
   /** A promise while the shared execution of this trigger is running. It never rejects. */
@@ -117,8 +118,12 @@ export class Group {
     // The slowest reader of a topic pins what its events cache, so a group of one caches nothing there.
     const followers = new Followers(this, trigger, this.members > 1 || trigger.kind === 'change');
     const cancellation = new Cancellation();
-    const scope = leader.newScope(cancellation, (what) => {
-      this.warn(what);
+    let hasWarned = false;
+    const scope: Scope = leader.newScope(cancellation, (what) => {
+      const { resolving, awaited = [] } = scope.execution ?? {};
+      // After an `await` there is no telling which resolver is running, only which ones may be.
+      if (!hasWarned) this.warn(what, resolving ? [resolving] : [...awaited]);
+      hasWarned = true;
       followers.settle(undefined);
       this.#makePrivate(leader, cancellation);
     });

@@ -2,6 +2,7 @@ import type { FieldPlan } from '../../execution/plan.js';
 import { coordinateOf } from '../../execution/runtime-type.js';
 import type { Request } from '../../pipeline/request.js';
 import type { Logger } from '../../support/logger.js';
+import type { RootFields } from '../root-fields.js';
 import type { Admission } from '../subscriber.js';
 import { Group, isShared, roleOutcomes } from './group.js';
 
@@ -18,7 +19,7 @@ export class Groups {
   /** Undefined unless every root field is `@shared`, and the source is the pub/sub's own, which has `topics`. */
   join(admission: Admission, topics: readonly string[] | undefined): Group | undefined {
     const { fields } = admission.root;
-    if (topics === undefined || !fields.every(isShared)) return undefined;
+    if (topics === undefined || !canShare(admission.root, admission.request)) return undefined;
     const key = keyOf(admission, topics);
     if (key === undefined) return undefined;
     const { request } = admission;
@@ -36,20 +37,34 @@ export class Groups {
       if (groups.size === 0) this.#byServices.delete(services);
       this.onEmpty(group);
     };
-    const group = new Group(founder, (what) => this.#warn(coordinate, what), forget);
+    const group = new Group(founder, (what, readers) => this.#warn(coordinate, what, readers), forget);
     groups.set(key, group);
     this.#byServices.set(services, groups);
     return group;
   }
 
-  #warn(field: string, what: string): void {
-    if (this.#warned.has(field)) return;
-    this.#warned.add(field);
+  #warn(field: string, what: string, readers: readonly FieldPlan[]): void {
+    const names = [...new Set(readers.map(({ shape }) => coordinateOf(shape)))];
+    const warning = names.length === 1 ? `${field} ${names[0]}` : field;
+    if (this.#warned.has(warning)) return;
+    this.#warned.add(warning);
+    const advice =
+      names.length > 0 ? ` To keep the rest shared, put @perViewer on ${names.join(' or ')}.` : '';
     this.logger.warn(
-      { field, read: what },
-      `${field} is @shared, but its result depends on the viewer (${what}), so it is executed for each subscriber.`,
+      { field, read: what, ...(names.length > 0 && { readBy: names }) },
+      `${field} is @shared, but its result depends on the viewer (${what}), so it is executed for each subscriber.${advice}`,
     );
   }
+}
+
+/** A `@perViewer` root field beside shared ones is left open like any other. */
+function canShare({ fields }: RootFields, { prepared }: Request): boolean {
+  const others = fields.filter((field) => !isShared(field));
+  return (
+    others.length === 0 ||
+    (others.length < fields.length &&
+      others.every(({ definition }) => prepared.perViewerFields?.has(definition)))
+  );
 }
 
 /** A warning names the first of a live query's root fields, so that the schema bounds the number of warnings. */

@@ -1,54 +1,58 @@
 import type { Payload } from '../../../protocol/payload.js';
 import { KeyRecorder } from '../../execution/key-recorder.js';
-import type { WriteReader } from '../../pipeline/own-writes.js';
 import type { Scope } from '../../pipeline/scope.js';
 import { tick } from '../../pubsub/clock.js';
 import type { PubSubSource } from '../../pubsub/source.js';
 import type { TopicReaders } from '../../pubsub/topic-readers.js';
+import type { KeySet } from '../../support/keys.js';
 import { andThen, attempt, type MaybePromise } from '../../support/maybe-promise.js';
 import { type SlicedTask, Slices } from '../../support/slices.js';
 import { deliver } from '../delivery/deliver.js';
 import type { DeliveryOptions } from '../delivery/delivery.js';
 import { union } from '../live/dependencies.js';
 import { recorderOf, runLive } from '../live/execution.js';
+import { Freshness, type Wanted } from '../live/freshness.js';
 import { LiveOutput } from '../live/output.js';
 import { type GroupSchedules, LiveSchedule } from '../live/schedule.js';
-import { Starvation } from '../live/starvation.js';
 import { TopicChanges } from '../live/topic-changes.js';
-import { type Change, later, type LiveTrigger, NO_CHANGE } from '../live/trigger.js';
+import { type LiveTrigger, NO_CHANGE } from '../live/trigger.js';
+import { LiveViewerFields } from '../live/viewer-fields.js';
+import { type OrderedSource, WriteOrder } from '../live/write-order.js';
 import type { Subscriber } from '../subscriber.js';
 import type { SubscriptionSource } from './source.js';
+
+/** Partial fills only add keys. Once a member has this many more than twice its last whole set, it fills all again. */
+const SPARE_KEYS = 64;
 
 /** The changes of one turn cause one execution, and thousands of subscribers take several turns. */
 const refreshes = new Slices(setImmediate);
 
-/** The result that the client has, or is about to be sent. Times are by the logical clock. */
-interface Shown {
-  /** When its execution began. */
-  readonly version: number;
-  /** When its delivery to this subscriber began. The subscriber's own keys count from here. */
-  readonly deliveredAt: number;
-  /** The group's schedule, if the result was the group's. */
-  readonly sharedBy: LiveSchedule | undefined;
-}
+type State =
+  | { readonly kind: 'current' }
+  /** The result is out of date, and the schedule will wake the source. What is wanted stays put, so nobody starves. */
+  | { readonly kind: 'waiting'; readonly wanted: Wanted }
+  /** The source waits for its slice, its client or its admission. */
+  | { readonly kind: 'queued'; wanted: Wanted | undefined }
+  | {
+      readonly kind: 'delivering';
+      readonly wanted: Wanted;
+      readonly startedAt: number;
+      recorder?: KeyRecorder | undefined;
+    };
+
+const CURRENT: State = { kind: 'current' };
 
 /** Executes a live query or field again whenever its result is out of date, and sends each result that differs. */
-export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptions, WriteReader {
+export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptions, OrderedSource {
+  readonly freshness: Freshness;
+  readonly output: LiveOutput;
+  hasHoles = false;
   readonly #topics: TopicChanges;
-  readonly #output: LiveOutput;
-  /** Undefined until the client has a result under its present rights. */
-  #shown: Shown | undefined;
-  /** New rights, or the answer to a mutation: what no earlier execution can serve. */
-  #ownChange = NO_CHANGE;
-  /** What the next result must show. It stays put while that is awaited, so steady changes starve nobody. */
-  #wanted: Change | undefined;
-  /** The refresh that is under way, from when it has its trigger. */
-  #delivery: { readonly change: Change; readonly startedAt: number; recorder?: KeyRecorder } | undefined;
-  #isRefreshing = false;
+  readonly #writeOrder: WriteOrder | undefined;
+  #viewerFields: LiveViewerFields | undefined;
+  #state: State = CURRENT;
   #lastDeliveryAt = -Infinity;
-  /** Paces a subscriber that has no group, and watches the keys that are the subscriber's alone. */
-  #ownSchedule: LiveSchedule | undefined;
-  #starvation: Starvation | undefined;
+  #keysOfWholeFill = 0;
 
   constructor(
     private readonly subscriber: Subscriber,
@@ -57,12 +61,18 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
     private readonly schedules: GroupSchedules,
   ) {
     const { operation } = subscriber;
-    this.#topics = new TopicChanges(subscriber, readers, this);
+    const { ownWrites } = operation.caller;
     operation.paced = true;
     operation.sendsPatches = operation.params.extensions?.patches === true;
     operation.resend = () => this.#resend();
-    operation.caller.ownWrites?.readers.add(this);
-    this.#output = new LiveOutput(operation.sendsPatches ? schedules.runtime.revisions : undefined);
+    this.#topics = new TopicChanges(subscriber, readers, this);
+    this.freshness = new Freshness(this.#topics, this);
+    this.output = new LiveOutput(operation.sendsPatches ? schedules.runtime.revisions : undefined);
+    this.#writeOrder = ownWrites && new WriteOrder(ownWrites, subscriber, this);
+  }
+
+  get isPending(): boolean {
+    return this.#state.kind !== 'current';
   }
 
   start(): void {
@@ -75,32 +85,35 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
   }
 
   follow(next: PubSubSource): void {
-    this.#ownChange = { at: tick(), cause: 'start' };
-    this.#wanted = undefined;
-    this.#show(undefined);
+    this.freshness.requireExecution({ at: tick(), cause: 'start' });
+    this.#forgetResult();
+    if (this.#state.kind === 'waiting') this.#state = CURRENT;
+    if (this.#state.kind === 'queued') this.#state.wanted = undefined;
     this.#topics.follow(next);
     this.wake();
   }
 
   close(): void {
     this.#topics.close();
-    this.#show(undefined);
+    this.#forgetResult();
     this.#schedule.forget(this);
-    this.#ownSchedule?.close();
-    this.#output.reset();
-    this.#endStarvation();
-    this.subscriber.operation.caller.ownWrites?.readers.delete(this);
+    this.freshness.ownSchedule?.close();
+    this.output.reset();
+    this.#writeOrder?.close();
+    this.#viewerFields?.close();
   }
 
   /** Something may have put the client's result out of date. */
   wake(): void {
     const { subscriber } = this;
-    if (subscriber.ended || this.#isRefreshing || this.#topics.state === 'joining') return;
+    const state = this.#state;
+    if (state.kind === 'queued' || state.kind === 'delivering') return;
+    if (subscriber.ended || this.#topics.state === 'joining') return;
     if (this.#topics.state === 'completed') return subscriber.operation.complete();
     if (!subscriber.isLive) this.#goLive();
-    this.#wanted ??= this.#changeToShow();
-    if (this.#wanted === undefined) return;
-    this.#isRefreshing = true;
+    const wanted = state.kind === 'waiting' ? state.wanted : this.freshness.wanted(this.#schedule);
+    if (wanted === undefined) return;
+    this.#state = { kind: 'queued', wanted };
     refreshes.add(this);
   }
 
@@ -114,6 +127,17 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
     return true;
   }
 
+  viewerFields(): LiveViewerFields {
+    const { operation } = this.subscriber;
+    this.#viewerFields ??= new LiveViewerFields({
+      runtime: this.schedules.runtime,
+      schedule: () => this.#schedule,
+      allStaleAt: () => this.freshness.allValuesStaleAt,
+      sendsTemplate: () => operation.sendsPatches && !operation.presents,
+    });
+    return this.#viewerFields;
+  }
+
   prepareScope(scope: Scope): void {
     const { queries } = this.schedules.runtime;
     if (queries || this.subscriber.operation.sendsPatches) scope.recorder ??= new KeyRecorder(queries?.keyOf);
@@ -124,53 +148,44 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
     trigger: LiveTrigger,
     scope: Scope,
   ): MaybePromise<Payload> {
-    const change = this.#delivery?.change ?? NO_CHANGE;
+    const change = this.#state.kind === 'delivering' ? this.#state.wanted : NO_CHANGE;
     return runLive(this.schedules.runtime, { subscriber: this.subscriber, trigger, scope, change, execute });
   }
 
-  /** Watches what the result depends on. `ownScope` is the one that this subscriber's policies saw. */
+  /** Watches what the result depends on. `ownScope` is that of this subscriber's policies and `@perViewer` fields. */
   onExecuted(result: Payload, trigger: LiveTrigger, ownScope?: Scope): void {
+    const state = this.#state;
+    if (state.kind !== 'delivering') return;
     const { group } = this.subscriber;
-    const deliveredAt = this.#delivery?.startedAt ?? 0;
-    const recorder = recorderOf(result);
-    const ownKeys = ownScope?.recorder === recorder ? undefined : ownScope?.recorder?.keys;
-    const sharedBy = group && trigger.cached(group) === result ? this.schedules.of(group) : undefined;
+    const fields = this.#viewerFields?.filled && this.#viewerFields;
+    const executed = fields?.filled?.payload ?? result;
+    const sharedBy = group && trigger.cached(group) === executed ? this.schedules.of(group) : undefined;
+    const keys = recorderOf(executed)?.keys;
+    const ownKeys = ownScope?.recorder?.keys === keys ? undefined : ownScope?.recorder?.keys;
     ownScope?.recorder?.seal();
-    if (this.#delivery && recorder) this.#delivery.recorder = recorder;
-    this.#show({ version: trigger.version, deliveredAt, sharedBy });
+    state.recorder = recorderOf(executed);
+    this.hasHoles = fields !== undefined && sharedBy !== undefined;
+    this.freshness.show({ version: trigger.version, deliveredAt: state.startedAt, sharedBy });
+
     if (sharedBy === undefined) {
-      this.#own.dependencies.update(deliveredAt, union(recorder?.keys, ownKeys), result.hasUnexpectedError);
+      const hasFailed = executed.hasUnexpectedError || fields?.hasFailed === true;
+      this.#viewerFields?.invalidate();
+      this.#own.dependencies.update(state.startedAt, union(keys, ownKeys), hasFailed);
       return;
     }
-    trigger.hasErrors = result.hasErrors;
-    sharedBy.dependencies.update(trigger.version, recorder?.keys, result.hasUnexpectedError);
-    if (ownKeys?.size || this.#ownSchedule) this.#own.dependencies.update(deliveredAt, ownKeys, false);
+    trigger.hasErrors = executed.hasErrors;
+    sharedBy.dependencies.update(trigger.version, keys, executed.hasUnexpectedError);
+    this.#watchOwnPart(state.startedAt, ownKeys, fields);
   }
 
   beforeSend(result: Payload, trigger: LiveTrigger): Payload | undefined {
-    if (trigger.version < this.#answeredAt) {
-      this.#ownChange = { at: this.#answeredAt, cause: 'mutation' };
-      result.release();
-      return undefined;
-    }
-    this.#endStarvation();
-    return this.#output.messageFor(result, () => this.#delivery?.recorder?.itemKeys());
-  }
-
-  /** The client's cache may now hold what the mutation answered, so even an equal result is news to it. */
-  onMutationAnswered(startedAt: number): void {
-    this.#output.mustSend = true;
-    const isPending = this.#isRefreshing || this.#wanted !== undefined;
-    if (!isPending && this.#lastChange().at <= startedAt) return;
-    this.#starvation ??= new Starvation();
-    this.#starvation.countOvertake();
-    this.#ownChange = { at: this.#answeredAt, cause: 'mutation' };
-    this.wake();
-  }
-
-  starvation(): ReturnType<WriteReader['starvation']> {
-    // A client that is not reading would only delay its own answers.
-    return this.subscriber.operation.isCaughtUp ? this.#starvation?.wait(this.#throttle) : undefined;
+    const state = this.#state;
+    const isInOrder =
+      state.kind === 'delivering' && this.#writeOrder?.admits(trigger.version, state.startedAt) !== false;
+    if (isInOrder)
+      return this.output.messageFor(result, this.#viewerFields?.values, () => state.recorder?.itemKeys());
+    result.release();
+    return undefined;
   }
 
   /** Decides when this subscriber's executions may start. */
@@ -180,17 +195,10 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
   }
 
   get #own(): LiveSchedule {
-    this.#ownSchedule ??= new LiveSchedule(this.schedules.runtime);
-    this.#ownSchedule.dependencies.watchers.add(this);
-    return this.#ownSchedule;
-  }
-
-  get #throttle(): number {
-    return this.subscriber.options.throttle ?? 0;
-  }
-
-  get #answeredAt(): number {
-    return this.subscriber.operation.caller.ownWrites?.answeredAt ?? 0;
+    const schedule = this.freshness.ownSchedule ?? new LiveSchedule(this.schedules.runtime);
+    this.freshness.ownSchedule = schedule;
+    schedule.dependencies.watchers.add(this);
+    return schedule;
   }
 
   #goLive(): void {
@@ -198,76 +206,56 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
     if (this.wantsCursor) this.subscriber.operation.sendCursor(null, true);
   }
 
-  #show(shown: Shown | undefined): void {
-    if (this.#shown?.sharedBy !== shown?.sharedBy) this.#shown?.sharedBy?.forget(this);
-    shown?.sharedBy?.dependencies.watchers.add(this);
-    this.#shown = shown;
-  }
-
-  #lastChange(): Change {
-    const shared = later(this.#topics.lastChange, this.#shown?.sharedBy?.dependencies.lastChange);
-    return later(shared, this.#ownSchedule?.dependencies.lastChange);
-  }
-
-  /** Undefined if the client's result is current. */
-  #changeToShow(): Change | undefined {
-    const shown = this.#shown;
-    const change = later(this.#ownChange, this.#topics.lastChange);
-    if (shown === undefined) {
-      const schedule = this.#schedule;
-      const at = schedule.suitsJoiner ? later(change, schedule.dependencies.lastChange).at : tick();
-      return { at, cause: 'start' };
-    }
-    const common = later(change, shown.sharedBy?.dependencies.lastChange);
-    if (common.at > shown.version) return common;
-    const own = this.#ownSchedule?.dependencies.lastChange ?? NO_CHANGE;
-    if (own.at <= shown.deliveredAt) return undefined;
-    // The group's result is still good. Only what is this subscriber's own has to be done again.
-    return shown.sharedBy ? { ...own, at: shown.version } : own;
+  #watchOwnPart(since: number, keys: KeySet | undefined, fields: LiveViewerFields | undefined): void {
+    if (!keys?.size && !fields?.hasFailed && this.freshness.ownSchedule === undefined) return;
+    const { dependencies } = this.#own;
+    const isPartial = fields !== undefined && !fields.fillsAll;
+    dependencies.update(since, keys, fields?.hasFailed === true, isPartial);
+    if (!isPartial) this.#keysOfWholeFill = dependencies.keyCount;
+    else if (dependencies.keyCount > 2 * this.#keysOfWholeFill + SPARE_KEYS) fields.invalidate();
   }
 
   #refresh(): MaybePromise<void> {
     const { subscriber } = this;
-    if (subscriber.ended) return;
+    if (subscriber.ended || this.#state.kind !== 'queued') return;
     const admission = subscriber.whenAdmitted();
     if (admission) return admission.then(() => this.#refresh());
 
-    const change = this.#wanted ?? this.#changeToShow() ?? NO_CHANGE;
-    const trigger = this.#triggerFor(Math.max(change.at, this.#answeredAt));
+    const wanted = this.#state.wanted ?? this.freshness.wanted(this.#schedule) ?? NO_CHANGE;
+    const trigger = this.#triggerFor(wanted);
     if (trigger === undefined) {
-      this.#isRefreshing = false;
+      this.#state = { kind: 'waiting', wanted };
       return;
     }
-    this.#wanted = undefined;
-    this.#delivery = { change, startedAt: tick() };
+    this.#state = { kind: 'delivering', wanted, startedAt: tick() };
     this.#lastDeliveryAt = performance.now();
     return andThen(deliver(subscriber, trigger, this), (outcome) => {
-      if (outcome === 'interrupted') this.#show(undefined);
-      this.#delivery = undefined;
-      this.#isRefreshing = false;
+      if (outcome === 'interrupted') this.#forgetResult();
+      if (this.#viewerFields) this.#viewerFields.filled = undefined;
+      this.#state = CURRENT;
       this.wake();
     });
   }
 
   /** Undefined if the subscriber has to wait. It is woken then. */
-  #triggerFor(version: number): LiveTrigger | undefined {
-    const shown = this.#shown;
-    const skipsThrottle = shown === undefined && !this.subscriber.options.throttlesJoiners;
-    const throttle = skipsThrottle ? 0 : this.#throttle;
-    const isRepeat = shown !== undefined && version <= shown.version;
-    if (isRepeat && !this.#own.isDue(this.#lastDeliveryAt + throttle, this)) return undefined;
-    return this.#schedule.triggerFor(version, throttle, this);
+  #triggerFor(wanted: Wanted): LiveTrigger | undefined {
+    const { throttle = 0, throttlesJoiners } = this.subscriber.options;
+    // The group's throttle counts executions, so it does not hold back what needs none.
+    if (wanted.isOwnOnly && !this.#own.isDue(this.#lastDeliveryAt + throttle, this)) return undefined;
+    const version = this.#writeOrder?.leastVersion(wanted.at) ?? wanted.at;
+    const skipsThrottle = this.freshness.shown === undefined && !throttlesJoiners;
+    return this.#schedule.triggerFor(version, skipsThrottle ? 0 : throttle, this);
+  }
+
+  #forgetResult(): void {
+    this.freshness.show(undefined);
+    this.#viewerFields?.invalidate();
   }
 
   /** The last result was dropped from the outbox, so the client needs the present one whole. */
   #resend(): void {
-    this.#output.reset();
-    this.#ownChange = { at: tick(), cause: 'retry' };
+    this.output.reset();
+    this.freshness.requireOwnPart({ at: tick(), cause: 'retry' });
     this.wake();
-  }
-
-  #endStarvation(): void {
-    this.#starvation?.end();
-    this.#starvation = undefined;
   }
 }

@@ -1,9 +1,11 @@
-import { commonPrefix, commonSuffix, type JsonText, type Span } from './json-text.js';
-import { listEdits } from './list-edits.js';
-import { Matching, UNMATCHED } from './match-items.js';
+import { commonPrefix, commonSuffix, JsonText, type Span } from './json-text.js';
+import { listEdits } from './patch-list-edits.js';
+import { Matching, UNMATCHED } from './patch-matching.js';
 
 /** Only a custom scalar is nested deeper than this. What differs further down is replaced whole. */
 const MAX_DEPTH = 96;
+/** A shorter value is replaced whole, with no look inside. */
+const MIN_DIFFED_VALUE_BYTES = 128;
 /** Appliers refuse a path through these names, to protect prototypes. Their parent is replaced whole instead. */
 const UNSAFE_NAMES = new Set(['__proto__', 'prototype']);
 
@@ -37,6 +39,24 @@ export function diff(before: Document, after: Document): string | undefined {
   return isShorter && differ.length < lengthOf(after.data) ? differ.operations.join() : undefined;
 }
 
+/** The operations that turn one value into another at `pointer`. The values are JSON as Latin-1 text. */
+export function diffValues(pointer: string, before: string | undefined, after: string): string {
+  if (before === undefined || after.length < MIN_DIFFED_VALUE_BYTES)
+    return operationText('replace', pointer, after);
+  const [old, now] = [before, after].map((value) => {
+    const text = new JsonText(Buffer.from(value, 'latin1'));
+    return { text, data: text.root, itemKeys: undefined };
+  });
+  const differ = new Differ(old, now);
+  differ.editValue({ span: old.data, pointer }, { span: now.data, pointer }, 0);
+  return differ.operations.join();
+}
+
+/** Whether an applier accepts this pointer. */
+export function isSafePointer(pointer: string): boolean {
+  return !pointer.split('/').some((name) => UNSAFE_NAMES.has(name));
+}
+
 /** Walks two documents' bytes, and descends only into values that differ. */
 class Differ {
   readonly operations: string[] = [];
@@ -58,7 +78,7 @@ class Differ {
     return this.length <= maxLength;
   }
 
-  #editValue(old: Place, now: Place, depth: number): void {
+  editValue(old: Place, now: Place, depth: number): void {
     if (this.#isSame(old.span, now.span)) return;
     const { length } = this;
     const count = this.operations.length;
@@ -80,7 +100,7 @@ class Differ {
       const pointer = now.pointer + step;
       if (!span) this.#add(operationText('remove', pointer));
       else if (!oldSpan) this.#add(operationText('add', pointer, this.after.text.textOf(span)));
-      else this.#editValue({ span: oldSpan, pointer: old.pointer + step }, { span, pointer }, depth);
+      else this.editValue({ span: oldSpan, pointer: old.pointer + step }, { span, pointer }, depth);
     }
     return true;
   }
@@ -108,7 +128,7 @@ class Differ {
       if (this.length > maxLength) return;
       if (source === UNMATCHED || this.#isSame(oldItems[source], newItems[target])) continue;
       const oldItem = { span: oldItems[source], pointer: `${old.pointer}/${first + source}` };
-      this.#editValue(oldItem, { span: newItems[target], pointer: pointerTo(target) }, depth);
+      this.editValue(oldItem, { span: newItems[target], pointer: pointerTo(target) }, depth);
     }
   }
 
@@ -181,7 +201,7 @@ interface KeyedItems {
 }
 
 /** `pointer` and `value` are JSON text already. */
-export function operationText(op: 'add' | 'remove' | 'replace', pointer: string, value?: string): string {
+function operationText(op: 'add' | 'remove' | 'replace', pointer: string, value?: string): string {
   return `{"op":"${op}","path":"${pointer}"${value === undefined ? '' : `,"value":${value}`}}`;
 }
 

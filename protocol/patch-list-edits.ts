@@ -1,4 +1,4 @@
-import { UNMATCHED } from './match-items.js';
+import { UNMATCHED } from './patch-matching.js';
 
 /** Each index is in the list as the edits before it have left it. `target` is an added item's index in the new list. */
 export type ListEdit =

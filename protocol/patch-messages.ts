@@ -1,6 +1,6 @@
-import { ByteWriter } from '../byte-writer.js';
-import { Payload } from '../payload.js';
-import type { Document, ItemKeys } from './diff.js';
+import { ByteWriter } from './byte-writer.js';
+import { Payload } from './payload.js';
+import type { Document, ItemKeys } from './patch-diff.js';
 import { JsonText, type Span } from './json-text.js';
 
 /** A result as a client that takes patches gets it, and as the base of that client's next patch. */
