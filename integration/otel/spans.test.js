@@ -30,6 +30,12 @@ const options = {
   tracing: openTelemetry(),
 };
 
+async function listen(t, engine) {
+  const server = createServer({ ...options, engine });
+  t.after(() => server.close());
+  return (await server.listen({ port: 0 })).url;
+}
+
 async function host(t) {
   const hosting = http.createServer(createServer(options).handler).listen(0, '127.0.0.1');
   await once(hosting, 'listening');
@@ -54,6 +60,8 @@ const REQUESTS = {
 
 for (const [way, start] of Object.entries({
   'a host': host,
+  'the node engine': (t) => listen(t, 'node'),
+  'the uws engine': (t) => listen(t, 'uws'),
 })) {
   for (const [request, [send, expected]] of Object.entries(REQUESTS)) {
     test(`${request} to ${way} is one trace with one SERVER span`, async (t) => {

@@ -11,6 +11,10 @@ type Errors = readonly GraphQLFormattedError[] | undefined;
 export interface Tracing {
   /** `headers` are those of an HTTP request; an operation on a socket has none. */
   start(params: RequestParams, headers: RequestHeaders | undefined): OperationSpan;
+  /** One span around all items of a batch. Undefined if a span is active already. */
+  startBatch?(headers: RequestHeaders): RequestSpan | undefined;
+  /** Gives a function that runs an action under the span that is active now, such as an HTTP instrumentation's. */
+  keepActiveSpan?(): RequestSpan['run'] | undefined;
   /** Undefined unless resolvers get spans. */
   readonly wrapResolver: ((resolve: Resolver) => Resolver) | undefined;
   /** Reports a server's numbers, until the returned function is called. */
@@ -28,3 +32,5 @@ export interface OperationSpan {
   runEvent<T>(action: () => MaybePromise<T>, result: { readonly errors: Errors }): MaybePromise<T>;
   end(errors: Errors, cancelled: boolean): void;
 }
+
+export type RequestSpan = Pick<OperationSpan, 'run' | 'end'>;

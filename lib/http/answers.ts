@@ -78,7 +78,9 @@ export class Answers {
 
   /** Ends a request that no operation has been started for. */
   refuse(exchange: Exchange, error: unknown): void {
-    this.failure(exchange, this.errors.toFailure(error));
+    const failure = this.errors.toFailure(error);
+    exchange.endSpan(failure.errors);
+    this.failure(exchange, failure);
   }
 
   array(exchange: Exchange, payloads: readonly Payload[], format: WholeFormat): void {

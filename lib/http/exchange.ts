@@ -1,13 +1,15 @@
 import { gzip } from 'node:zlib';
 import { type Accepted, acceptsGzip, negotiate } from '../../protocol/negotiation.js';
 import type { HttpContext, RequestHeaders } from '../api/context.js';
+import type { OperationSpan, RequestSpan } from '../api/tracing.js';
 import type { User } from '../auth/user.js';
 import type { HeaderList, HttpChannel, HttpListener, OutputListener } from '../engine/port.js';
 import { type BacklogTools, UnsentBody } from '../engine/unsent-body.js';
+import type { Failure } from '../pipeline/errors.js';
 import type { Operation } from '../pipeline/operation.js';
 import type { Caller } from '../pipeline/scope.js';
 import { Cancellation } from '../support/cancellation.js';
-import { type AsyncContext, currentContext } from '../support/detached.js';
+import { type AsyncContext, currentContext, detached } from '../support/detached.js';
 import type { ListNode, LinkedList } from '../support/linked-list.js';
 import type { Origins } from '../transport/origins.js';
 import { urlOf } from '../transport/paths.js';
@@ -50,6 +52,9 @@ export class Exchange implements Caller, HttpListener {
   eviction: Error | undefined;
   sender: Sender | undefined;
   upload: Upload | undefined;
+  /** The span of an operation whose token is being checked. The pipeline takes it over. */
+  operationSpan: OperationSpan | undefined;
+  batchSpan: RequestSpan | undefined;
   readonly #host: ExchangeHost;
   readonly #head: HttpChannel;
   readonly #listNode: ListNode<Exchange>;
@@ -127,6 +132,27 @@ export class Exchange implements Caller, HttpListener {
     this.#countUnsent();
   }
 
+  /** Makes a span the parent of all that the request goes on to do. */
+  enterSpan(run: RequestSpan['run']): void {
+    const enter = (): void => {
+      this.asyncContext = currentContext();
+    };
+    detached(() => run(enter), this.asyncContext);
+  }
+
+  takeOperationSpan(): OperationSpan | undefined {
+    const span = this.operationSpan;
+    this.operationSpan = undefined;
+    return span;
+  }
+
+  /** Ends a span that no operation has taken over. */
+  endSpan(errors?: Failure['errors']): void {
+    const span = this.takeOperationSpan() ?? this.batchSpan;
+    this.batchSpan = undefined;
+    span?.end(errors, this.#aborted);
+  }
+
   onProgress(): void {
     this.sender?.onProgress();
   }
@@ -138,6 +164,7 @@ export class Exchange implements Caller, HttpListener {
   onFinish(): void {
     this.channel = undefined;
     this.#listNode.remove();
+    this.endSpan();
     this.sender?.stop();
     this.upload?.end(this.operation?.mutating);
   }

@@ -40,6 +40,9 @@ export class Routes implements BodyConsumer {
   /** Never throws. */
   route(exchange: Exchange): void {
     const { method } = exchange;
+    // A host's request keeps its whole async context. On our own server, only an instrumentation's span is kept.
+    const runInSpan = exchange.asyncContext ? undefined : this.settings.tracing?.keepActiveSpan?.();
+    if (runInSpan) exchange.enterSpan(runInSpan);
     try {
       if (method === 'POST') return this.#post(exchange);
       if (method === 'GET') return this.#get(exchange);
@@ -69,6 +72,10 @@ export class Routes implements BodyConsumer {
     if (!Array.isArray(body) && operationNames === undefined)
       return this.#start(exchange, readParams(body, settings.limits));
     const items = readBatch(settings, exchange.accepted, body, operationNames);
+    const { tracing } = settings;
+    exchange.batchSpan =
+      tracing && detached(() => tracing.startBatch?.(exchange.headers), exchange.asyncContext);
+    if (exchange.batchSpan) exchange.enterSpan(exchange.batchSpan.run);
     this.#authenticated(exchange, () => runBatch(this.#tools, exchange, items));
   }
 
@@ -96,7 +103,9 @@ export class Routes implements BodyConsumer {
     const { accepted } = exchange;
     const search = readQueryString(exchange.search);
     if (search.has('sdl')) return this.#authenticated(exchange, () => pages.serveSdl(exchange));
-    const isOperation = ['query', 'documentId', 'id', 'extensions'].some((name) => search.has(name));
+    const isOperation = ['query', 'documentId', 'doc_id', 'id', 'extensions'].some((name) =>
+      search.has(name),
+    );
     const wantsIde = search.has('ide') || (accepted.html && (!isOperation || accepted.single === undefined));
     if (wantsIde && ide) {
       const serve = (): void => pages.serveIde(exchange, search.get('ide'));
@@ -133,11 +142,15 @@ export class Routes implements BodyConsumer {
     const given = exchange.channel?.hosted?.user;
     if (given) exchange.user = given;
     if (given !== undefined || exchange.headers.authorization === undefined)
-      this.pipeline.start(new HttpOperation(this.#tools, exchange, params));
-    else
-      this.#authenticated(exchange, () =>
-        this.pipeline.start(new HttpOperation(this.#tools, exchange, params)),
-      );
+      return this.pipeline.start(new HttpOperation(this.#tools, exchange, params));
+    const { tracing } = this.settings;
+    // The span starts before the token is checked, so that the spans of `authenticate` are in its trace.
+    const span = tracing && detached(() => tracing.start(params, exchange.headers), exchange.asyncContext);
+    exchange.operationSpan = span;
+    if (span) exchange.enterSpan((action) => span.run(action));
+    this.#authenticated(exchange, () =>
+      this.pipeline.start(new HttpOperation(this.#tools, exchange, params)),
+    );
   }
 
   /** Calls `next` once the request's token, if it has one, has been turned into a user. */

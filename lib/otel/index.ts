@@ -3,6 +3,7 @@ import type { Tracing } from '../api/tracing.js';
 import { aBoolean, fields } from '../support/option-checks.js';
 import { watchStats } from './metrics.js';
 import { TracedOperation } from './operation.js';
+import { keepActiveSpan, startBatch } from './request.js';
 import { traceResolver } from './resolvers.js';
 import { LIBRARY } from './spans.js';
 
@@ -21,6 +22,8 @@ export function openTelemetry(options: OpenTelemetryOptions = {}): Tracing {
   const tracer = trace.getTracer(LIBRARY);
   return {
     start: (params, headers) => new TracedOperation(tracer, params, headers, options.operationNames ?? false),
+    startBatch: (headers) => startBatch(tracer, headers),
+    keepActiveSpan,
     wrapResolver: options.resolvers ? (resolve) => traceResolver(tracer, resolve) : undefined,
     watch: watchStats,
   };

@@ -40,7 +40,7 @@ export class Trace {
     const trace = new Trace(
       { transport: caller.session ? 'socket' : 'http', operationName: params.operationName },
       // The upgrade's trace is no parent for all that its socket will ever carry.
-      tracing?.start(params, caller.session ? undefined : caller.headers),
+      caller.takeOperationSpan?.() ?? tracing?.start(params, caller.session ? undefined : caller.headers),
     );
     starts.publish(trace.message);
     return trace;

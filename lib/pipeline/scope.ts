@@ -1,5 +1,6 @@
 import type { GraphQLFormattedError } from 'graphql';
 import type { BaseContext, HttpContext, Properties, RequestHeaders, SocketSession } from '../api/context.js';
+import type { OperationSpan } from '../api/tracing.js';
 import { type UserFollower, VIEWER, type Viewer } from '../auth/authorizer.js';
 import type { User } from '../auth/user.js';
 import type { Pacer } from '../execution/draft.js';
@@ -37,6 +38,8 @@ export interface Caller {
   readonly upload?: { receiveFiles(): Promise<void> } | undefined;
   /** Its user has passed `requireAuthorization` already. */
   readonly vetted?: boolean;
+  /** Hands over the span that was started for its one operation before the token was checked. */
+  takeOperationSpan?(): OperationSpan | undefined;
   /** What its operations start in. Without one they start clean. */
   readonly asyncContext?: AsyncContext | undefined;
   /** How many admissions in a row, each changing the user, have led to the present one. */

@@ -204,12 +204,22 @@ test.serial('each item of a batch has a span, and none is the parent of the next
   const { url, spans } = await serveTraced(t, { ...app, batching: true });
   const batch = [{ query: 'query A { hello }' }, { query: '{' }, { query: 'mutation B { save }' }];
   await post(url, batch, { accept: 'application/json' });
+  await until(() => spans().length === 4);
   t.deepEqual(spans().map(summary), [
     ['query A', undefined],
     ['GraphQL Operation', 'GRAPHQL_PARSE_FAILED'],
     ['mutation B', undefined],
+    ['GraphQL Batch', undefined],
   ]);
-  t.deepEqual(spans().map(parentOf), [undefined, undefined, undefined]);
+  const parent = idOf(spans()[3]);
+  t.deepEqual(spans().map(parentOf), [parent, parent, parent, undefined]);
+});
+
+test.serial('a request whose token is refused has a span with that error', async (t) => {
+  const authenticate = () => Promise.reject(new GraphQLError('Bad token.'));
+  const { url, spans } = await serveTraced(t, { ...app, authenticate });
+  await post(url, '{ hello }', { authorization: 'bad' });
+  t.deepEqual(spans().map(summary), [['GraphQL Operation', 'AUTH_NOT_AUTHENTICATED']]);
 });
 
 test.serial('the span of an incremental result lasts to its last part, and has its errors', async (t) => {
