@@ -5,6 +5,8 @@ import type { Session } from './session.js';
 import type { Statements } from './statements.js';
 
 const INTERVAL_MS = 1000;
+/** Topics that come and go leave dead rows too, even with no events. */
+const MAX_VACUUM_INTERVAL_MS = 600_000;
 
 interface Report {
   readonly hasMore: boolean;
@@ -15,6 +17,7 @@ interface Report {
 /** Tells the database that this node is alive, and does this node's share of trimming and vacuuming. */
 export class Maintenance {
   #dueAt = 0;
+  #vacuumedAt = performance.now();
   #vacuumConnection: Connection | undefined;
 
   constructor(
@@ -35,7 +38,8 @@ export class Maintenance {
     const report = await session.call<Report>('maintain', this.node, session.number, size, ttl, maxBytes);
     this.clock.observe(report.micros, sentAt, performance.now());
     this.#dueAt = report.hasMore ? 0 : performance.now() + INTERVAL_MS;
-    if (report.needsVacuum && !this.#vacuumConnection) void this.#vacuum();
+    const needsVacuum = report.needsVacuum || performance.now() - this.#vacuumedAt > MAX_VACUUM_INTERVAL_MS;
+    if (needsVacuum && !this.#vacuumConnection) void this.#vacuum();
   }
 
   close(): void {
@@ -45,6 +49,7 @@ export class Maintenance {
 
   /** Autovacuum comes once a minute at best, and PGlite has none. A second connection keeps events flowing meanwhile. */
   async #vacuum(): Promise<void> {
+    this.#vacuumedAt = performance.now();
     try {
       this.#vacuumConnection = this.connect();
       await this.#vacuumConnection.query(this.statements.vacuum());

@@ -6,6 +6,7 @@ const RETRY_MS = 2;
 
 /** What the broker uses of a PGlite. */
 export interface Pglite {
+  readonly ready: boolean;
   exec(statements: string): Promise<QueryResult[]>;
   isInTransaction?(): boolean;
 }
@@ -22,7 +23,7 @@ export class PgliteConnection implements Connection {
   async query(statements: string): Promise<string | undefined> {
     const deadline = performance.now() + SILENCE_TIMEOUT_MS;
     // Inside the application's transaction, the statements would see events that may yet be rolled back.
-    while (!this.#isClosed && this.#db.isInTransaction?.()) {
+    while (!this.#isClosed && this.#isInTransaction()) {
       if (performance.now() > deadline) {
         throw new PostgresUnavailableError(`a transaction has held the PGlite for ${SILENCE_TIMEOUT_MS} ms`);
       }
@@ -38,5 +39,10 @@ export class PgliteConnection implements Connection {
 
   close(): void {
     this.#isClosed = true;
+  }
+
+  /** A PGlite that is starting or closed throws if it is asked. */
+  #isInTransaction(): boolean {
+    return this.#db.ready && this.#db.isInTransaction?.() === true;
   }
 }

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { PGlite } from '@electric-sql/pglite';
 import test from 'ava';
 import { createPubSub } from '../../lib/index.js';
-import { postgresBroker } from '../../lib/postgres/index.js';
+import { migrate, postgresBroker } from '../../lib/postgres/index.js';
 import { INVALIDATIONS_TOPIC } from '../../lib/pubsub/invalidation-message.js';
 import { testConformance } from '../broker/conformance.js';
 import { openBroker } from '../support/broker.js';
@@ -10,7 +10,9 @@ import { newSchemaName } from '../support/postgres.js';
 import { postgresSubject } from './subject.js';
 
 const db = new PGlite();
-test.before(() => db.waitReady);
+// This migration starts before the PGlite is ready.
+const migrated = migrate(db);
+test.before(() => migrated);
 test.after.always(() => db.close());
 
 testConformance(postgresSubject('PGlite', test, () => db));

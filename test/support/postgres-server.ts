@@ -1,4 +1,5 @@
 import { type ChildProcess, execFile, execFileSync, spawn } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import {
   appendFileSync,
@@ -14,7 +15,6 @@ import { tmpdir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import pg from 'pg';
-import { freePort } from './redis-server.js';
 
 const DEBIAN_HOME = '/usr/lib/postgresql';
 export const PASSWORD = 'pw-7f3a9c';
@@ -70,6 +70,17 @@ function launch(program: string, args: string[], cwd: string, ready: RegExp): Pr
   });
 }
 
+/** The ports are below those of outgoing connections, one of which could otherwise take a stopped server's. */
+async function onFreePort<T>(start: (port: number) => Promise<T>): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await start(randomInt(20_000, 32_000));
+    } catch (error) {
+      if (attempt === 5) throw error;
+    }
+  }
+}
+
 async function end(child: ChildProcess | undefined, signal: NodeJS.Signals) {
   if (!child || !running.has(child)) return;
   const exited = once(child, 'exit');
@@ -100,11 +111,10 @@ export class PostgresServer {
     await this.run('initdb', ...flags, `--pwfile=${passwordFile}`, this.#data);
     const lines = ["listen_addresses = '127.0.0.1'", "unix_socket_directories = ''", ...settings];
     appendFileSync(join(this.#data, 'postgresql.conf'), `${lines.join('\n')}\n`);
-    // Another process can take the port between our look and the server's bind.
-    for (let attempt = 1; !this.#child; attempt++) {
-      this.port = await freePort();
-      await this.start().catch((error) => attempt === 5 && Promise.reject(error));
-    }
+    await onFreePort((port) => {
+      this.port = port;
+      return this.start();
+    });
     const admin = this.urlOf({ role: 'admin' }).replace(/app$/, 'postgres');
     await queryOnce(admin, `create role app login password '${PASSWORD}'`);
     await queryOnce(admin, 'create database app owner app');
@@ -171,9 +181,12 @@ export async function startPostgres(settings = ['fsync = off']) {
 }
 
 /** Starts a PgBouncer in transaction mode, which gives each transaction the next of its server connections. */
-export async function startPgBouncer(server: PostgresServer) {
+export function startPgBouncer(server: PostgresServer) {
+  return onFreePort((port) => launchPgBouncer(server, port));
+}
+
+async function launchPgBouncer(server: PostgresServer, port: number) {
   const home = makeHome();
-  const port = await freePort();
   writeFileSync(join(home, 'users'), `"app" "${PASSWORD}"\n`);
   writeFileSync(
     join(home, 'pgbouncer.ini'),

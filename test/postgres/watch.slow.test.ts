@@ -1,4 +1,3 @@
-// This file needs a process to itself, for the hooks that start its server.
 import type { ExecutionContext } from 'ava';
 import { INVALIDATIONS_TOPIC, readInvalidation } from '../../lib/pubsub/invalidation-message.js';
 import { until } from '../support/broker.js';
