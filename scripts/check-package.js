@@ -46,6 +46,10 @@ async function checkInstall(source, program, graphql, ...installFlags) {
   writeFileSync(join(app, 'package.json'), '{ "private": true, "type": "module" }');
   writeFileSync(join(app, 'server.ts'), program);
   writeFileSync(join(app, 'client.ts'), "export { createClient } from 'molinillo/client';");
+  writeFileSync(
+    join(app, 'postgres.ts'),
+    "import { migrate } from 'molinillo/postgres'; await migrate('postgres://127.0.0.1:1/app').catch((error) => console.log(error.message));",
+  );
   // Types of its own must stand in for those of an optional package.
   writeFileSync(
     join(app, 'routes.ts'),
@@ -58,8 +62,9 @@ async function checkInstall(source, program, graphql, ...installFlags) {
 
   // Without skipLibCheck, so that a declaration which needs a development dependency shows.
   const flags = '--strict --module nodenext --target es2022 --types node'.split(' ');
-  run(app, tool('tsc'), ...flags, 'server.ts', 'client.ts', 'routes.ts');
+  run(app, tool('tsc'), ...flags, 'server.ts', 'client.ts', 'routes.ts', 'postgres.ts');
   run(app, process.execPath, 'client.js');
+  assert.match(run(app, process.execPath, 'postgres.js'), /needs the package "pg"/);
   const log = await checkServer(app);
   if (!installFlags.includes('--omit=optional')) return process.stderr.write(log);
   assert(

@@ -101,6 +101,7 @@ for (const [name, options] of Object.entries({
       ['query Traced'],
       ['/graphql?query={url,secret}', 'FORBIDDEN'],
       [1, 503],
+      'Postgres is unavailable',
       { data: { read: 'cacao' } },
     ]);
   });

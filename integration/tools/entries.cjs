@@ -7,7 +7,10 @@ exports.tracesAnOperation = async ({ molinillo, otel, otelApi: api, otelSdk: sdk
   api.trace.setGlobalTracerProvider(
     new sdk.BasicTracerProvider({ spanProcessors: [new sdk.SimpleSpanProcessor(exporter)] }),
   );
-  const server = molinillo.createServer({ typeDefs: 'type Query { a: Int }', tracing: otel.openTelemetry() });
+  const server = molinillo.createServer({
+    typeDefs: 'type Query { a: Int }',
+    tracing: otel.openTelemetry({ operationNames: true }),
+  });
   await server.execute({ query: 'query Traced { a }' });
   await server.close();
   return exporter.getFinishedSpans().map(({ name }) => name);
@@ -63,6 +66,17 @@ exports.joinsClientAndBroker = async ({
     await server.close();
     noRedis.close();
   }
+};
+
+/** There is no Postgres either, but only a `pg` that has loaded can find that out. */
+exports.loadsPg = async ({ postgres }) => {
+  const noPostgres = net.createServer((socket) => socket.destroy()).listen(0, '127.0.0.1');
+  await once(noPostgres, 'listening');
+  const error = await postgres
+    .migrate(`postgres://app@127.0.0.1:${noPostgres.address().port}/app`)
+    .catch((error) => error);
+  noPostgres.close();
+  return error.message.split(':')[0];
 };
 
 exports.takesAnUpload = async ({ molinillo }) => {

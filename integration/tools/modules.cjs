@@ -3,6 +3,7 @@ module.exports = {
   molinillo: require('molinillo'),
   client: require('molinillo/client'),
   redis: require('molinillo/redis'),
+  postgres: require('molinillo/postgres'),
   otel: require('molinillo/otel'),
   nestjs: require('molinillo/nestjs'),
   otelApi: require('@opentelemetry/api'),

@@ -2,6 +2,7 @@ export * as graphql from 'graphql';
 export * as molinillo from 'molinillo';
 export * as client from 'molinillo/client';
 export * as redis from 'molinillo/redis';
+export * as postgres from 'molinillo/postgres';
 export * as otel from 'molinillo/otel';
 export * as nestjs from 'molinillo/nestjs';
 export * as otelApi from '@opentelemetry/api';

@@ -92,4 +92,8 @@ module.exports = function suite({ test, expect }, modules) {
   test('has a client and a broker', async () => {
     expect(await entries.joinsClientAndBroker(modules)).toEqual([1, 503]);
   });
+
+  test('loads pg for the Postgres broker', async () => {
+    expect(await entries.loadsPg(modules)).toBe('Postgres is unavailable');
+  });
 };
