@@ -1,0 +1,1 @@
+../../test/support/postgres-server.ts
