@@ -1,6 +1,8 @@
+import { once } from 'node:events';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { USAGE, readFlags } from './flags.js';
+import { startChild } from './process/children.js';
 import { divideCores } from './process/cores.js';
 import { installPeers } from './process/install.js';
 import { toChart } from './report/chart.js';
@@ -86,6 +88,14 @@ async function main({ only, servers, runs, windowMs, maxWarmUpMs, complete, prof
   if (outcomes.some(({ error }) => error)) process.exitCode = 1;
 }
 
+/** These have no peer to compare with, and PostgreSQL needs both cores, so they run before any core is reserved. */
+async function measurePostgres({ quick }) {
+  const script = join(import.meta.dirname, 'postgres/bench.js');
+  const args = ['--import', 'tsx', script, ...(quick ? ['--quick'] : [])];
+  const [status] = await once(startChild(process.execPath, args, { stdio: 'inherit' }), 'exit');
+  if (status !== 0) process.exitCode = 1;
+}
+
 const flags = flagsOrUsage();
 if (flags.help) {
   console.log(USAGE);
@@ -93,5 +103,8 @@ if (flags.help) {
   if (flags.servers.includes('molinillo') && !existsSync(BUILD))
     refuse('Build Molinillo first: npm run build');
   installPeers();
+  const isNarrowed =
+    flags.only.length < workloads.length || flags.profile || !flags.servers.includes('molinillo');
+  if (!isNarrowed) await measurePostgres({ quick: process.argv.includes('--quick') });
   await main(flags);
 }
