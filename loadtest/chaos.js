@@ -1,6 +1,7 @@
-// Runs nodes, clients and Redis on loopback under seeded faults, and checks what each client heard.
+// Runs nodes, clients and Redis or Postgres on loopback under seeded faults, and checks what each client heard.
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
+import { postgresDirectory } from '../test/support/postgres-server.js';
 import { KINDS } from './chaos/redis.js';
 import { run } from './chaos/run.js';
 import { Tally } from './chaos/tally.js';
@@ -12,15 +13,17 @@ const USAGE = `Usage: npm run chaos -- [flags]
   --faults <n>   how many, divided among the kinds of Redis (default: 60)
   --seed <n>     the same seed gives the same faults, though not the same timing (default: a random one)
   --redis <a,b>  ${Object.keys(KINDS).join(', ')} (default: all)
+  --postgres     run on PostgreSQL in place of Redis, with transactions and live queries
   --verbose      print what the nodes log
   --help`;
 
 function readFlags() {
-  const { faults, seed, redis, verbose, help } = parseArgs({
+  const { faults, seed, redis, postgres, verbose, help } = parseArgs({
     options: {
       faults: { type: 'string', default: '60' },
       seed: { type: 'string', default: String(randomInt(1e6)) },
       redis: { type: 'string', default: Object.keys(KINDS).join() },
+      postgres: { type: 'boolean' },
       verbose: { type: 'boolean' },
       help: { type: 'boolean' },
     },
@@ -30,8 +33,9 @@ function readFlags() {
   const kinds = [...new Set(redis.split(','))];
   const unknown = kinds.find((kind) => !Object.hasOwn(KINDS, kind));
   if (unknown !== undefined) throw new Error(`--redis does not know "${unknown}"`);
-  if (!help && !redisVersion()) throw new Error('redis-server is not on PATH');
-  return { faults: Number(faults), seed, kinds, verbose, help };
+  if (postgres && !postgresDirectory) throw new Error('PostgreSQL is not installed');
+  if (!help && !postgres && !redisVersion()) throw new Error('redis-server is not on PATH');
+  return { faults: Number(faults), seed, kinds: postgres ? ['postgres'] : kinds, verbose, help };
 }
 
 let flags;
@@ -48,7 +52,8 @@ if (help) {
 }
 
 const tally = new Tally();
-const command = `npm run chaos -- --seed ${seed} --faults ${faults} --redis ${kinds}`;
+const storeFlag = kinds.includes('postgres') ? '--postgres' : `--redis ${kinds}`;
+const command = `npm run chaos -- --seed ${seed} --faults ${faults} ${storeFlag}`;
 const seconds = () => `${(performance.now() / 1000).toFixed(0)} s`;
 
 /** Exiting also ends every process that the run started. */

@@ -3,11 +3,14 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Cluster, Redis } from 'ioredis';
 import { createPubSub, createServer } from '../../dist/lib/index.js';
+import { postgresBroker } from '../../dist/lib/postgres/index.js';
 import { redisBroker } from '../../dist/lib/redis/index.js';
+import { createPool, inTransaction } from './counters.js';
 
 const typeDefs = `
   type Event { topic: String!, n: Int!, viewer: ID!, padding: String! }
-  type Query { ok: Boolean }
+  type Counter { id: Int!, shelf: Int!, n: Int! }
+  type Query { counters(shelf: Int!): [Counter!]! @shared }
   type Subscription {
     log(topics: [String!]!): Event! @shared
     inbox(topics: [String!]!): Event! @shared
@@ -22,11 +25,17 @@ function authenticate(token) {
   return { id, roles: [`level-${rights}`], claims: {}, expiresAt: Number(expiresAt) };
 }
 
-export async function start({ name, redis: { seeds, ...options }, database, verbose }) {
+function brokerOnRedis({ seeds, ...options }) {
   const client = seeds
     ? new Cluster(seeds, { ...options, lazyConnect: true })
     : new Redis({ ...options, lazyConnect: true });
-  const pubsub = createPubSub({ broker: redisBroker(client), history: { size: 20_000, ttl: 300_000 } });
+  return redisBroker(client);
+}
+
+export async function start({ name, redis, postgres, database, verbose }) {
+  const pool = postgres && createPool(postgres, 10);
+  const broker = pool ? postgresBroker(pool) : brokerOnRedis(redis);
+  const pubsub = createPubSub({ broker, history: { size: 20_000, ttl: 300_000 } });
   const read = (topic) => ({ topic, n: Number(readFileSync(join(database, topic), 'utf8')) });
   const field = (subscribe) => ({ subscribe, resolve: (event) => event });
   const log = (details, message) =>
@@ -35,6 +44,12 @@ export async function start({ name, redis: { seeds, ...options }, database, verb
   const server = createServer({
     typeDefs,
     resolvers: {
+      Query: {
+        async counters(_, { shelf }, { dependsOn }) {
+          dependsOn(`Counter:shelf=${shelf}`);
+          return (await pool.query('select * from counters where shelf = $1 order by id', [shelf])).rows;
+        },
+      },
       Event: { viewer: (_, __, { user }) => user.id, padding: ({ bytes = 0 }) => 'x'.repeat(bytes) },
       Subscription: {
         log: field((_, { topics }) => pubsub.subscribe(topics)),
@@ -54,6 +69,7 @@ export async function start({ name, redis: { seeds, ...options }, database, verb
     limits: { maxBufferedBytes: 256 * 1024, stallTimeout: 1000 },
     logger: { warn: log, error: log },
     pubsub,
+    live: pool !== undefined,
   });
   const { port } = await server.listen({ port: 0 });
 
@@ -69,6 +85,13 @@ export async function start({ name, redis: { seeds, ...options }, database, verb
           ),
         ),
       ),
+    /** Says of each event whether its transaction is known to have committed. */
+    async publishInTransaction(events, ending) {
+      await inTransaction(pool, ending, async (transaction) => {
+        for (const event of events) await pubsub.publish(event.topic, event, { transaction });
+      });
+      return events.map(() => !ending.rollsBack);
+    },
     disconnectUser: (id) => server.disconnectUser(id),
     drain: () => server.close({ timeout: 1000 }),
   };

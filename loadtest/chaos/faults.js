@@ -3,8 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { TOKEN_LIFETIME } from './reader.js';
 
 const FAULTS_IN_ROUND = 5;
-/** Longer than a node waits for a silent Redis. */
-const SILENCE = 4500;
+/** Longer than a node waits for each store when it is silent. */
+const SILENCE = { Redis: 4500, Postgres: 6000 };
 /** Together more than the kernel's buffers hold. */
 const FLOOD = Array.from({ length: 60 }, () => ({ bytes: 100_000 }));
 
@@ -31,10 +31,10 @@ async function slow(proxies, { pick, duration }) {
   for (const connection of connections) connection.slow(direction, Infinity);
 }
 
-async function freeze(proxies, { pick, duration }) {
+async function freeze(proxies, { pick, duration }, { store }) {
   const direction = pick(['requests', 'replies', undefined]);
   for (const proxy of proxies) proxy.hold(direction);
-  await sleep(pick([duration, duration, SILENCE]));
+  await sleep(pick([duration, duration, SILENCE[store.name]]));
   for (const proxy of proxies) proxy.release();
 }
 
@@ -47,10 +47,10 @@ const FAULTS = {
     "clients' link slowed": (node, fault) => slow([node.front], fault),
   },
   links: {
-    'Redis link cut': cut,
-    'Redis link slowed': slow,
-    'Redis link frozen': freeze,
-    async 'one Redis connection cut'(links, { pick }) {
+    'store link cut': cut,
+    'store link slowed': slow,
+    'store link frozen': freeze,
+    async 'one store connection cut'(links, { pick }) {
       const connection = pick(links.flatMap((link) => link.connections));
       connection?.swallow();
       await sleep(200);
@@ -82,18 +82,22 @@ const FAULTS = {
 };
 
 /** Divides `count` faults into rounds. Every other round has one that may cost events; the rest must lose none. */
-export function* planRounds(count, random, { redis, nodes, readers }) {
+export function* planRounds(count, random, { store, nodes, readers }) {
   const targets = {
     node: nodes.map((node) => [node.name, node]),
     links: nodes.map((node) => [node.name, node.links]),
     reader: readers.filter(({ isDirect }) => isDirect).map((reader) => [reader.user, reader]),
   };
-  const onRedis = ([name, run]) => ({ name, run: (_, fault) => run(fault), among: [['Redis', redis]] });
+  const onStore = ([name, run]) => ({
+    name,
+    run: (_, fault, world) => run(fault, world),
+    among: [[store.name, store]],
+  });
   const general = Object.entries(FAULTS).flatMap(([type, faults]) =>
     Object.entries(faults).map(([name, run]) => ({ name, run, among: targets[type] })),
   );
-  const nextLoss = random.deck(Object.entries(redis.losses).map(onRedis));
-  const nextOther = random.deck([...general, ...Object.entries(redis.others).map(onRedis)]);
+  const nextLoss = random.deck(Object.entries(store.losses).map(onStore));
+  const nextOther = random.deck([...general, ...Object.entries(store.others).map(onStore)]);
 
   for (let round = 0; round * FAULTS_IN_ROUND < count; round++) {
     const mayLose = round % 2 === 1;

@@ -77,6 +77,7 @@ export class Stretch {
   hear(n) {
     const { topic, events } = this.#ledger;
     if (!events[n]) return this.#report('unexpected', `${topic} #${n} was never published`);
+    if (events[n].isRolledBack) return this.#report('rolled-back event', `${topic} #${n} came`);
     if (!this.#wants(n)) return this.#report("another user's data", `${topic} #${n} is to ${events[n].to}`);
     if (this.has(n)) return this.#report('repeat', `${topic} #${n} came again`);
     if (this.#newest && this.#ledger.precedes(n, this.#newest)) {

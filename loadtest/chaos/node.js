@@ -1,7 +1,7 @@
 import { startProxy } from '../../test/support/tcp-proxy.js';
 import { ServerProcess } from '../process/server-process.js';
 
-/** A place for a server process, with a proxy in front of it and one on its way to each Redis. */
+/** A place for a server process, with a proxy in front of it and one on its way to each server of the store. */
 export class Node {
   name;
   isRunning = false;
@@ -15,13 +15,13 @@ export class Node {
     this.name = name;
   }
 
-  async open(redis, options) {
-    this.links = await Promise.all(redis.servers.map(({ port }) => startProxy(port)));
+  async open(store, options) {
+    this.links = await Promise.all(store.servers.map(({ port }) => startProxy(port)));
     const addresses = this.links.map(({ port }) => ({ host: '127.0.0.1', port }));
     const natMap = Object.fromEntries(
-      redis.servers.map(({ port }, i) => [`127.0.0.1:${port}`, addresses[i]]),
+      store.servers.map(({ port }, i) => [`127.0.0.1:${port}`, addresses[i]]),
     );
-    this.#options = { ...options, name: this.name, redis: redis.clientOptions(addresses, natMap) };
+    this.#options = { ...options, name: this.name, ...store.nodeOptions(addresses, natMap) };
     await this.start();
   }
 

@@ -18,8 +18,11 @@ export class Publisher {
   #tally;
   #unanswered = new Set();
   #timer;
+  #counters;
 
-  constructor(nodes, random, tally) {
+  /** `counters` is given on Postgres, where some events are published in transactions. */
+  constructor(nodes, random, tally, counters) {
+    this.#counters = counters;
     this.#nodes = nodes;
     this.#random = random;
     this.#tally = tally;
@@ -36,12 +39,19 @@ export class Publisher {
     const began = performance.now();
     const busy = TOPICS.filter((topic) => !quiet.includes(topic));
     this.#timer = setInterval(() => {
-      const topics = performance.now() - began < quietAfter ? TOPICS : busy;
+      const isEarly = performance.now() - began < quietAfter;
+      const topics = isEarly ? TOPICS : busy;
       const contents = Array.from({ length: this.#random.between(1, 2) }, () => ({
         to: this.#random.pick(USERS),
       }));
-      this.publish(topics, contents);
+      this.publish(topics, contents, this.#counters && this.#pickTransaction());
+      if (isEarly) this.#counters?.write(this.#random);
     }, INTERVAL);
+  }
+
+  /** Publishes to every topic in a transaction that commits after `ms`, behind many later ones. */
+  holdTransaction(ms) {
+    this.publish(TOPICS, undefined, { holdMs: ms, rollsBack: false });
   }
 
   stop() {
@@ -57,7 +67,7 @@ export class Publisher {
   }
 
   /** Sends `contents` to each of the topics. By default that is one event to each user. */
-  publish(topics, contents = USERS.map((to) => ({ to }))) {
+  publish(topics, contents = USERS.map((to) => ({ to })), transaction = undefined) {
     const running = this.#nodes.filter((node) => node.isRunning);
     if (running.length === 0 || topics.length === 0) return;
     const events = topics.flatMap((topic) => {
@@ -66,19 +76,32 @@ export class Publisher {
       this.#commit(ledger);
       return sent;
     });
+    if (transaction?.rollsBack)
+      for (const { topic, n } of events) this.ledgers.get(topic).events[n].isRolledBack = true;
     this.#unanswered.add(events);
     void this.#random
       .pick(running)
-      .ask('publish', events)
+      .ask(transaction ? 'publishInTransaction' : 'publish', events, transaction)
       // A node that was killed may have published any of them.
       .catch(() => [])
       .then((accepted) => {
         for (const [i, { topic, n }] of events.entries()) {
           if (accepted[i]) this.ledgers.get(topic).accept(n);
           this.#tally.count('Publishes', accepted[i] ? 'accepted' : 'rejected or unanswered');
+          if (transaction)
+            this.#tally.count(
+              'Of those, in a transaction that',
+              transaction.rollsBack ? 'rolls back' : 'commits',
+            );
         }
         this.#unanswered.delete(events);
       });
+  }
+
+  /** Half of the publishes have none. The others stay open for different times, and so commit out of order. */
+  #pickTransaction() {
+    if (this.#random.between(0, 1) === 0) return undefined;
+    return { holdMs: this.#random.pick([0, 30, 150]), rollsBack: this.#random.between(0, 4) === 0 };
   }
 
   #commit({ topic, last }) {

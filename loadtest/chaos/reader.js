@@ -1,5 +1,6 @@
 import WebSocket from 'ws';
 import { createClient } from '../../dist/lib/client/index.js';
+import { LiveShelf, SHELVES } from './counters.js';
 import { ROOMS, USERS } from './publisher.js';
 import { Watch } from './watch.js';
 
@@ -16,9 +17,10 @@ export class Reader {
   getsTokens = true;
   socket;
   watches;
+  liveShelf;
   #client;
 
-  constructor(index, { nodes, ledgers, random, tally }) {
+  constructor(index, { nodes, ledgers, random, tally, hasLiveQuery }) {
     const user = (this.user = USERS[index % USERS.length]);
     const name = `client ${index + 1} (${user})`;
     const room = (shift) => ROOMS[(index + shift) % ROOMS.length];
@@ -57,7 +59,7 @@ export class Reader {
         return `${user}.${this.rights}.${Date.now() + TOKEN_LIFETIME}`;
       },
       retryWait: () => new Promise((resolve) => setTimeout(resolve, random.between(50, 300))),
-      onLive: (payload) => this.watches.find((each) => each.payload === payload).onLive(),
+      onLive: (payload) => this.watches.find((each) => each.payload === payload)?.onLive(),
       onGap: ({ query }) => tally.find('unexpected', `${name} could not resume ${query}`),
       on: {
         closed: ({ code }) => tally.count('Sockets closed with', code),
@@ -65,6 +67,9 @@ export class Reader {
       },
     });
     for (const each of this.watches) each.start(this.#client);
+    if (!hasLiveQuery) return;
+    this.liveShelf = new LiveShelf(name, SHELVES[index % SHELVES.length], tally);
+    this.liveShelf.start(this.#client);
   }
 
   stop() {

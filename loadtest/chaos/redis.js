@@ -23,7 +23,7 @@ const isPrimary = async (server) => /role:master/.test(await replication(server)
 const isFollowing = async (server) => /master_link_status:up/.test(await replication(server));
 
 /** Changes whenever a Redis restarts or is promoted, also if it was a busy machine that made it fail over. */
-export async function lineage({ servers }) {
+async function lineage({ servers }) {
   const infos = await Promise.all(servers.map(replication));
   return infos.map((info) => /master_replid:(\w+)/.exec(info)[1]).join();
 }
@@ -145,3 +145,13 @@ async function cluster() {
 }
 
 export const KINDS = { single, sentinel, cluster };
+
+export async function redisOfKind(kind) {
+  const { clientOptions, ...redis } = await KINDS[kind]();
+  return {
+    ...redis,
+    name: 'Redis',
+    nodeOptions: (addresses, natMap) => ({ redis: clientOptions(addresses, natMap) }),
+    lineage: () => lineage(redis),
+  };
+}

@@ -4,6 +4,8 @@ const FINDINGS = [
   'wrong order',
   "another user's data",
   'needless loss',
+  'stale live query',
+  'rolled-back event',
   'stuck',
   'unexpected',
 ];
