@@ -1,4 +1,4 @@
-// Fails if the exported types have lost or narrowed anything since the release.
+// Fails if the exported types have lost or narrowed anything since a release.
 import { spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { root, run } from './packing.js';
 import { comparePackages } from './types/packages.js';
 
-const RELEASE = '1882c833c45ae76e7fda25616030228f02a7d08a';
+const RELEASES = ['1882c833c45ae76e7fda25616030228f02a7d08a', 'e74df49afa996a94c0e3b3578ed3b053b61115b4'];
 const SOURCES = ['lib', 'protocol', 'package.json', 'tsconfig.json'];
 
 /** A program may both make and read a value of any other exported type. */
@@ -18,26 +18,32 @@ const USES = {
 const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'molinillo-types-')));
 try {
   symlinkSync(join(root, 'node_modules'), join(scratch, 'node_modules'), 'junction');
-  const [released, current] = ['released', 'current'].map((name) => join(scratch, name));
-  unpackRelease(released);
+  const current = join(scratch, 'current');
   for (const source of SOURCES) cpSync(join(root, source), join(current, source), { recursive: true });
-  for (const folder of [released, current]) emitDeclarations(folder);
+  emitDeclarations(current);
 
-  const { compared, breaks } = comparePackages(released, current, USES);
-  for (const line of breaks) console.error(line);
-  console.log(`${compared} released exports compared, ${breaks.length} breaks.`);
-  if (breaks.length > 0) process.exitCode = 1;
+  for (const release of RELEASES) {
+    const released = join(scratch, release);
+    unpackRelease(release, released);
+    emitDeclarations(released);
+    const { compared, breaks } = comparePackages(released, current, USES);
+    for (const line of breaks) console.error(line);
+    console.log(`${compared} exports of ${release.slice(0, 7)} compared, ${breaks.length} breaks.`);
+    if (breaks.length > 0) process.exitCode = 1;
+  }
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }
 
-function unpackRelease(folder) {
+function unpackRelease(release, folder) {
   // A CI checkout is often shallow.
-  if (spawnSync('git', ['cat-file', '-e', `${RELEASE}^{commit}`], { cwd: root }).status !== 0)
-    run(root, 'git', 'fetch', '--quiet', 'origin', RELEASE);
+  if (spawnSync('git', ['cat-file', '-e', `${release}^{commit}`], { cwd: root }).status !== 0)
+    run(root, 'git', 'fetch', '--quiet', 'origin', release);
   mkdirSync(folder);
-  run(root, 'git', 'archive', '--output', join(folder, 'source.tar'), RELEASE, ...SOURCES);
+  run(root, 'git', 'archive', '--output', join(folder, 'source.tar'), release, ...SOURCES);
   run(folder, 'tar', '-xf', 'source.tar');
+  // Nest's types are installed only in integration/nestjs, whose app is compiled against that entry point.
+  run(folder, 'npm', 'pkg', 'delete', 'exports[./nestjs]');
 }
 
 function emitDeclarations(folder) {

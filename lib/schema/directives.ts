@@ -10,15 +10,19 @@ import {
 } from 'graphql';
 import { isRecord } from '../../protocol/request-params.js';
 
-/** The SDL of Molinillo's directives, for a schema that is built elsewhere. `typeDefs` get it by themselves. */
-export const directiveTypeDefs = `
+/** The text of the first release. TypeScript published it as the type of `directiveTypeDefs`, so that type must stay. */
+const FIRST_TYPE_DEFS = `
 directive @authorize(policy: String, roles: [String!], apply: ApplyPolicy! = BEFORE_RESOLVER) repeatable on OBJECT | FIELD_DEFINITION
-enum ApplyPolicy { BEFORE_RESOLVER AFTER_RESOLVER VALIDATION ADMISSION }
+enum ApplyPolicy { BEFORE_RESOLVER AFTER_RESOLVER VALIDATION }
 directive @allowAnonymous on FIELD_DEFINITION
 directive @cost(complexity: Int! = 1, multipliers: [String!], defaultMultiplier: Int) on FIELD_DEFINITION
 directive @shared on FIELD_DEFINITION
-directive @perViewer on FIELD_DEFINITION
 `;
+
+const TYPE_DEFS = `${FIRST_TYPE_DEFS.replace('VALIDATION', 'VALIDATION ADMISSION')}directive @perViewer on FIELD_DEFINITION\n`;
+
+/** The SDL of Molinillo's directives, for a schema that is built elsewhere. It holds more than its literal type shows. */
+export const directiveTypeDefs = TYPE_DEFS as typeof FIRST_TYPE_DEFS;
 
 const NAMES = ['authorize', 'allowAnonymous', 'cost', 'listSize', 'shared', 'perViewer'] as const;
 

@@ -93,6 +93,12 @@ function entriesOf(folder) {
   return entries;
 }
 
+/** A type argument that differs from each other one. A parameter that must be a `User` gets one. */
+function argumentFor({ constraint }, index) {
+  const user = constraint?.typeName?.text === 'User' ? ', roles: string[], claims: {}' : '';
+  return `{ key${index}: { value: ${index} }${user} }`;
+}
+
 /** How a program can write each export's type: a generic one with its defaults, and with arguments of its own. */
 function usesOfExports(program, file) {
   const checker = program.getTypeChecker();
@@ -103,7 +109,7 @@ function usesOfExports(program, file) {
     const { name } = exported;
     const symbol = exported.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(exported) : exported;
     const parameters = symbol.declarations?.find((node) => node.typeParameters)?.typeParameters ?? [];
-    const own = parameters.length > 0 ? `<${parameters.map((_, i) => `{ key${i}: { value: ${i} } }`)}>` : '';
+    const own = parameters.length > 0 ? `<${parameters.map(argumentFor)}>` : '';
     const at = (path) => `import(${JSON.stringify(path.replace(/\.d\.ts$/, '.js'))}).${name}`;
 
     if (symbol.flags & ts.SymbolFlags.Value && !exported.declarations.some(ts.isTypeOnlyExportDeclaration))
