@@ -88,10 +88,10 @@ async function main({ only, servers, runs, windowMs, maxWarmUpMs, complete, prof
   if (outcomes.some(({ error }) => error)) process.exitCode = 1;
 }
 
-/** These have no peer to compare with, and PostgreSQL needs both cores, so they run before any core is reserved. */
-async function measurePostgres({ quick }) {
-  const script = join(import.meta.dirname, 'postgres/bench.js');
-  const args = ['--import', 'tsx', script, ...(quick ? ['--quick'] : [])];
+/** Runs workloads that have no peer to compare with. They need both cores, so they run before any core is reserved. */
+async function measureAlone(script, nodeFlags = []) {
+  const quick = process.argv.includes('--quick') ? ['--quick'] : [];
+  const args = [...nodeFlags, join(import.meta.dirname, script), ...quick];
   const [status] = await once(startChild(process.execPath, args, { stdio: 'inherit' }), 'exit');
   if (status !== 0) process.exitCode = 1;
 }
@@ -105,6 +105,9 @@ if (flags.help) {
   installPeers();
   const isNarrowed =
     flags.only.length < workloads.length || flags.profile || !flags.servers.includes('molinillo');
-  if (!isNarrowed) await measurePostgres({ quick: process.argv.includes('--quick') });
+  if (!isNarrowed) {
+    await measureAlone('postgres/bench.js', ['--import', 'tsx']);
+    await measureAlone('live.js');
+  }
   await main(flags);
 }
