@@ -23,7 +23,7 @@ const typeDefs = `
     shared: Board @shared @authorize(policy: "member", apply: ADMISSION)
     own: Board @authorize(policy: "member", apply: ADMISSION)
   }
-  type Mutation { rename(id: ID!, title: String!): Issue, count: Int }`;
+  type Mutation { rename(id: ID!, title: String!): Issue, renameAndUndo(id: ID!): Issue, count: Int }`;
 
 const QUERIES = ['shared', 'own'].flatMap((field) =>
   ['id title', 'id title starred', 'id title viewer'].map(
@@ -31,6 +31,11 @@ const QUERIES = ['shared', 'own'].flatMap((field) =>
   ),
 );
 const COUNTERS = ['{ board: shared { writes } }', '{ board: own { writes } }'];
+
+/** Waits for many turns of the event loop. One long timer could fire before a round trip ends on a busy machine. */
+async function outlastRoundTrip() {
+  for (let turn = 0; turn < 20; turn++) await sleep(1);
+}
 
 async function startModel(t, random) {
   const broker = breakableBroker();
@@ -41,11 +46,11 @@ async function startModel(t, random) {
     members: new Set(USERS),
     writes: 0,
   };
-  const faults = { failure: 0, delay: 8, leastDelay: 0 };
-  const pause = () =>
-    faults.leastDelay || random.chance(0.6)
-      ? sleep(faults.leastDelay + random.below(faults.delay))
-      : undefined;
+  const faults = { failure: 0, delay: 8, isSlow: false };
+  function pause() {
+    if (faults.isSlow) return outlastRoundTrip();
+    return random.chance(0.6) ? sleep(random.below(faults.delay)) : undefined;
+  }
   /** Reads now and answers later, as a database does. */
   const read = async (value) => {
     await pause();
@@ -76,6 +81,12 @@ async function startModel(t, random) {
       },
       Mutation: {
         rename: (_, { id, title }) => Promise.resolve(rename(id, title)).finally(pause),
+        renameAndUndo(_, { id }) {
+          const { title } = db.issues.find((one) => one.id === Number(id));
+          const answer = rename(id, 'Undone');
+          rename(id, title);
+          return answer;
+        },
         count: () => (pubsub.invalidate('Writes'), ++db.writes),
       },
     },
@@ -201,8 +212,12 @@ async function run(t, seed) {
     await settle();
   }
 
+  // The answer changes each client's cache, and only a result that equals the last one can correct it.
+  for (const client of clients) client.mutate(`rename: renameAndUndo(id: ${someId()}) { id title }`);
+  await settle();
+
   // A client mutates without pause, while each execution takes longer than a mutation.
-  faults.leastDelay = 20;
+  faults.isSlow = true;
   const busy = clients.find(({ query }) => COUNTERS.includes(query));
   const before = busy.results;
   const timer = setInterval(() => busy.pending === 0 && busy.mutate('count'), 1);
@@ -210,7 +225,7 @@ async function run(t, seed) {
     violations.push('A busy client got no result.'),
   );
   clearInterval(timer);
-  faults.leastDelay = 0;
+  faults.isSlow = false;
 
   const removed = random.pick(USERS);
   db.members.delete(removed);

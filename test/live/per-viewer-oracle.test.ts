@@ -68,7 +68,7 @@ function selectionOn(random, fields, type, depth) {
   return `{ ${chosen.map(select).join(' ')} }`;
 }
 
-/** Every value follows from its parent's properties and, for a @perViewer field, from the viewer. */
+/** Every value follows from its parent's properties and hidden state and, for a @perViewer field, from the viewer. */
 function makeResolvers(seed, fields, world, { isAsync }, guards) {
   function valueOf(type, key) {
     const luck = hash(seed, key) % 100;
@@ -96,13 +96,15 @@ function makeResolvers(seed, fields, world, { isAsync }, guards) {
       const viewer = isPerViewer
         ? [context.user.id, context.user.roles, world.viewerEdits[context.user.id]]
         : [];
-      const key = [parent.__typename, parent.id, parent.edits, name, n, ...viewer].join();
+      const state = [parent.edits, parent.rootEdits, world.hiddenEdits[parent.id]];
+      const key = [parent.__typename, parent.id, ...state, name, n, ...viewer].join();
       if (!isAsync || hash(key) % 3 === 0) return valueOf(type, key);
       return hash(key) % 3 === 1
         ? Promise.resolve(valueOf(type, key))
         : context.loader.load([type, key]).then(([value]) => value);
     };
-  const root = () => world.roots.map((id) => objectOf(id % 2 ? 'A' : 'B', id));
+  const root = () =>
+    world.roots.map((id) => ({ ...objectOf(id % 2 ? 'A' : 'B', id), rootEdits: world.rootEdits }));
   return {
     newLoader: () => new DataLoader(async (keys) => keys.map(([type, key]) => [valueOf(type, key)])),
     root,
@@ -130,7 +132,13 @@ async function run(t, seed, mode, kind) {
   const fields = makeFields(random, MODES[mode]);
   const typeDefs = typeDefsOf(fields);
   const selection = `{ root ${selectionOn(random, fields, 'Node', 2)} }`;
-  const world = { roots: [1, 2, 3, 0], edits: Array(9).fill(0), viewerEdits: { ann: 0, bob: 0, cy: 0 } };
+  const world = {
+    roots: [1, 2, 3, 0],
+    edits: Array(9).fill(0),
+    hiddenEdits: Array(9).fill(0),
+    rootEdits: 0,
+    viewerEdits: { ann: 0, bob: 0, cy: 0 },
+  };
 
   const ours = makeResolvers(seed, fields, world, MODES[mode], false);
   const pubsub = createPubSub();
@@ -172,6 +180,17 @@ async function run(t, seed, mode, kind) {
     () => {
       const id = 1 + random.below(8);
       world.edits[id]++;
+      return pubsub.invalidate([`A:${id}`, `B:${id}`]);
+    },
+    () => {
+      // The parents' properties change, and none of their keys is invalidated.
+      world.rootEdits++;
+      return pubsub.invalidate('Query.root');
+    },
+    () => {
+      // A parent's key is invalidated, and none of its properties changes.
+      const id = random.pick(world.roots) || 1;
+      world.hiddenEdits[id]++;
       return pubsub.invalidate([`A:${id}`, `B:${id}`]);
     },
     () => {
