@@ -7,7 +7,7 @@ import { KeySet } from '../../support/keys.js';
 import { RetryTimer } from '../../support/retry-timer.js';
 import { type SlicedTask, Slices } from '../../support/slices.js';
 import type { LiveRuntime } from './runtime.js';
-import { type Change, NO_CHANGE } from './trigger.js';
+import { type Change, later, NO_CHANGE } from './trigger.js';
 
 export interface Watcher {
   wake(): void;
@@ -29,6 +29,7 @@ export class Dependencies implements SlicedTask {
   #version = -1;
   /** Set if there was no room for the result's keys. */
   #refusal: { readonly error: unknown } | undefined;
+  #hasFailed = false;
   #isClosed = false;
 
   constructor(private readonly runtime: LiveRuntime) {
@@ -88,6 +89,12 @@ export class Dependencies implements SlicedTask {
   }
 
   #setRetry(hasFailed: boolean): void {
+    if (this.#hasFailed && !hasFailed) {
+      // A joiner may have caused this execution, and the other members still show the error.
+      this.lastChange = later(this.lastChange, { at: this.#version, cause: 'retry' });
+      wakings.add(this);
+    }
+    this.#hasFailed = hasFailed;
     if (!hasFailed) return this.#retry?.reset();
     this.#retry ??= new RetryTimer(() => this.#change('retry'));
     this.#retry.schedule();
