@@ -68,6 +68,20 @@ for (const adapter of Object.keys(ADAPTERS)) {
       assert.equal(state.executions, 1);
     });
 
+    test('@perViewer gives each subscriber its own value, and the rest executes once', async (t) => {
+      const { subscribe, state } = await start(t, adapter, codeFirst({}));
+      const query = 'subscription { news { loud mentionsMe } }';
+      const viewers = await Promise.all(NAMES.map((name) => subscribe(query, as(name))));
+      for (const [earlier, mentioned] of NAMES.entries()) {
+        await state.pubsub.publish('notes', { to: 'all', text: mentioned });
+        assert.deepEqual(
+          await Promise.all(viewers.map(async (next) => (await next()).data.news)),
+          NAMES.map((name) => ({ loud: mentioned.toUpperCase(), mentionsMe: name === mentioned })),
+        );
+        assert.equal(state.executions, earlier + 1);
+      }
+    });
+
     test('a subscription is served as SSE, until its client leaves', async (t) => {
       const { app, post, server, state } = await start(t, adapter, codeFirst({}));
       const answer = post('subscription { notes { text } }', { ...as('ana'), accept: 'text/event-stream' });

@@ -124,6 +124,12 @@ export class NotesResolver {
     return req.user.name;
   }
 
+  @ResolveField(() => Boolean)
+  @Directive('@perViewer')
+  mentionsMe(@Parent() note: Note, @Context('req') req: NestContext['req']) {
+    return note.text.includes(req.user.name);
+  }
+
   @ResolveField(() => String)
   loud(@Parent() note: Note) {
     this.state.executions++;
