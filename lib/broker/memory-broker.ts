@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { getHeapStatistics } from 'node:v8';
 import { LinkedList, type ListNode } from '../support/linked-list.js';
 import type { Broker, BrokerHost, HistoryLimits, TopicListener } from './broker.js';
 import { KeptEvents, MemoryHistory } from './memory-history.js';
@@ -6,6 +7,8 @@ import { KeptEvents, MemoryHistory } from './memory-history.js';
 const MAX_SWEEP_INTERVAL_MS = 1000;
 /** What a topic with no listener takes on the heap, besides its name and its events. */
 const BYTES_PER_IDLE_TOPIC = 400;
+/** Clients can leave topics faster than they expire, and `history.maxBytes` alone may be too much for a small heap. */
+const MAX_IDLE_BYTES = getHeapStatistics().heap_size_limit / 16;
 const DONE = Promise.resolve();
 
 class Topic extends KeptEvents {
@@ -141,6 +144,7 @@ class MemoryBroker implements Broker {
   #trim(): void {
     if (!this.#history) return;
     const { events, limits } = this.#history;
+    while (this.#idle.first && this.#idleBytes > MAX_IDLE_BYTES) this.#forget(this.#idle.first);
     while (events.bytes + this.#idleBytes > limits.maxBytes) {
       const topic = this.#idle.first;
       if (topic && topic.expiresAt < events.oldestExpiresAt) this.#forget(topic);
