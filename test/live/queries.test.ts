@@ -96,7 +96,7 @@ test('wrong options are refused by name', (t) => {
   }
 });
 
-test('the throttle parts two executions, and a change after a pause executes at once', async (t) => {
+test.serial('the throttle parts two executions, and a change after a pause executes at once', async (t) => {
   const times = [];
   const rig = await start(t, {
     live: { throttle: 200 },
@@ -132,22 +132,25 @@ test('`poll` finds a change that nobody invalidated', async (t) => {
   t.is(await socket.titles(), 'Polled,Issue 2,Issue 3');
 });
 
-test('a group is executed once, and a look at the viewer gives each member its own result', async (t) => {
-  const rig = await start(t, { probe: ({ user }) => user.id });
-  const sockets = [await rig.watch(LIVE, 'ann'), await rig.watch(LIVE, 'bob')];
-  await rig.rename(1, 'Mended');
-  for (const socket of sockets) t.is(await socket.titles(), 'Mended,Issue 2,Issue 3');
-  t.is(rig.db.reads, 2);
+test.serial(
+  'a group is executed once, and a look at the viewer gives each member its own result',
+  async (t) => {
+    const rig = await start(t, { probe: ({ user }) => user.id });
+    const sockets = [await rig.watch(LIVE, 'ann'), await rig.watch(LIVE, 'bob')];
+    await rig.rename(1, 'Mended');
+    for (const socket of sockets) t.is(await socket.titles(), 'Mended,Issue 2,Issue 3');
+    t.is(rig.db.reads, 2);
 
-  const query = 'query @live { issues { title } probe }';
-  const viewers = [await rig.watch(query, 'ann'), await rig.watch(query, 'bob')];
-  await rig.rename(1, 'Again');
-  t.like(await Promise.all(viewers.map((socket) => socket.next())), [
-    { payload: { data: { probe: 'ann' } } },
-    { payload: { data: { probe: 'bob' } } },
-  ]);
-  t.like(rig.logs, [{ level: 'warn', field: 'Query.issues', read: 'context.user' }]);
-});
+    const query = 'query @live { issues { title } probe }';
+    const viewers = [await rig.watch(query, 'ann'), await rig.watch(query, 'bob')];
+    await rig.rename(1, 'Again');
+    t.like(await Promise.all(viewers.map((socket) => socket.next())), [
+      { payload: { data: { probe: 'ann' } } },
+      { payload: { data: { probe: 'bob' } } },
+    ]);
+    t.like(rig.logs, [{ level: 'warn', field: 'Query.issues', read: 'context.user' }]);
+  },
+);
 
 test('a query with one root field that is not @shared is executed for each', async (t) => {
   const rig = await start(t);
@@ -199,7 +202,7 @@ test('a gap with 5,000 live queries never runs more than maxLiveExecutions at on
   t.is(order.join(), range(1, 5000).join());
 });
 
-test('a failed result is sent, keeps its earlier keys, and is tried again', async (t) => {
+test.serial('a failed result is sent, keeps its earlier keys, and is tried again', async (t) => {
   let isDown = false;
   const rig = await start(t, {
     afterRead: () => (isDown ? Promise.reject(new Error('No database.')) : undefined),
