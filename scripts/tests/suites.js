@@ -3,16 +3,19 @@ import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join, sep } from 'node:path';
 import { outdir, root, SUITE_RUNNER } from './build.js';
 
-/** Left to `npm run test:all`: browsers, the docs' programs, clusters, and tests that fill a heap or a Redis. */
+/** Left to `npm run test:all`: browsers, the docs' programs, clusters, the longest searches, and tests that fill a heap or a Redis. */
 const SLOW = [
   /\.slow$/,
   /^(browser|examples)\//,
   /^docs\/(programs|readme|recipes|types)$/,
   /^(engine|legacy|upload)\/docs$/,
   /^redis\/storage$/,
-  /^document\/(small-heap|document-cache)$/,
+  /^document\/(small-heap|document-cache|limits)$/,
+  /^(execution|incremental)\/oracle$/,
+  /^auth\/table$/,
+  /^live\/per-viewer-oracle$/,
   /^incremental\/bounds$/,
-  /^realtime\/(crowd|memory)$/,
+  /^realtime\/(crowd|memory|bounds|state-property|isolation)$/,
 ];
 
 /** A file gets a process to itself if it has AVA's hooks, weighs the heap, sets a global, or says that it needs one. */
