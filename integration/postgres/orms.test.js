@@ -30,11 +30,14 @@ const skip = !postgresDirectory && process.env.MOLINILLO_REQUIRE_ALL !== '1' && 
 const postgres = skip ? undefined : await startPostgres();
 
 describe('each ORM installs the schema, and publishes only what it commits', { skip }, () => {
-  after(() => postgres.stop());
+  const closings = [];
+  after(() => Promise.all(closings).then(() => postgres.stop()));
 
   for (const [name, { open, run, rename }] of Object.entries(ORMS)) {
     test(name, { timeout: 30_000 }, async (t) => {
       const pool = new pg.Pool({ connectionString: postgres.url });
+      // `pool.end()` resolves before its connections have closed, and the database must not stop under them.
+      pool.on('connect', (client) => closings.push(new Promise((resolve) => client.once('end', resolve))));
       const db = open(pool);
       const schema = name.toLowerCase();
       await run(db, migrationSql({ schema }));
