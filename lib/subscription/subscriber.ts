@@ -143,7 +143,8 @@ export class Subscriber implements GroupMember, Admission {
 
   preload(): number {
     const { operation } = this;
-    return (operation.user?.expiresAt ? 1 : 0) + operation.preload();
+    const forExecution = this.group ? 0 : this.#preloadExecution();
+    return (operation.user?.expiresAt ? 1 : 0) + operation.preload() + forExecution;
   }
 
   /** `onViewerRead` is for an execution that the group means to share. */
@@ -186,6 +187,15 @@ export class Subscriber implements GroupMember, Admission {
       operation.sendEvent(payload, cursor);
     }
     payload.release();
+  }
+
+  /** A subscriber outside a group runs the resolvers itself, which touches these too. */
+  #preloadExecution(): number {
+    const { request, root, options, subscribeState } = this;
+    const { caller, variables } = request;
+    const ofRequest = Number(!caller.headers) + Number(!variables.values);
+    const ofAdmission = Number(root.isQuery) + Number(!options.filter) + Number(!subscribeState?.fields);
+    return ofRequest + ofAdmission + Number(this.#cancellation.isCancelled);
   }
 
   #execute(event: unknown, scope: Scope): MaybePromise<Payload> {
