@@ -12,10 +12,10 @@ const SLOW = [
   /^redis\/storage$/,
   /^document\/(small-heap|document-cache|limits)$/,
   /^(execution|incremental)\/oracle$/,
-  /^auth\/table$/,
-  /^live\/per-viewer-oracle$/,
+  /^auth\/(table|schema-secrecy)$/,
+  /^live\/(model|per-viewer-oracle)$/,
   /^incremental\/bounds$/,
-  /^realtime\/(crowd|memory|bounds|state-property|isolation)$/,
+  /^realtime\/(crowd|memory|bounds|property|state-property|isolation)$/,
 ];
 
 /** A file gets a process to itself if it has AVA's hooks, weighs the heap, sets a global, or says that it needs one. */
