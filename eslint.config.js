@@ -21,7 +21,7 @@ const LAYERS = [
   'upload',
 ];
 /** These take from the layers, and never from each other. */
-const ENDS = ['socket', 'http', 'redis', 'postgres', 'otel'];
+const ENDS = ['socket', 'http', 'redis', 'postgres', 'cluster', 'otel', 'envelop', 'apollo'];
 
 /** Each engine's library, which only its own folder may name. */
 const LIBRARIES = {
