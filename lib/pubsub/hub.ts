@@ -1,4 +1,5 @@
 import type { Broker, HistoryLimits } from '../broker/broker.js';
+import { afterContinuations } from '../support/continuations.js';
 import { detached } from '../support/detached.js';
 import { LogThrottle } from '../support/log-throttle.js';
 import type { Logger } from '../support/logger.js';
@@ -6,7 +7,7 @@ import { closedError, type QueueLimits } from './errors.js';
 import { INVALIDATIONS_TOPIC, writeInvalidation } from './invalidation-message.js';
 import { Invalidations } from './invalidations.js';
 import { QueueBudget } from './queue-budget.js';
-import { type LogRegistry, TopicLog, type TopicReader } from './topic-log.js';
+import { afterFanOuts, type LogRegistry, TopicLog, type TopicReader } from './topic-log.js';
 import { checkTopic } from './topic-names.js';
 import { type Publish, publisherIn } from './transaction.js';
 
@@ -178,6 +179,9 @@ export class Hub implements LogRegistry {
 
   async #letReadersCatchUp(turn: PublishingTurn): Promise<void> {
     await turn.ended;
+    // A reader may be in line behind other topics' clients, and would fall further behind with each turn.
+    await afterFanOuts();
+    await afterContinuations();
     while (this.queueBudget.bytesAwaitingFanOut > this.queueBudget.burstBytes) {
       this.#turn ??= detached(() => this.#beginTurn());
       await this.#turn.ended;

@@ -33,6 +33,11 @@ export function finishFanOuts(): void {
   fanOuts.finish();
 }
 
+/** Settles once each fan-out that is waiting has had a slice. */
+export function afterFanOuts(): Promise<void> | undefined {
+  return fanOuts.afterWaitingTasks();
+}
+
 /** What a log needs of the pub/sub that it belongs to. */
 export interface LogRegistry {
   readonly queueBudget: QueueBudget;

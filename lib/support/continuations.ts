@@ -77,6 +77,11 @@ export class Continuations implements SlicedTask {
   }
 }
 
+/** Settles once the continuations that wait for a later turn have run. */
+export function afterContinuations(): Promise<void> | undefined {
+  return postponed.afterWaitingTasks();
+}
+
 /** Runs every continuation that waits for a later turn. */
 export function finishContinuations(): void {
   postponed.finish();

@@ -48,6 +48,19 @@ export class Slices {
     detached(() => this.soon(this.#slice));
   }
 
+  /** Settles once each task that is waiting now has had a slice. Undefined if none is waiting. */
+  afterWaitingTasks(): Promise<void> | undefined {
+    if (this.#tasks.size === 0) return undefined;
+    return new Promise((resolve) => {
+      this.add({
+        work: () => {
+          resolve();
+          return true;
+        },
+      });
+    });
+  }
+
   /** Runs every waiting task to its end now. */
   finish(): void {
     detached(() => this.#work(() => false));

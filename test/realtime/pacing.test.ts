@@ -9,6 +9,10 @@ import { startLive } from './live-fixture.js';
 
 const MIB = 1024 * 1024;
 
+function spin() {
+  for (const end = performance.now() + 0.2; performance.now() < end;);
+}
+
 /** Reads until each of the socket's `count` subscriptions has had a value that starts with `n`. */
 async function untilCurrent(socket, count, n) {
   const current = new Set();
@@ -120,9 +124,6 @@ test.serial(
 for (const field of ['plain', 'shared']) {
   test.serial(`what follows the promises of a fan-out lets other clients in (${field})`, async (t) => {
     const held = gate();
-    const spin = () => {
-      for (const end = performance.now() + 0.2; performance.now() < end;);
-    };
     let started = 0;
     const rig = await start(t, {
       probe: () => (started++, held.wait()),
@@ -143,9 +144,23 @@ for (const field of ['plain', 'shared']) {
   });
 }
 
-test('async resolvers keep up with a publisher that awaits each of many events', async (t) => {
+test.serial('async resolvers keep up with a publisher that awaits, behind the work of others', async (t) => {
+  const held = gate();
+  const crowd = await start(t, { probe: held.wait, socketInterceptors: [{ onResult: spin }] });
+  const other = await crowd.join('bob', 'shared { probe }');
+  for (const id of range(2, 300)) other.subscribe(String(id), 'subscription { note: shared { probe } }');
+  await crowd.live(300);
   const rig = await start(t, { limits: { maxQueuedEvents: 3000 }, probe: async () => null });
   const socket = await rig.join('ann', 'plain { n probe }');
-  for (const n of range(1, 8000)) await rig.publish(n);
-  t.is((await socket.numbers(8000)).at(-1), 8000);
+  await crowd.publish(1);
+  await held.reached;
+  await sleep(20);
+  held.release();
+  await nextTurn();
+
+  for (const n of range(1, 6000)) await rig.publish(n);
+  let last;
+  do last = await socket.next();
+  while (last.type === 'next' && last.payload.data.note.n < 6000);
+  t.like(last, { type: 'next', payload: { data: { note: { n: 6000 } } } });
 });
