@@ -43,3 +43,9 @@ export async function drain(
   for (const { channel } of http.exchanges) channel?.destroy();
   for (const call of fallback?.calls ?? []) call.destroy();
 }
+
+/** Waits for work that never rejects, but not past the deadline. */
+export async function finishInTime(work: Promise<void>, isLate: () => boolean): Promise<void> {
+  const done = work.then(() => true);
+  while (!(await Promise.race([done, sleep(POLL_INTERVAL, false)]))) if (isLate()) return;
+}

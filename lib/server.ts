@@ -4,7 +4,7 @@ import type { LiveOption, ServerOptions } from './api/options.js';
 import type { ListenOptions, LocalRequest, LocalResult, Server, ServerStats } from './api/server.js';
 import { disconnectedError } from './auth/tokens.js';
 import type { User } from './auth/user.js';
-import { drain } from './drain.js';
+import { drain, finishInTime } from './drain.js';
 import { EngineChoice } from './engine/choice.js';
 import { serveFetch } from './engine/fetch/channel.js';
 import { FallbackRoute } from './engine/fetch/fallback.js';
@@ -38,6 +38,11 @@ export function createServer<
 /** @internal */
 export function serverFor(settings: Settings): Server {
   return new GraphQLServer(settings);
+}
+
+/** @internal Rejects if a plugin of this server cannot start. */
+export function pluginsStarted(server: Server): Promise<void> {
+  return GraphQLServer.pluginsStarted(server as GraphQLServer);
 }
 
 const NODE_REUSE_HINT = ' Outside node:cluster, "reusePort" on the node engine needs Linux and Node.js 22.';
@@ -96,6 +101,11 @@ class GraphQLServer implements Server {
     };
     this.#hub?.attach(this.#attachment);
     this.#stopMetrics = settings.tracing?.watch(() => this.stats());
+    this.#pipeline.plugins?.start(this.#pipeline.schema);
+  }
+
+  static async pluginsStarted(server: GraphQLServer): Promise<void> {
+    await server.#pipeline.plugins?.starting;
   }
 
   get app(): UwsApp {
@@ -121,6 +131,8 @@ class GraphQLServer implements Server {
 
   async listen(options: ListenOptions = {}): Promise<{ url: string; port: number }> {
     checkListenOptions(options, '');
+    const starting = this.#pipeline.plugins?.starting;
+    if (starting) await starting;
     this.#checkOpen();
     const { port = 4000, host = '127.0.0.1', reusePort = false } = options;
     const bound = await this.#engines.engine.listen(host, port, reusePort);
@@ -173,19 +185,17 @@ class GraphQLServer implements Server {
 
   async #close(): Promise<void> {
     this.#engines.created?.stopListening();
-    await drain(
-      this.#pipeline,
-      this.#sockets,
-      this.#http,
-      this.#fallback,
-      () => performance.now() >= this.#closeBy,
-    );
+    const { plugins } = this.#pipeline;
+    const isLate = (): boolean => performance.now() >= this.#closeBy;
+    if (plugins) await finishInTime(plugins.close('drain'), isLate);
+    await drain(this.#pipeline, this.#sockets, this.#http, this.#fallback, isLate);
     this.#engines.created?.close();
     this.#hosts.close();
     this.#pipeline.deadlines.close();
     this.#sockets.close();
     this.#stopMetrics?.();
     this.#http.uploads?.close();
+    if (plugins) await finishInTime(plugins.close('stop'), isLate);
     await this.#hub?.detach(this.#attachment);
   }
 

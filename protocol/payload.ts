@@ -18,6 +18,8 @@ export class Payload {
   hasHoles = false;
   /** One of its errors is a fault or a time-out and no answer, so another execution may do better. */
   hasUnexpectedError = false;
+  /** A plugin gave it without an execution, so a live query ends with it. */
+  isFinal = false;
   #writer: ByteWriter | undefined;
   #msgpack: Uint8Array | undefined;
   #styled: { options: SerializeOptions; payload: Payload } | undefined;

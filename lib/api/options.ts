@@ -18,6 +18,7 @@ import type { BaseContext, ExecutionInfo } from './context.js';
 import type { IHttpRequestInterceptor, ISocketSessionInterceptor } from './interceptors.js';
 import type { Limits } from './limits.js';
 import type { LiveContext, LiveOptions } from './live.js';
+import type { Plugin } from './plugins.js';
 import type { Tracing } from './tracing.js';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- SDL gives parents and arguments no types */
@@ -146,6 +147,8 @@ export interface ServerOptions<
     info: ExecutionInfo<NoInfer<Services>, Known<Viewer>>,
     run: () => unknown,
   ) => unknown;
+  /** Wrap each execution and each subscription's start. The first is the outermost. */
+  readonly plugins?: readonly Plugin<Context<Extra, Services, Viewer, Live>>[];
   readonly socketInterceptors?: readonly ISocketSessionInterceptor[];
   readonly httpInterceptors?: readonly IHttpRequestInterceptor[];
 

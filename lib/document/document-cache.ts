@@ -3,15 +3,18 @@ import {
   GraphQLError,
   Kind,
   type OperationDefinitionNode,
+  print,
   type Token,
   TokenKind,
 } from 'graphql';
 import { LRUCache } from 'lru-cache';
 import type { Fragments } from '../execution/collect-fields.js';
 import { codedError } from '../support/error-codes.js';
+import { ignore } from '../support/maybe-promise.js';
 import type { DocumentReader, ValidDocument } from './parse.js';
 import { type DocumentOwner, PreparedOperation, type ServedSchema } from './prepared-operation.js';
 import { RequestErrors } from './request-errors.js';
+import { freezeTree, isSameTree, readRewritten } from './rewritten.js';
 
 const MIB = 1024 * 1024;
 const MAX_VALID_BYTES = 48 * MIB;
@@ -24,6 +27,8 @@ const BYTES_PER_DOCUMENT = 1500;
 /** An error may be kept twice: with its suggestions and without. */
 const BYTES_PER_ERROR = 3000;
 const BYTES_PER_OPERATION = 1000;
+/** A plugin may rewrite a document in another way for each user. Further rewrites are planned anew each time. */
+const MAX_REWRITES = 16;
 
 /** A valid document, with each of its operations that a request has named. */
 class CachedDocument implements DocumentOwner {
@@ -31,17 +36,20 @@ class CachedDocument implements DocumentOwner {
   bytes: number;
   readonly #definitions: readonly OperationDefinitionNode[];
   readonly #prepared = new Map<string | undefined, PreparedOperation>();
+  readonly #tree: DocumentNode;
   #reportedBytes: number;
+  #rewrites: CachedDocument[] | undefined;
 
   constructor(
     readonly text: string,
-    { ast, fragments }: ValidDocument,
+    { ast, fragments, bytes = sizeOfTree(ast) }: ValidDocument & { readonly bytes?: number },
     private readonly served: ServedSchema,
     private readonly onGrowth: (document: CachedDocument) => void,
   ) {
     this.fragments = fragments;
+    this.#tree = ast;
     this.#definitions = ast.definitions.filter((node) => node.kind === Kind.OPERATION_DEFINITION);
-    this.bytes = this.#reportedBytes = BYTES_PER_DOCUMENT + text.length * 2 + sizeOfTree(ast);
+    this.bytes = this.#reportedBytes = BYTES_PER_DOCUMENT + text.length * 2 + bytes;
   }
 
   operation(name: string | undefined): PreparedOperation {
@@ -52,6 +60,30 @@ class CachedDocument implements DocumentOwner {
       this.grew(BYTES_PER_OPERATION);
     }
     return prepared;
+  }
+
+  frozenTree(): DocumentNode {
+    return freezeTree(this.#tree);
+  }
+
+  rewrittenAs(tree: DocumentNode): CachedDocument {
+    if (isSameTree(tree, this.#tree)) return this;
+    this.#rewrites ??= [];
+    const known = this.#rewrites.find((rewrite) => isSameTree(tree, rewrite.#tree));
+    if (known) return known;
+    const read = readRewritten(this.served.schema, tree);
+    // The text tells groups apart, and the client's decides the locations in errors.
+    const text = JSON.stringify([this.text, print(read.ast)]);
+    if (this.#rewrites.length >= MAX_REWRITES) return new CachedDocument(text, read, this.served, ignore);
+    let chargedBytes = 0;
+    const charge = ({ bytes }: CachedDocument): void => {
+      this.grew(bytes - chargedBytes);
+      chargedBytes = bytes;
+    };
+    const rewrite = new CachedDocument(text, read, this.served, charge);
+    this.#rewrites.push(rewrite);
+    charge(rewrite);
+    return rewrite;
   }
 
   /** Plans are built and compiled bit by bit, so the cache is told the new size whenever it has grown by a quarter. */

@@ -1,5 +1,6 @@
 import {
   type DirectiveNode,
+  type DocumentNode,
   type GraphQLSchema,
   Kind,
   type OperationDefinitionNode,
@@ -31,6 +32,8 @@ export interface ServedSchema {
   readonly live?: boolean;
   /** The resolvers that run in a span, each with its authorization inside the span. */
   readonly tracedResolvers?: ReadonlyMap<Field, Resolver>;
+  /** A plugin gets each result of a live query as an object, so none may have open `@perViewer` fields. */
+  readonly pluginsSeeResults?: boolean;
 }
 
 export interface DocumentOwner {
@@ -39,6 +42,11 @@ export interface DocumentOwner {
   /** About what the document and its plans take on the heap. */
   readonly bytes: number;
   grew(bytes: number): void;
+  operation(name: string | undefined): PreparedOperation;
+  /** The syntax tree for plugins. Every request gets the same one. */
+  frozenTree(): DocumentNode;
+  /** The document that a plugin has made of this one; this one if they are equal. Throws unless it can be executed. */
+  rewrittenAs(tree: DocumentNode): DocumentOwner;
 }
 
 /** Each mix of conditions has its own plan. Further mixes get a plan that is used once and never compiled. */
@@ -76,7 +84,8 @@ export class PreparedOperation implements PlanSource {
       served.live && this.kind === 'query'
         ? operation.directives?.find(({ name }) => name.value === 'live')
         : undefined;
-    this.perViewerFields = served.perViewerFields;
+    this.perViewerFields =
+      served.pluginsSeeResults && this.kind === 'query' ? undefined : served.perViewerFields;
     this.quickVariables = new QuickVariables(served.schema, operation);
     this.survey = survey(this, served.authorizer);
     const usesDirectives = this.incremental && this.survey.incremental;

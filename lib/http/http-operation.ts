@@ -107,7 +107,9 @@ export class HttpOperation extends Operation {
   }
 
   protected sendResult(payload: Payload): void {
-    this.tools.answers.result(this.exchange, payload, 200, false, this.request.scope?.advice);
+    const { scope } = this.request;
+    const status = scope?.status;
+    this.tools.answers.result(this.exchange, payload, status ?? 200, status !== undefined, scope?.advice);
   }
 
   protected sendComplete(): void {

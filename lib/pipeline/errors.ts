@@ -42,6 +42,11 @@ export interface Failure {
   readonly advice?: readonly HttpAdvice[] | undefined;
 }
 
+/** Thrown to fail an operation with errors that have been formatted already. */
+export class FormattedFailure {
+  constructor(readonly failure: Failure) {}
+}
+
 const UNEXPECTED: GraphQLFormattedError = {
   message: 'Unexpected error.',
   extensions: { code: 'INTERNAL_SERVER_ERROR' satisfies ErrorCode },
@@ -80,8 +85,17 @@ export class ErrorFormatter {
     });
   };
 
+  /** Whether the client will see "Unexpected error." in place of this error's message. */
+  hides(error: unknown): boolean {
+    const inner = unlocated(this.settings.translateError?.(causeOf(error)) ?? causeOf(error));
+    return (
+      this.settings.maskErrors !== false && !asClientError(inner) && !(inner instanceof ArgumentLimitError)
+    );
+  }
+
   toFailure(thrown: unknown, madeContext?: BaseContext): Failure {
     try {
+      if (thrown instanceof FormattedFailure) return thrown.failure;
       return this.#toFailure(thrown, { madeContext });
     } catch (error) {
       return this.#toFailure(unreadable(error), { madeContext });
@@ -96,7 +110,7 @@ export class ErrorFormatter {
       thrown instanceof Refusal || (thrown instanceof WireError && !(thrown instanceof InputLimitError));
     return {
       errors: described.map((error, index) => this.#finish(error, errors[index], setting)),
-      status: refused ? thrown.status : (STATUS_BY_CODE.get(described[0].extensions?.code) ?? 400),
+      status: refused ? thrown.status : statusOf(described),
       refused,
       advice: setting.advice,
     };
@@ -165,6 +179,11 @@ export class ErrorFormatter {
   }
 }
 
+/** The HTTP status for a response with these errors and no data. */
+export function statusOf([first]: readonly GraphQLFormattedError[]): number {
+  return STATUS_BY_CODE.get(first.extensions?.code) ?? 400;
+}
+
 /** `extensions.http` is for the response, and no client sees it. */
 function takeAdvice(error: GraphQLFormattedError, setting: ErrorSetting): GraphQLFormattedError {
   if (!isRecord(error.extensions?.http)) return error;
@@ -196,7 +215,7 @@ function placeOf(error: unknown): Pick<GraphQLFormattedError, 'locations' | 'pat
   return { ...(locations && { locations }), ...(path && { path }) };
 }
 
-function masked(place: ReturnType<typeof placeOf>): GraphQLFormattedError {
+export function masked(place: ReturnType<typeof placeOf>): GraphQLFormattedError {
   return { message: UNEXPECTED.message, ...place, extensions: { ...UNEXPECTED.extensions } };
 }
 

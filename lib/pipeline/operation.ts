@@ -27,6 +27,16 @@ export interface OperationHost {
   linger(work: PromiseLike<unknown>, onLate?: () => void): void;
 }
 
+/** Stands between a subscription's source and its client, if a plugin has wrapped its results. */
+export interface ResultRelay {
+  /** Takes over the payload. Calls `send` with what the plugins make of it, unless they drop it, and then resolves. */
+  pass(payload: Payload, send: (payload: Payload) => MaybePromise<void>): Promise<void>;
+  /** Each tells the plugins that the source has ended, and says whether the relay will end the operation. */
+  takeCompletion(): boolean;
+  takeFailure(error: unknown): boolean;
+  close(): void;
+}
+
 export interface RunningSubscription {
   /** Takes up the caller's present user. */
   followCaller(): void;
@@ -42,6 +52,7 @@ export abstract class Operation implements Expirable, PartSink {
   request!: Request;
   prepared: PreparedOperation | undefined;
   subscription: RunningSubscription | undefined;
+  relay: ResultRelay | undefined;
   /** A subscription's part of what all of them may keep alive. */
   holding: { release(): void } | undefined;
   /** A mutation's execution, while it is under way. */
@@ -113,9 +124,9 @@ export abstract class Operation implements Expirable, PartSink {
     return this.whenCaughtUp() === undefined;
   }
 
-  /** Whether `present` runs any of the application's code. */
+  /** Whether any of the application's code sees each result before it is sent. */
   get presents(): boolean {
-    return false;
+    return this.relay !== undefined;
   }
 
   /** The last chance to change a result before it is sent. */
@@ -196,7 +207,7 @@ export abstract class Operation implements Expirable, PartSink {
 
   /** Ends an operation that has nothing more to give. */
   complete(): void {
-    if (this.ended) return;
+    if (this.ended || this.relay?.takeCompletion()) return;
     this.ended = true;
     this.sendComplete();
     this.#close('completed');
@@ -259,6 +270,7 @@ export abstract class Operation implements Expirable, PartSink {
     this.listNode?.remove();
     this.holding?.release();
     this.abandonAdmission?.();
+    this.relay?.close();
     this.host.deadlines.stop(this);
     if (this.subscription) {
       this.subscription.close();

@@ -19,6 +19,7 @@ import { LinkedList } from '../support/linked-list.js';
 import { Trace } from './diagnostics.js';
 import { ErrorFormatter } from './errors.js';
 import type { Operation, OperationHost } from './operation.js';
+import { Plugins } from './plugins/plugins.js';
 import { Request } from './request.js';
 import { Runner } from './runner.js';
 import {
@@ -27,6 +28,7 @@ import {
   type StepTools,
   type SubscriptionOpener,
   withFiles,
+  withPlugins,
   WRAPPED_STEPS,
 } from './steps.js';
 import { tracedResolvers } from './traced-resolvers.js';
@@ -53,6 +55,7 @@ export class Pipeline implements OperationHost, StepTools {
   readonly persisted: PersistedDocuments;
   readonly errors: ErrorFormatter;
   readonly runner: Runner;
+  readonly plugins: Plugins | undefined;
   readonly subscriptions: SubscriptionOpener;
   /** Each lasts `executionTimeout`. */
   readonly deadlines: Deadlines;
@@ -67,12 +70,17 @@ export class Pipeline implements OperationHost, StepTools {
     makeSubscriptions: (pipeline: Pipeline) => SubscriptionOpener,
   ) {
     const { limits, logger, incremental } = settings;
-    const schema = (this.schema = buildSchema(settings));
+    const plugins = settings.plugins?.length ? new Plugins(settings.plugins, logger) : undefined;
+    const built = buildSchema(settings);
+    const schema = plugins ? plugins.setup(built) : built;
+    this.plugins = plugins;
+    this.schema = schema;
     const authorizer = (this.authorizer = new Authorizer(schema, settings.policies));
     const reader = new DocumentReader(schema, limits, settings.validationRules, incremental);
     warnOfOpenEntities(schema, (field) => authorizer.rulesOf(field), logger);
     this.limits = limits;
-    const steps = settings.aroundExecution ? WRAPPED_STEPS : OPERATION_STEPS;
+    const ownSteps = settings.aroundExecution ? WRAPPED_STEPS : OPERATION_STEPS;
+    const steps = plugins ? withPlugins(ownSteps) : ownSteps;
     this.#steps = settings.uploads ? withFiles(steps) : steps;
     this.authenticator = new Authenticator(settings.authenticate, logger);
     this.documents = new DocumentCache(reader, {
@@ -82,7 +90,8 @@ export class Pipeline implements OperationHost, StepTools {
       incremental,
       perViewerFields: perViewerFields(schema),
       live: Boolean(settings.live),
-      tracedResolvers: tracedResolvers(schema, authorizer, settings),
+      tracedResolvers: tracedResolvers(schema, authorizer, settings, plugins),
+      pluginsSeeResults: plugins?.execute !== undefined,
     });
     this.persisted = new PersistedDocuments(settings);
     this.errors = new ErrorFormatter(settings);

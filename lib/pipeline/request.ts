@@ -48,6 +48,8 @@ export class Request {
   prepared!: PreparedOperation;
   variables!: Variables;
   plan!: Plan;
+  /** What a plugin has given a subscription in place of the client's variables. */
+  pluginVariables: RequestParams['variables'];
   scope: Scope | undefined;
   /** The result of a query or mutation, until it is sent. */
   result: Payload | undefined;

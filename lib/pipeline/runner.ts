@@ -8,6 +8,7 @@ import { execute, executeThen, toPayload } from '../execution/execute.js';
 import { Execution } from '../execution/execution.js';
 import type { Variables } from '../execution/graphql-version.js';
 import { executeIncrementally } from '../execution/incremental/execute-incrementally.js';
+import type { Plan } from '../execution/plan.js';
 import type { Settings } from '../settings.js';
 import type { Cancellation } from '../support/cancellation.js';
 import type { Deadlines } from '../support/deadlines.js';
@@ -44,7 +45,7 @@ export class Runner {
   ) {
     const { context, aroundExecution, authenticate, endpointRules, limits, live } = settings;
     const userIsFree = !authenticate && endpointRules.length === 0 && !authorizer.guardsAnything;
-    this.#scopeOptions = { context, aroundExecution, live, userIsFree };
+    this.#scopeOptions = { context, aroundExecution, live, userIsFree, formatter: errors };
     this.#timeout = limits.executionTimeout;
     this.#budget = new Budget(limits);
   }
@@ -66,21 +67,25 @@ export class Runner {
     const context = scope.context();
     if (isThenable(context)) return this.#runAfter(context, request, scope, variables, rootValue);
     const { holesToFill } = scope;
-    const x = new Execution(
-      holesToFill?.plan ?? request.plan,
-      variables,
-      rootValue,
-      context,
-      scope.cancellation,
-      this.#budget,
-    );
+    const x = this.newExecution(scope, holesToFill?.plan ?? request.plan, variables, rootValue, context);
+    if (request.plan.format) return this.#runFirstPart(x, request, scope);
+    return execute(x, () => this.#payloadOf(x, scope), holesToFill?.holes);
+  }
+
+  newExecution(
+    scope: Scope,
+    plan: Plan,
+    variables: Variables,
+    rootValue: unknown,
+    context: unknown,
+  ): Execution {
+    const x = new Execution(plan, variables, rootValue, context, scope.cancellation, this.#budget);
     x.pacer = scope.pacer;
     x.recorder = scope.recorder;
     x.holeWriter = scope.holeWriter;
     if (scope.isShared) x.awaited = new Set();
     scope.execution = x;
-    if (request.plan.format) return this.#runFirstPart(x, request, scope);
-    return execute(x, () => this.#payloadOf(x, scope), holesToFill?.holes);
+    return x;
   }
 
   /** As `run`, for a whole result and a context that is ready. Each promise less counts for a small query. */

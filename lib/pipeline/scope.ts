@@ -23,7 +23,7 @@ import {
   watchKey,
 } from './base-context.js';
 import { adoptInstance, isInstance } from './context-instance.js';
-import type { ErrorSetting, HttpAdvice } from './errors.js';
+import type { ErrorFormatter, ErrorSetting, HttpAdvice } from './errors.js';
 import type { OwnWrites } from './own-writes.js';
 
 /** The socket or HTTP request that operations come from. */
@@ -38,6 +38,8 @@ export interface Caller {
   readonly upload?: { receiveFiles(): Promise<void> } | undefined;
   /** Its user has passed `requireAuthorization` already. */
   readonly vetted?: boolean;
+  /** Its operations are the items of a batch. */
+  readonly isBatch?: boolean;
   /** Hands over the span that was started for its one operation before the token was checked. */
   takeOperationSpan?(): OperationSpan | undefined;
   /** What its operations start in. Without one they start clean. */
@@ -66,6 +68,8 @@ interface Subject {
 export interface ScopeOptions extends Pick<Settings, 'context' | 'aroundExecution' | 'live'> {
   /** Nothing on this server goes by the user, so `context` may give resolvers one of its own. */
   readonly userIsFree?: boolean;
+  /** Left out for a socket's own scope, which no plugin sees. */
+  readonly formatter?: ErrorFormatter;
 }
 
 const USES_WORTH_A_SIGNAL = 8;
@@ -98,7 +102,10 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
   /** Those of its result, as the client is to see them. */
   errors: readonly GraphQLFormattedError[] | undefined;
   advice: HttpAdvice[] | undefined;
+  /** The HTTP status that fits a plugin's result with no data. */
+  status: number | undefined;
   abandoned = false;
+  onAbandon: (() => void) | undefined;
   /** `aroundExecution` has been called for it. */
   wrapped = false;
   #base: Base | undefined;
@@ -122,6 +129,10 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
 
   get isShared(): boolean {
     return this.onRead !== undefined;
+  }
+
+  get formatter(): ErrorFormatter {
+    return this.settings.formatter as ErrorFormatter;
   }
 
   get madeContext(): BaseContext | undefined {
@@ -170,6 +181,7 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
     this.abandoned = true;
     this.execution?.abandon();
     this.cancellation.cancel(reason);
+    this.onAbandon?.();
   }
 
   builtIn(key: BuiltInKey): unknown {

@@ -13,6 +13,8 @@ import { codedError } from '../support/error-codes.js';
 import { andThen, ignore, inOrder, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { checkAdmission } from './admission.js';
 import type { Operation } from './operation.js';
+import { PluginExecution } from './plugins/execution.js';
+import type { Plugins } from './plugins/plugins.js';
 import type { Request } from './request.js';
 import type { Runner } from './runner.js';
 import type { Scope } from './scope.js';
@@ -26,13 +28,15 @@ export interface SubscriptionOpener {
 }
 
 export interface StepTools {
-  readonly settings: Pick<Settings, 'endpointRules' | 'rootValue' | 'context' | 'aroundExecution'>;
+  readonly settings: Pick<Settings, 'endpointRules' | 'rootValue' | 'context' | 'aroundExecution' | 'limits'>;
   readonly limits: Limits;
   readonly persisted: PersistedDocuments;
   readonly documents: DocumentCache;
   readonly runner: Runner;
   readonly deadlines: Deadlines;
   readonly subscriptions: SubscriptionOpener;
+  readonly plugins: Plugins | undefined;
+  linger(work: PromiseLike<unknown>, onLate?: () => void): void;
 }
 
 /** Passes a request on by returning, or fails its operation by throwing. */
@@ -60,11 +64,23 @@ export function withFiles(steps: readonly Step[]): readonly Step[] {
   return steps.toSpliced(steps.indexOf(readVariables), 0, receiveFiles);
 }
 
+/** Adds the step that waits for plugins to start. */
+export function withPlugins(steps: readonly Step[]): readonly Step[] {
+  return steps.toSpliced(
+    steps.indexOf(findText),
+    0,
+    (_request, _operation, { plugins }) => plugins?.starting,
+  );
+}
+
 /** Fails a request with an error that tells of the schema, unless the application refuses the request itself. */
 function failIfAdmitted(error: unknown, ...args: Parameters<Step>): MaybePromise<void> {
   const isSyntaxError =
     error instanceof RequestErrors && error.descriptions[0]?.extensions.code === 'GRAPHQL_PARSE_FAILED';
-  if (isSyntaxError || !args[0].isCurrent) throw error;
+  if (!args[0].isCurrent) throw error;
+  const { plugins } = args[2];
+  if (plugins?.hearsOf(error)) return checkAdmission(...args, (scope) => plugins.failRequest(error, scope));
+  if (isSyntaxError) throw error;
   return andThen(checkAdmission(...args), () => {
     throw error;
   });
@@ -142,7 +158,9 @@ function readVariables(request: Request, operation: Operation, tools: StepTools)
   try {
     request.variables = variablesOf(request, tools.limits);
     if (request.prepared.isLive(request.variables)) makeLive(request, operation);
-    const format = request.prepared.mayBeIncremental ? operation.incrementalFormat() : undefined;
+    // A plugin may guard a result by what is in it, so no part may come after the plugin has returned.
+    const mayHaveParts = request.prepared.mayBeIncremental && !tools.plugins?.execute;
+    const format = mayHaveParts ? operation.incrementalFormat() : undefined;
     request.plan = request.prepared.planFor(request.variables, format);
     checkComplexity(request);
   } catch (error) {
@@ -184,11 +202,29 @@ function execute(request: Request, operation: Operation, tools: StepTools): Mayb
   const scope = scopeOf(request, operation, runner);
   if (!operation.mayDeliver()) return;
   if (operation.isSubscription) return tools.subscriptions.open(request, operation, scope);
+  if (tools.plugins?.execute) return executeInPlugins(request, operation, tools, tools.plugins.execute);
   if (kind === OperationTypeNode.MUTATION) operation.beginMutation();
   else if (!request.plan.format && !scope.wrapped) return executeAndRespond(request, operation, scope, tools);
   return andThen(runner.run(request, scope, request.variables, settings.rootValue), (payload) => {
     request.result = payload;
   });
+}
+
+async function executeInPlugins(
+  request: Request,
+  operation: Operation,
+  tools: StepTools,
+  hooks: NonNullable<Plugins['execute']>,
+): Promise<void> {
+  // The user may have been removed while a plugin waited.
+  function mayStart(): boolean {
+    if (!operation.mutating && !operation.mayDeliver()) return false;
+    if (request.prepared.kind === OperationTypeNode.MUTATION && !operation.mutating)
+      operation.beginMutation();
+    return true;
+  }
+  const scope = scopeOf(request, operation, tools.runner);
+  request.result = await new PluginExecution(tools, request, scope, mayStart).run(hooks);
 }
 
 /** Nothing stands between a plain query's result and its answer, so it saves the promises of a further step. */

@@ -7,6 +7,11 @@ import { weigh } from '../document/weight.js';
 import { coerceVariables, type Variables } from '../execution/graphql-version.js';
 import type { Request } from './request.js';
 
+export type VariablesSource = Pick<
+  Request,
+  'params' | 'pluginVariables' | 'prepared' | 'allowsIntrospection'
+>;
+
 /** Each error prints the value that it is about, so large input gets only its first error. */
 const MAX_ERRORS = 20;
 const LARGE_INPUT = 1000;
@@ -21,8 +26,9 @@ export function checkInput({ variables, extensions }: RequestParams, limits: Lim
 }
 
 /** Coerces the variables anew each time, since a resolver may change the objects among them. */
-export function variablesOf({ params, prepared, allowsIntrospection }: Request, limits: Limits): Variables {
-  const inputs = params.variables ?? {};
+export function variablesOf(source: VariablesSource, limits: Limits): Variables {
+  const { params, prepared, allowsIntrospection, pluginVariables } = source;
+  const inputs = pluginVariables ?? params.variables ?? {};
   const large = largeInputs.has(inputs);
   if (large) checkLargeVariables(prepared, inputs, limits);
   const coerced =

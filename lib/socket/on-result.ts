@@ -33,7 +33,11 @@ export function presentResult(
   // An error that a hook added is masked like any other; a plain object is taken as formatted already.
   const format = (error: GraphQLError): unknown =>
     error instanceof Error && !formatted.has(error) ? errors.format([error])[0] : error;
-  return andThen(shown, () => Payload.of({ ...result, errors: result.errors?.map(format) }));
+  return andThen(shown, () => {
+    const changed = Payload.of({ ...result, errors: result.errors?.map(format) });
+    changed.isFinal = payload.isFinal;
+    return changed;
+  });
 }
 
 /** A `GraphQLError` that is written with whatever other keys `formatError` gave it. */

@@ -60,7 +60,7 @@ export class SocketOperation extends Operation implements Framer {
   }
 
   override get presents(): boolean {
-    return this.tools.watchesResults;
+    return this.tools.watchesResults || super.presents;
   }
 
   override present(payload: Payload): MaybePromise<Payload> {

@@ -6,8 +6,9 @@ import { coordinateOf } from '../execution/runtime-type.js';
 import type { ErrorFormatter } from '../pipeline/errors.js';
 import type { Operation } from '../pipeline/operation.js';
 import type { Counters } from '../pipeline/pipeline.js';
+import { type ExecutionTools, PluginExecution } from '../pipeline/plugins/execution.js';
+import type { Plugins } from '../pipeline/plugins/plugins.js';
 import type { Request } from '../pipeline/request.js';
-import type { Runner } from '../pipeline/runner.js';
 import type { Scope } from '../pipeline/scope.js';
 import { variablesOf } from '../pipeline/variables.js';
 import type { SourceOptions } from '../pubsub/source-options.js';
@@ -21,9 +22,9 @@ import { type Group, type GroupMember, isShared } from './sharing/group.js';
 import type { SubscribeState } from './subscribe-state.js';
 
 /** The parts of the pipeline that subscriptions use. */
-export interface PipelineParts {
+export interface PipelineParts extends ExecutionTools {
   readonly limits: Limits;
-  readonly runner: Runner;
+  readonly plugins: Plugins | undefined;
   readonly errors: ErrorFormatter;
   readonly deadlines: Deadlines;
   readonly counters: Counters;
@@ -138,7 +139,7 @@ export class Subscriber implements GroupMember, Admission {
 
   /** Ends the subscription with an error of its root field. */
   fail(error: unknown): void {
-    this.operation.fail(this.root.locate(error));
+    if (!this.operation.relay?.takeFailure(error)) this.operation.fail(this.root.locate(error));
   }
 
   preload(): number {
@@ -203,11 +204,17 @@ export class Subscriber implements GroupMember, Admission {
     const { runner, deadlines } = this.pipeline;
     const parent = this.root.parentFor(event);
     const result = runner.wraps(scope)
-      ? runner.around(this.executionKind, request, scope, () =>
-          runner.run(request, scope, this.variables(), parent),
-        )
-      : runner.run(request, scope, this.variables(), parent);
+      ? runner.around(this.executionKind, request, scope, () => this.#run(request, scope, parent))
+      : this.#run(request, scope, parent);
     return isThenable(result) ? deadlines.race(result, () => this.#giveUp(scope)) : result;
+  }
+
+  #run(request: Request, scope: Scope, parent: unknown): MaybePromise<Payload> {
+    const { pipeline } = this;
+    const hooks = pipeline.plugins?.execute;
+    if (hooks === undefined || !this.root.isQuery)
+      return pipeline.runner.run(request, scope, this.variables(), parent);
+    return andThen(scope.context(), () => new PluginExecution(pipeline, request, scope).run(hooks));
   }
 
   #giveUp(scope: Scope): Payload {

@@ -1,8 +1,10 @@
 import { inspect } from '@graphql-tools/utils';
 import type { LiveOperationStats } from '../api/live.js';
 import { haveSameRights } from '../auth/user.js';
+import { FormattedFailure } from '../pipeline/errors.js';
 import type { Operation } from '../pipeline/operation.js';
 import type { Pipeline } from '../pipeline/pipeline.js';
+import type { Plugins } from '../pipeline/plugins/plugins.js';
 import type { Request } from '../pipeline/request.js';
 import type { Scope } from '../pipeline/scope.js';
 import type { SubscriptionOpener } from '../pipeline/steps.js';
@@ -10,10 +12,12 @@ import { eventsLost } from '../pubsub/errors.js';
 import { collectSources, PubSubSource } from '../pubsub/source.js';
 import { detached } from '../support/detached.js';
 import { codedError } from '../support/error-codes.js';
-import { andThen, attempt, type MaybePromise } from '../support/maybe-promise.js';
+import { andThen, attempt, ignore, type MaybePromise } from '../support/maybe-promise.js';
 import { AdmissionKeys } from './admission-keys.js';
 import { LiveRuntime } from './live/runtime.js';
 import { MemoryBudget } from './memory-budget.js';
+import type { Relay } from './plugins/relay.js';
+import { noEvents, type Openers, type Opening, PluginSubscribe } from './plugins/subscribe.js';
 import { RootFields } from './root-fields.js';
 import { Groups } from './sharing/groups.js';
 import { discard } from './sources/iterator-source.js';
@@ -27,11 +31,14 @@ interface Attempt {
   readonly request: Request;
   readonly operation: Operation;
   readonly scope: Scope;
-  readonly root: RootFields;
+  root: RootFields;
+  /** Set if it must begin before plugins run, so that events inherit what those put on the context. */
+  subscribeState?: SubscribeState;
   /** The pub/sub sources that the `subscribe` resolver has made. */
   readonly opened: PubSubSource[];
   readonly policyKeys: AdmissionKeys | undefined;
   subscribeKeys?: AdmissionKeys | undefined;
+  relay?: Relay | undefined;
   isAdmitted?: boolean;
 }
 
@@ -68,14 +75,38 @@ export class Subscriptions implements SubscriptionOpener {
     };
     operation.abandonAdmission?.();
     operation.abandonAdmission = () => abandon(admission);
+    const hooks = root.isQuery ? undefined : this.pipeline.plugins?.subscribe;
     const admitted = attempt(
-      () => andThen(root.checkAdmission(scope), () => this.#subscribe(admission)),
+      () =>
+        hooks
+          ? this.#openInPlugins(admission, hooks)
+          : andThen(this.#prepare(admission), (opening) => opening.start()),
       (error) => {
         abandon(admission);
-        throw root.locate(error);
+        throw error instanceof FormattedFailure ? error : root.locate(error);
       },
     );
     return andThen(admitted, () => abandon(admission));
+  }
+
+  #openInPlugins(admission: Attempt, hooks: NonNullable<Plugins['subscribe']>): Promise<void> {
+    const { request, operation, scope } = admission;
+    const { pipeline } = this;
+    admission.subscribeState = new SubscribeState(scope.context(), admission.root.fields[0].definition);
+    const openers: Openers = {
+      open: (rootValue) => {
+        const root = new RootFields(request, pipeline.authorizer, rootValue);
+        admission.root = root;
+        return attempt(
+          () => this.#prepare(admission),
+          (error) => {
+            throw root.locate(error);
+          },
+        );
+      },
+      openWithoutSource: () => this.#openingFor(admission, noEvents(), admission.subscribeState, false),
+    };
+    return new PluginSubscribe(pipeline, operation, request, scope, openers).run(hooks);
   }
 
   /** Gathers the keys that the scope's context is given from now on. */
@@ -85,30 +116,55 @@ export class Subscriptions implements SubscriptionOpener {
     return keys;
   }
 
-  #subscribe(admission: Attempt): MaybePromise<void> {
+  #prepare(admission: Attempt): MaybePromise<Opening> {
+    return andThen(admission.root.checkAdmission(admission.scope), () => this.#subscribe(admission));
+  }
+
+  #subscribe(admission: Attempt): MaybePromise<Opening> {
     const { request, operation, scope, root } = admission;
-    if (!request.isCurrent) return;
+    if (!request.isCurrent) return { start: ignore, discard: ignore };
     const running = operation.subscription as Subscription | undefined;
     const isSameUser = running !== undefined && haveSameUsers(running.subscriber.request, request);
     if (isSameUser && !running.keys?.subscribeKeys?.isStale) {
-      admission.subscribeKeys = running.keys?.subscribeKeys;
-      return this.#keepSource(running, admission);
+      const start = (relay?: Relay): void => {
+        admission.subscribeKeys = running.keys?.subscribeKeys;
+        admission.relay = relay;
+        this.#keepSource(running, admission);
+      };
+      return { start, discard: ignore };
     }
 
     admission.subscribeKeys = this.#newKeys(scope);
-    const state = root.isQuery ? undefined : new SubscribeState(scope.context(), root.fields[0].definition);
+    const state = root.isQuery
+      ? undefined
+      : (admission.subscribeState ?? new SubscribeState(scope.context(), root.fields[0].definition));
     const returned = collectSources(admission.opened, () =>
       root.isQuery ? this.#sources.openLiveQuery() : root.subscribe(scope),
     );
     return andThen(returned, (value) => {
       const iterable = checkIterable(value);
       admission.subscribeKeys?.settle();
+      return this.#openingFor(admission, iterable, state, isSameUser);
+    });
+  }
+
+  #openingFor(
+    admission: Attempt,
+    iterable: AsyncIterable<unknown>,
+    state: SubscribeState | undefined,
+    isSameUser: boolean,
+  ): Opening {
+    const discardSource = (): void => discard(iterable, this.pipeline.settings.logger);
+    const start = (relay?: Relay): void => {
       if (iterable instanceof PubSubSource) state?.settle();
-      if (!request.isCurrent) return discard(iterable, this.pipeline.settings.logger);
+      if (!admission.request.isCurrent) return discardSource();
+      admission.relay = relay;
+      const running = admission.operation.subscription as Subscription | undefined;
       const granted = { ...admission, options: this.#sources.optionsOf(iterable), subscribeState: state };
       if (running) this.#follow(running, admission, granted, iterable, isSameUser);
       else this.#start(admission, granted, iterable);
-    });
+    };
+    return { start, discard: discardSource };
   }
 
   #start(admission: Attempt, granted: Admission, iterable: AsyncIterable<unknown>): void {
@@ -163,11 +219,14 @@ export class Subscriptions implements SubscriptionOpener {
   }
 
   #admit(subscription: Subscription, admission: Attempt, granted: Admission): void {
-    const { request } = admission;
+    const { request, operation, relay } = admission;
     admission.isAdmitted = true;
-    admission.operation.abandonAdmission = undefined;
+    operation.abandonAdmission = undefined;
+    operation.relay?.close();
+    operation.relay = relay;
     if (granted.options.kind === 'live') request.plan = request.prepared.livePlanFor(request.variables);
     subscription.admit(granted, this.#groups.join(granted, subscription.topics));
+    relay?.start(subscription.subscriber);
   }
 }
 

@@ -1,5 +1,6 @@
 import type { Payload } from '../../../protocol/payload.js';
 import { denial } from '../../auth/authorizer.js';
+import type { ResultRelay } from '../../pipeline/operation.js';
 import type { Scope } from '../../pipeline/scope.js';
 import { andThen, ignore, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
 import { Template } from '../per-viewer/template.js';
@@ -65,7 +66,7 @@ function personalize(delivery: Delivery): MaybePromise<void> {
   return andThen(result, (payload) => keepResult(delivery, payload));
 }
 
-/** Marks a snapshot as one, and shows the result to the `onResult` interceptors. */
+/** Marks a snapshot as one, and shows the result to plugins and to the `onResult` interceptors. */
 function transform(delivery: Delivery): MaybePromise<void> {
   const { trigger, subscriber } = delivery;
   delivery.options?.onExecuted?.(delivery.payload, trigger, delivery.scope);
@@ -74,7 +75,21 @@ function transform(delivery: Delivery): MaybePromise<void> {
     delivery.payload = unmarked.extended({ snapshot: true });
     unmarked.release();
   }
-  const shown = subscriber.operation.present(delivery.payload);
+  const { relay } = subscriber.operation;
+  return relay ? passThroughPlugins(delivery, relay) : present(delivery);
+}
+
+/** The plugins may drop the result, so the rest of the delivery runs when they give one in its place. */
+async function passThroughPlugins(delivery: Delivery, relay: ResultRelay): Promise<void> {
+  await relay.pass(delivery.payload, (payload) => {
+    delivery.payload = payload;
+    return delivery.request.isCurrent ? runSteps([present, send], delivery) : payload.release();
+  });
+  delivery.outcome ??= 'skipped';
+}
+
+function present(delivery: Delivery): MaybePromise<void> {
+  const shown = delivery.subscriber.operation.present(delivery.payload);
   if (isThenable(shown)) return shown.then((payload) => keepResult(delivery, payload));
   delivery.payload = shown;
 }
@@ -87,6 +102,7 @@ function send(delivery: Delivery): void {
     : delivery.payload;
   if (payload) subscriber.send(payload, options?.cursor?.());
   delivery.outcome = payload ? 'sent' : 'skipped';
+  if (payload && delivery.payload.isFinal) subscriber.operation.complete();
 }
 
 /** `aroundExecution` surrounds all that uses one context. If nothing is asked first, that is the execution alone. */

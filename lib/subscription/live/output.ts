@@ -45,7 +45,7 @@ export class LiveOutput {
     const hasNewValues =
       filling !== undefined && (filling.values.unsent.size > 0 || filling.errors !== this.#errors);
     let message: Payload | undefined;
-    if (this.mustSend || hasNewValues || digest !== this.#digest)
+    if (this.mustSend || result.isFinal || hasNewValues || digest !== this.#digest)
       message = this.revisions ? this.#revise(this.revisions, result, filling, itemKeys) : result;
     this.#digest = digest;
     this.#errors = filling?.errors;

@@ -59,7 +59,8 @@ export class Group {
   /** The result, if another member has made it and it is ready. */
   knownResult(member: GroupMember, trigger: Trigger): Payload | undefined {
     const result = trigger.cached(this);
-    return result instanceof Payload && !result.hasHoles && this.#fits(member.user) ? result : undefined;
+    const isReady = result instanceof Payload && !result.hasHoles && !result.isFinal;
+    return isReady && this.#fits(member.user) ? result : undefined;
   }
 
   /** A promise while the shared execution of this trigger is running. It never rejects. */

@@ -78,8 +78,8 @@ function keyOf(
   { request, options, subscribeState }: Admission,
   topics: readonly string[],
 ): string | undefined {
-  const { params, prepared, text, user } = request;
-  const given = params.variables ?? {};
+  const { params, prepared, user } = request;
+  const given = request.pluginVariables ?? params.variables ?? {};
   const variables = prepared.operation.variableDefinitions?.map(({ variable: { name } }) =>
     Object.hasOwn(given, name.value) ? [given[name.value]] : [],
   );
@@ -89,7 +89,9 @@ function keyOf(
   const rights = [user !== null, roleOutcomes(request)];
   try {
     if (!isPlainJson(variables)) return undefined;
-    return JSON.stringify([source, prepared.operation.name?.value, variables, rights]) + text;
+    return (
+      JSON.stringify([source, prepared.operation.name?.value, variables, rights]) + prepared.document.text
+    );
   } catch {
     // The variables have a cycle, or a getter that throws.
     return undefined;
