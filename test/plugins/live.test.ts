@@ -1,0 +1,97 @@
+import test from 'ava';
+import { until } from '../support/server.js';
+import { denied, start } from './fixture.js';
+
+const NOTE = 'query @live { note { text } }';
+
+test('a group executes once inside a plugin that does not look at the viewer', async (t) => {
+  let executions = 0;
+  const plugin = {
+    async execute(_, next) {
+      executions++;
+      const result = await next();
+      result.data.note.text += '!';
+      return result;
+    },
+  };
+  const { open, edit } = await start(t, [plugin]);
+  const members = [await open(NOTE, 'ann'), await open(NOTE, 'bob')];
+  for (const member of members) t.deepEqual(await member.data(), { note: { text: 'first!' } });
+  executions = 0;
+  await edit('second');
+  for (const member of members) t.deepEqual(await member.data(), { note: { text: 'second!' } });
+  t.is(executions, 1);
+});
+
+for (const order of ['ann bob', 'bob ann']) {
+  test(`a guard that reads the viewer holds for each member of a group (${order})`, async (t) => {
+    const guard = {
+      async execute({ contextValue }, next) {
+        const result = await next();
+        if (contextValue.user.id !== 'ann') result.data.note.text = 'hidden';
+        return result;
+      },
+    };
+    const { open, edit } = await start(t, [guard]);
+    const sockets: any = {};
+    for (const name of order.split(' ')) {
+      sockets[name] = await open(NOTE, name);
+      t.is((await sockets[name].data()).note.text, name === 'ann' ? 'first' : 'hidden');
+    }
+    await edit('second');
+    t.is((await sockets.ann.data()).note.text, 'second');
+    t.deepEqual(await sockets.bob.drain(), []);
+  });
+}
+
+test("a plugin sees each member's @perViewer fields", async (t) => {
+  const plugin = {
+    async execute(_, next) {
+      const { data } = await next();
+      return { data: { note: { ...data.note, mine: data.note.mine.toUpperCase() } } };
+    },
+  };
+  const { open, edit } = await start(t, [plugin]);
+  const query = 'query @live { note { text mine } }';
+  const [ann, bob] = [await open(query, 'ann'), await open(query, 'bob')];
+  await Promise.all([ann.data(), bob.data()]);
+  await edit('second');
+  t.deepEqual(await ann.data(), { note: { text: 'second', mine: 'ANN' } });
+  t.deepEqual(await bob.data(), { note: { text: 'second', mine: 'BOB' } });
+});
+
+for (const socketInterceptors of [[], [{ onResult() {} }]]) {
+  test(`an answer without next ends every member, even an equal one (${socketInterceptors.length} onResult)`, async (t) => {
+    let cached;
+    const plugin = { execute: (_, next) => cached ?? next() };
+    const { open, edit, server } = await start(t, [plugin], { socketInterceptors });
+    const extensions = { patches: true };
+    const members = [
+      await open(NOTE, 'ann'),
+      await open(NOTE, 'bob'),
+      await open(NOTE, 'cy', { extensions }),
+    ];
+    for (const member of members) await member.data();
+    cached = { data: { note: { text: 'first' } } };
+    await edit('second');
+    for (const member of members) t.like(await member.take(2), [{ type: 'next' }, { type: 'complete' }]);
+    await until(() => server.stats().subscriptions === 0);
+  });
+}
+
+test('a guard that throws for a later execution ends the live query', async (t) => {
+  let isLocked = false;
+  const plugin = {
+    execute(_, next) {
+      if (isLocked) throw denied();
+      return next();
+    },
+  };
+  const { open, edit } = await start(t, [plugin]);
+  const members = [await open(NOTE, 'ann'), await open(NOTE, 'bob')];
+  for (const member of members) await member.data();
+  isLocked = true;
+  await edit('second');
+  for (const member of members)
+    t.like(await member.next(), { type: 'error', payload: [{ message: 'Not for you.' }] });
+});
