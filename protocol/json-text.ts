@@ -1,11 +1,18 @@
-const QUOTE = 0x22;
+import {
+  BRACKET_BIT,
+  CLOSE_OBJECT,
+  type Containers,
+  endOfContainer,
+  endOfString,
+  findContainers,
+  nextContainer,
+  OPEN_OBJECT,
+  QUOTE,
+  updateContainers,
+} from './json-containers.js';
+
 const COMMA = 0x2c;
-const BACKSLASH = 0x5c;
-const OPEN_OBJECT = 0x7b;
 const OPEN_ARRAY = 0x5b;
-const CLOSE_OBJECT = 0x7d;
-/** With this bit set, a square bracket reads as the curly one. */
-const BRACKET_BIT = 0x20;
 /** Bytes are compared in blocks of this size by native code, and then one by one. */
 const BLOCK_BYTES = 1024;
 
@@ -23,11 +30,18 @@ export interface Span {
  */
 export class JsonText {
   readonly bytes: Buffer;
-  /** For each container in order: its end, and how many containers begin before that end. */
-  #containers: Int32Array | undefined;
+  #containers: Containers | undefined;
 
-  constructor(bytes: Uint8Array) {
+  /** What the text has in common with an `earlier` one, at its start and at its end, is not scanned again. */
+  constructor(bytes: Uint8Array, earlier?: JsonText) {
     this.bytes = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    if (earlier === undefined || earlier.#containers === undefined) return;
+    const prefix = commonPrefix(earlier.bytes, earlier.root, this.bytes, this.root);
+    const rest = ({ root }: JsonText): Span => ({ ...root, start: prefix });
+    const suffix = commonSuffix(earlier.bytes, rest(earlier), this.bytes, rest(this));
+    const { length } = earlier.bytes;
+    const edit = { start: prefix, end: length - suffix, growth: bytes.length - length };
+    this.#containers = updateContainers(earlier.#containers, edit, this.bytes);
   }
 
   get root(): Span {
@@ -52,9 +66,9 @@ export class JsonText {
     let container = parent.containersBefore + 1;
     for (let start = parent.start + 1; start < parent.end - 1;) {
       const isContainer = (bytes[start] | BRACKET_BIT) === OPEN_OBJECT;
-      const end = isContainer ? containers[2 * container] : endOfScalar(bytes, start);
+      const end = isContainer ? endOfContainer(containers, container) : endOfScalar(bytes, start);
       children.push({ start, end, containersBefore: container });
-      if (isContainer) container = containers[2 * container + 1];
+      if (isContainer) container = nextContainer(containers, container);
       start = end + 1;
     }
     return children;
@@ -95,38 +109,9 @@ function isSameBlock(a: Buffer, aStart: number, b: Buffer, bStart: number): bool
   return a.compare(b, bStart, bStart + BLOCK_BYTES, aStart, aStart + BLOCK_BYTES) === 0;
 }
 
-function findContainers(bytes: Buffer): Int32Array {
-  const containers: number[] = [];
-  const open: number[] = [];
-  for (let at = 0; at < bytes.length; at++) {
-    const byte = bytes[at];
-    if (byte === QUOTE) {
-      at = endOfString(bytes, at) - 1;
-    } else if ((byte | BRACKET_BIT) === OPEN_OBJECT) {
-      open.push(containers.length);
-      containers.push(0, 0);
-    } else if ((byte | BRACKET_BIT) === CLOSE_OBJECT) {
-      const container = open.pop() ?? 0;
-      containers[container] = at + 1;
-      containers[container + 1] = containers.length / 2;
-    }
-  }
-  return new Int32Array(containers);
-}
-
 function endOfScalar(bytes: Buffer, start: number): number {
   if (bytes[start] === QUOTE) return endOfString(bytes, start);
   let at = start + 1;
   while (at < bytes.length && bytes[at] !== COMMA && (bytes[at] | BRACKET_BIT) !== CLOSE_OBJECT) at++;
   return at;
-}
-
-function endOfString(bytes: Buffer, start: number): number {
-  let at = start + 1;
-  for (; at < bytes.length; at++) {
-    const byte = bytes[at];
-    if (byte === QUOTE) break;
-    if (byte === BACKSLASH) at++;
-  }
-  return at + 1;
 }

@@ -12,16 +12,18 @@ export class Revision implements Document {
   readonly #errors: Span | undefined;
   readonly #extensions: Span | undefined;
 
+  /** `earlier` saves work if it is much like this result. */
   constructor(
-    result: Payload,
+    { json }: Payload,
     readonly itemKeys: ItemKeys | undefined,
+    earlier?: Revision,
   ) {
-    const writer = ByteWriter.acquire();
-    writer.raw(result.json.subarray(0, -1));
-    writer.ascii(result.json.length > 2 ? ',"revision":1}' : '"revision":1}');
-    this.whole = new Payload(writer).keep();
-    this.whole.compact();
-    this.text = new JsonText(this.whole.json);
+    const ending = json.length > 2 ? ',"revision":1}' : '"revision":1}';
+    const bytes = Buffer.allocUnsafeSlow(json.length - 1 + ending.length);
+    bytes.set(json);
+    bytes.write(ending, json.length - 1, 'latin1');
+    this.whole = new Payload(bytes);
+    this.text = new JsonText(bytes, earlier?.text);
     const members = this.text.membersOf(this.text.root);
     this.data = members.get('data') ?? { start: 1, end: 1, containersBefore: 0 };
     this.#errors = members.get('errors');

@@ -24,10 +24,10 @@ export class Payload {
   #msgpack: Uint8Array | undefined;
   #styled: { options: SerializeOptions; payload: Payload } | undefined;
 
-  /** Takes over the writer. */
-  constructor(writer: ByteWriter) {
-    this.#writer = writer;
-    this.json = writer.written();
+  /** Takes over the writer, or the bytes. */
+  constructor(source: ByteWriter | Uint8Array) {
+    this.#writer = source instanceof ByteWriter ? source : undefined;
+    this.json = source instanceof ByteWriter ? source.written() : source;
   }
 
   static of(result: Result, options?: SerializeOptions): Payload {

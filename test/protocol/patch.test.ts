@@ -1,3 +1,4 @@
+import { deepStrictEqual } from 'node:assert';
 import { applyJSONPatch } from '@n1ru4l/graphql-live-query-patch-json-patch';
 import test from 'ava';
 import fc from 'fast-check';
@@ -23,10 +24,22 @@ function itemKeysOf(value, pointer = '', keys = new Map()) {
   return keys;
 }
 
+/** Where every value lies, as the text's index tells it. */
+function spansOf(text, span = text.root) {
+  if (text.kindOf(span) === 'scalar') return [span];
+  return [span, ...text.childrenOf(span).flatMap((child) => spansOf(text, child))];
+}
+
 /** The message for `after`: a patch, or else undefined. */
 function patchFor(before, after, withKeys = true) {
-  const [from, to] = [before, after].map(
-    (data) => new Revision(Payload.of({ data }), withKeys ? itemKeysOf(data) : undefined),
+  const revisionOf = (data, earlier) =>
+    new Revision(Payload.of({ data }), withKeys ? itemKeysOf(data) : undefined, earlier);
+  const from = revisionOf(before);
+  const to = revisionOf(after, from);
+  deepStrictEqual(
+    spansOf(to.text),
+    spansOf(revisionOf(after).text),
+    'The updated index is not that of a scan.',
   );
   const operations = diff(from, to);
   return operations === undefined ? undefined : parse(to.patch(operations, 2));

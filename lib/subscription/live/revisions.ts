@@ -33,17 +33,21 @@ export class Revisions {
     maxSize: MAX_PATCH_CACHE_BYTES,
     sizeCalculation: ({ operations = '' }) => BYTES_PER_PATCH + operations.length,
   });
+  /** A group's members ask for one patch one after another, and this spares each of them a key and a look-up. */
+  #latest:
+    { readonly from: string; readonly to: string; readonly operations: string | undefined } | undefined;
 
   constructor(private readonly cache: LiveResultCache) {}
 
-  /** The caller must `release` the base. */
+  /** The caller must `release` the base. `earlier` is the base that the caller had before. */
   hold(
     digest: string,
     result: Payload,
     itemKeys: () => ItemKeys | undefined,
+    earlier: Base | undefined,
   ): { base: Base; revision: Revision } {
     const base = this.#bases.get(digest) ?? new Base(digest, undefined);
-    const revision = base.revision ?? new Revision(result, itemKeys());
+    const revision = base.revision ?? new Revision(result, itemKeys(), earlier?.revision);
     if (base.revision === undefined) {
       base.revision = revision;
       this.#bases.set(digest, base);
@@ -63,11 +67,11 @@ export class Revisions {
   /** Made once for all who go from the one base to the other. Undefined if a whole result must be sent. */
   operationsBetween(from: Base, to: Base): string | undefined {
     if (!from.revision?.hasData || !to.revision?.hasData) return undefined;
+    if (this.#latest?.from === from.digest && this.#latest.to === to.digest) return this.#latest.operations;
     const key = from.digest + to.digest;
-    const known = this.#patches.get(key);
-    if (known) return known.operations;
-    const operations = diff(from.revision, to.revision);
+    const { operations } = this.#patches.get(key) ?? { operations: diff(from.revision, to.revision) };
     this.#patches.set(key, { operations });
+    this.#latest = { from: from.digest, to: to.digest, operations };
     return operations;
   }
 }
