@@ -25,7 +25,7 @@ export class RootFields {
   constructor(
     private readonly request: Request,
     private readonly authorizer: Authorizer,
-    private readonly rootValue: unknown,
+    readonly rootValue: unknown,
   ) {
     this.fields = request.plan.root(request.variables).fields;
     this.isQuery = request.prepared.kind === OperationTypeNode.QUERY;

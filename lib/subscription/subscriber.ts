@@ -63,6 +63,7 @@ export class Subscriber implements GroupMember, Admission {
   isLive = false;
   /** Supplies `context.signal`. Replaced after an execution times out. */
   #cancellation = new Cancellation();
+  readonly #isQuery: boolean;
   #hasMutableVariables = false;
   #nextAdmission: Deferred | undefined;
 
@@ -75,6 +76,7 @@ export class Subscriber implements GroupMember, Admission {
     this.request = admission.request;
     this.root = admission.root;
     this.options = admission.options;
+    this.#isQuery = admission.root.isQuery;
   }
 
   get user(): User | null {
@@ -192,17 +194,15 @@ export class Subscriber implements GroupMember, Admission {
 
   /** A subscriber outside a group runs the resolvers itself, which touches these too. */
   #preloadExecution(): number {
-    const { request, root, options, subscribeState } = this;
-    const { caller, variables } = request;
-    const ofRequest = Number(!caller.headers) + Number(!variables.values);
-    const ofAdmission = Number(root.isQuery) + Number(!options.filter) + Number(!subscribeState?.fields);
-    return ofRequest + ofAdmission + Number(this.#cancellation.isCancelled);
+    const { request, subscribeState } = this;
+    const ofRequest = Number(!request.caller.headers) + Number(!request.variables.values);
+    return ofRequest + Number(!subscribeState?.fields) + this.#cancellation.uses;
   }
 
   #execute(event: unknown, scope: Scope): MaybePromise<Payload> {
     const { request } = this;
     const { runner, deadlines } = this.pipeline;
-    const parent = this.root.parentFor(event);
+    const parent = this.#isQuery ? this.root.rootValue : event;
     const result = runner.wraps(scope)
       ? runner.around(this.executionKind, request, scope, () => this.#run(request, scope, parent))
       : this.#run(request, scope, parent);

@@ -5,15 +5,17 @@ export class Cancellation {
   /** How many contexts have been made with it. */
   uses = 0;
   #controller: AbortController | undefined;
+  /** Kept beside its controller, which is one more miss in the processor's cache for each event. */
+  #signal: AbortSignal | undefined;
   #cancelled = false;
   #reason: unknown;
 
   get signal(): AbortSignal {
-    if (this.#controller === undefined) {
-      this.#controller = new AbortController();
-      if (this.#cancelled) this.#controller.abort(this.#reason);
-    }
-    return this.#controller.signal;
+    if (this.#signal) return this.#signal;
+    this.#controller = new AbortController();
+    if (this.#cancelled) this.#controller.abort(this.#reason);
+    this.#signal = this.#controller.signal;
+    return this.#signal;
   }
 
   get isCancelled(): boolean {

@@ -58,7 +58,7 @@ export class Delivery {
   ) {
     this.request = subscriber.request;
     this.group = trigger.isShared ? subscriber.group : undefined;
-    if (trigger.kind !== 'event') return;
+    if (trigger.kind !== 'event' || (subscriber.takesResultsAsTheyAre && !options)) return;
     this.filter = options?.filter ? options.filter(subscriber.options) : subscriber.options.filter;
   }
 
