@@ -64,12 +64,13 @@ export class ByteWriter {
     this.length = at + count;
   }
 
-  /** Appends part of the UTF-8 that another writer holds. */
-  range(source: ByteWriter, start: number, end: number): void {
+  /** Appends part of the UTF-8 that `source` holds. Its two members are views of the same bytes. */
+  range(source: { readonly bytes: Uint8Array; readonly view: DataView }, start: number, end: number): void {
     const count = end - start;
     const at = this.reserve(count);
     this.length = at + count;
-    if (count > SHORT_RANGE) this.bytes.set(new Uint8Array(source.view.buffer, start, count), at);
+    if (count > SHORT_RANGE)
+      this.bytes.set(new Uint8Array(source.view.buffer, source.view.byteOffset + start, count), at);
     else if (count >= 8) copyText(source.view, start, this.view, at, count);
     else for (let i = 0; i < count; i++) this.bytes[at + i] = source.bytes[start + i];
   }

@@ -42,6 +42,7 @@ export function argumentValues(
 
 /** A new object for each call. An error is made once, since thousands of calls may all meet it. */
 export function coerceArguments(x: Execution, { definition, nodes }: FieldPlan): Record<string, unknown> {
+  if (definition.args.length === 0) return noArguments();
   let node = nodes[0];
   const known = x.argumentErrors?.get(node);
   if (known?.definition === definition) throw known.error;
@@ -91,13 +92,17 @@ export function quickArguments(field: FieldPlan, { values }: Variables): Record<
   if (!knownSources.has(field)) knownSources.set(field, argumentSources(field));
   const sources = knownSources.get(field);
   if (sources === undefined) return undefined;
-  const args = (ARGS_ARE_BARE ? Object.create(null) : {}) as Record<string, unknown>;
+  const args = noArguments();
   for (const source of sources) {
     if ('constant' in source) args[source.name] = source.constant;
     else if (!Object.hasOwn(values, source.variable) || values[source.variable] == null) return undefined;
     else args[source.name] = values[source.variable];
   }
   return args;
+}
+
+function noArguments(): Record<string, unknown> {
+  return (ARGS_ARE_BARE ? Object.create(null) : {}) as Record<string, unknown>;
 }
 
 function constantValue(argument: GraphQLArgument, node: FieldNode): Record<string, unknown> | undefined {

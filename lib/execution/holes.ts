@@ -6,7 +6,7 @@ import type { FieldPlan, Plan } from './plan.js';
 /** Followed by the hole's slot number, this stands in a shared result for a value that differs by viewer. */
 export const HOLE_MARK = 0x01;
 /** Ends each value in the data of an execution that fills holes. */
-export const VALUE_END = '\x02';
+export const VALUE_END = 0x02;
 
 /** One `@perViewer` field of one object, which a shared execution has left open. */
 export interface Hole {

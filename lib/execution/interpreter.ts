@@ -71,7 +71,7 @@ export function executeSerially(x: Execution, fields: readonly FieldPlan[], star
 export function executeHoles(x: Execution, holes: readonly Hole[]): void {
   for (const { field, parent, parentPath } of holes) {
     resolveField(x, field, parent, parentPath);
-    x.writer.ascii(VALUE_END);
+    x.writer.byte(VALUE_END);
     if (x.writer.length > x.nextCheck) x.checkSize();
   }
 }

@@ -43,14 +43,14 @@ export class LiveOutput {
     const template = Template.of(result);
     const filling = template && values && { template, values, errors: values.errorsFor(template) };
     const hasNewValues =
-      filling !== undefined && (filling.values.unsent.size > 0 || filling.errors !== this.#errors);
+      filling !== undefined && (Boolean(filling.values.unsent?.size) || filling.errors !== this.#errors);
     let message: Payload | undefined;
     if (this.mustSend || result.isFinal || hasNewValues || digest !== this.#digest)
       message = this.revisions ? this.#revise(this.revisions, result, filling, itemKeys) : result;
     this.#digest = digest;
     this.#errors = filling?.errors;
     this.mustSend = false;
-    values?.unsent.clear();
+    values?.unsent?.clear();
     if (message !== result) result.release();
     return message;
   }
@@ -68,7 +68,7 @@ export class LiveOutput {
     filling: Filling | undefined,
     itemKeys: () => ItemKeys | undefined,
   ): Payload {
-    const { base, revision } = revisions.hold(digestOf(result), result, itemKeys);
+    const { base, revision } = revisions.hold(digestOf(result), result, itemKeys, this.#base);
     const shared = this.#base && revisions.operationsBetween(this.#base, base);
     const operations = shared !== undefined && filling ? withValues(shared, filling) : shared;
     this.reset();
@@ -106,7 +106,7 @@ function withValues(shared: string, { template, values }: Filling): string | und
     return values.values[Number(slot)];
   });
   const operations = filled === '' ? [] : [filled];
-  for (const [slot, before] of values.unsent) {
+  for (const [slot, before] of values.unsent ?? []) {
     const hole = template.holeAt(slot);
     if (hole === undefined || written.has(slot) || template.positionOf(slot) === undefined) continue;
     const pointer = pointerTo(hole);

@@ -26,7 +26,7 @@ export interface ViewerFieldsSource {
 
 /** A member's `@perViewer` values in a live query. They are kept, and resolved again only when they may have changed. */
 export class LiveViewerFields implements ViewerFields {
-  readonly values = new ViewerValues();
+  readonly values = new ViewerValues(new Map());
   /** The template that the present delivery has filled; undefined if the member has had to execute alone. */
   filled: Template | undefined;
   /** Whether the present delivery resolves every hole. If not, the keys of earlier deliveries still count. */

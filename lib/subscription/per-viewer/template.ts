@@ -4,7 +4,7 @@ import { Payload } from '../../../protocol/payload.js';
 import { type Hole, HOLE_MARK } from '../../execution/holes.js';
 import { pointerOf } from '../../execution/key-recorder.js';
 import type { Plan } from '../../execution/plan.js';
-import { differ, type Fingerprint, fingerprintOf } from '../sharing/mutation-detection.js';
+import { WatchedObject } from '../sharing/mutation-detection.js';
 
 const DIGIT_ZERO = 0x30;
 const DIGIT_NINE = 0x39;
@@ -22,14 +22,14 @@ const templates = new WeakMap<Payload, Template>();
 
 /** A shared result with holes in its bytes. No client may get it as it is. */
 export class Template {
-  readonly #bytes: Buffer;
+  readonly #shared: { readonly bytes: Buffer; readonly view: DataView };
   readonly #dataStart: number;
   readonly #marks: readonly Mark[];
   /** By slot, the holes, and the indexes of their marks. A hole beneath a value that became null has no mark. */
   readonly #holeBySlot: (Hole | undefined)[] = [];
   readonly #markBySlot: (number | undefined)[] = [];
   /** How each parent looked before any member's resolver saw it. */
-  readonly #parents = new Map<unknown, Fingerprint>();
+  readonly #parents = new Map<unknown, WatchedObject>();
 
   /** Marks `payload` as a template. `errors` are those in its bytes. */
   constructor(
@@ -39,9 +39,10 @@ export class Template {
     readonly errors: readonly GraphQLFormattedError[] | undefined,
   ) {
     const { json } = payload.keep();
-    this.#bytes = Buffer.from(json.buffer, json.byteOffset, json.length);
-    this.#dataStart = errors ? DATA_AFTER_ERRORS_AT + Buffer.byteLength(JSON.stringify(errors)) : DATA_AT;
-    this.#marks = findMarks(this.#bytes);
+    const bytes = Buffer.from(json.buffer, json.byteOffset, json.length);
+    this.#shared = { bytes, view: new DataView(json.buffer, json.byteOffset, json.length) };
+    this.#dataStart = startOfData(errors);
+    this.#marks = findMarks(bytes);
     for (const hole of holes) this.#holeBySlot[hole.slot] = hole;
     this.#marks.forEach(({ slot }, index) => (this.#markBySlot[slot] = index));
     payload.hasHoles = true;
@@ -64,12 +65,12 @@ export class Template {
   /** To be called before a member's resolvers see these holes' parents. */
   watchParents(holes: readonly Hole[]): void {
     for (const { parent } of holes)
-      if (!this.#parents.has(parent)) this.#parents.set(parent, fingerprintOf(parent));
+      if (!this.#parents.has(parent)) this.#parents.set(parent, new WatchedObject(parent));
   }
 
   /** A hole whose parent has been written to since then, by any member. */
   findChangedParent(holes: readonly Hole[]): Hole | undefined {
-    return holes.find(({ parent }) => differ(this.#parents.get(parent) ?? [], fingerprintOf(parent)));
+    return holes.find(({ parent }) => this.#parents.get(parent)?.hasChanged !== false);
   }
 
   /** One member's result. `values` are by slot, and they and `errors` are JSON as Latin-1 text. */
@@ -78,19 +79,19 @@ export class Template {
     writer.ascii(errors ? `{"errors":${errors},"data":` : '{"data":');
     let at = this.#dataStart;
     for (const { start, end, slot } of this.#marks) {
-      this.#copy(writer, at, start);
+      writer.range(this.#shared, at, start);
       writer.ascii(values[slot]);
       at = end;
     }
-    this.#copy(writer, at, this.#bytes.length - 1);
+    writer.range(this.#shared, at, this.#shared.bytes.length - 1);
     writer.ascii(ending);
     return new Payload(writer);
   }
+}
 
-  #copy(writer: ByteWriter, start: number, end: number): void {
-    const at = writer.reserve(end - start);
-    writer.length = at + this.#bytes.copy(writer.bytes, at, start, end);
-  }
+/** Where `data` begins in the bytes of a result with these errors. */
+export function startOfData(errors: readonly GraphQLFormattedError[] | undefined): number {
+  return errors ? DATA_AFTER_ERRORS_AT + Buffer.byteLength(JSON.stringify(errors)) : DATA_AT;
 }
 
 export function pointerTo({ parentPath, field }: Hole): string {

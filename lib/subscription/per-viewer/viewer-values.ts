@@ -1,13 +1,13 @@
 import type { GraphQLFormattedError } from 'graphql';
 import type { Payload } from '../../../protocol/payload.js';
 import { type Hole, VALUE_END } from '../../execution/holes.js';
-import { pointerTo, type Template } from './template.js';
+import { pointerTo, startOfData, type Template } from './template.js';
 
 const BYTES_PER_SLOT = 8;
 const BYTES_PER_STRING = 24;
 const BYTES_PER_ERROR = 600;
 /** Each member would otherwise keep a string of its own for each of these. */
-const COMMON_VALUES = new Map(['true', 'false', 'null', '0'].map((text) => [text, text]));
+const COMMON_VALUES = ['true', 'false', 'null', '0'];
 
 /** The errors of one hole. They hold its path, so they are good only while the hole stays where it was. */
 interface HoleErrors {
@@ -19,17 +19,17 @@ interface HoleErrors {
 export class ViewerValues {
   /** By slot. */
   readonly values: string[] = [];
-  /** By slot, what the client still has of each value that has changed since the last result was sent. */
-  readonly unsent = new Map<number, string | undefined>();
-  readonly #errors = new Map<number, HoleErrors>();
+  #errors: Map<number, HoleErrors> | undefined;
   /** The errors whose path leads to no hole, as `formatError` may leave them. */
   #strayErrors: GraphQLFormattedError[] = [];
   #textBytes = 0;
 
+  /** `unsent` gets, by slot, what the client still has of each value that has changed since the last result was sent. */
+  constructor(readonly unsent?: Map<number, string | undefined>) {}
+
   /** About what the values take on the heap. */
   get bytes(): number {
-    const errors = this.#errors.size + this.#strayErrors.length;
-    return this.values.length * BYTES_PER_SLOT + this.#textBytes + errors * BYTES_PER_ERROR;
+    return this.values.length * BYTES_PER_SLOT + this.#textBytes + this.#errorCount * BYTES_PER_ERROR;
   }
 
   get hasStrayErrors(): boolean {
@@ -39,9 +39,9 @@ export class ViewerValues {
   /** The holes whose kept errors have a path that is no longer right. */
   movedErrors(template: Template): Hole[] {
     const moved: Hole[] = [];
-    for (const [slot, { pointer }] of this.#errors) {
+    for (const [slot, { pointer }] of this.#errors ?? []) {
       const hole = template.holeAt(slot);
-      if (hole === undefined) this.#errors.delete(slot);
+      if (hole === undefined) this.#errors?.delete(slot);
       else if (pointerTo(hole) !== pointer) moved.push(hole);
     }
     return moved;
@@ -58,25 +58,26 @@ export class ViewerValues {
     errors: readonly GraphQLFormattedError[] | undefined,
   ): boolean {
     const { json } = result;
-    const bytes = Buffer.from(json.buffer, json.byteOffset, json.length);
-    let start = errors ? Buffer.byteLength(`{"errors":${JSON.stringify(errors)},"data":`) : '{"data":'.length;
-    if (bytes.indexOf(VALUE_END, start) < 0) return false;
+    let start = startOfData(errors);
     for (const { slot } of holes) {
-      const end = bytes.indexOf(VALUE_END, start);
-      this.#set(slot, bytes.toString('latin1', start, end));
-      this.#errors.delete(slot);
+      let end = start;
+      while (end < json.length && json[end] !== VALUE_END) end++;
+      if (end === json.length) return false;
+      this.#set(slot, textOf(json, start, end));
+      this.#errors?.delete(slot);
       start = end + 1;
     }
     this.#strayErrors = [];
     if (errors) this.#sortErrors(holes, errors);
+    if (this.#errors === undefined) return true;
     return [...this.#errors.keys()].every((slot) => template.positionOf(slot) !== undefined);
   }
 
   /** The template's errors and the member's, in the order in which one execution meets them. */
   errorsFor(template: Template): string | undefined {
-    if (this.#errors.size + this.#strayErrors.length === 0 && !template.errors) return undefined;
+    if (this.#errorCount === 0 && !template.errors) return undefined;
     const shared = template.errors ?? [];
-    const slots = [...this.#errors.keys()].sort(
+    const slots = [...(this.#errors?.keys() ?? [])].sort(
       (a, b) => (template.positionOf(a) ?? 0) - (template.positionOf(b) ?? 0),
     );
     const merged: GraphQLFormattedError[] = [];
@@ -84,18 +85,22 @@ export class ViewerValues {
     for (const slot of slots) {
       const errorsBefore = Math.min(template.holeAt(slot)?.errorsBefore ?? 0, shared.length);
       for (; sharedTaken < errorsBefore; sharedTaken++) merged.push(shared[sharedTaken]);
-      for (const error of this.#errors.get(slot)?.errors ?? []) merged.push(error);
+      for (const error of this.#errors?.get(slot)?.errors ?? []) merged.push(error);
     }
     const all = merged.concat(shared.slice(sharedTaken), this.#strayErrors);
     return Buffer.from(JSON.stringify(all)).toString('latin1');
   }
 
+  get #errorCount(): number {
+    return (this.#errors?.size ?? 0) + this.#strayErrors.length;
+  }
+
   #set(slot: number, text: string): void {
     const before = this.values[slot] as string | undefined;
     if (text === before) return;
-    if (!this.unsent.has(slot)) this.unsent.set(slot, before);
+    if (!this.unsent?.has(slot)) this.unsent?.set(slot, before);
     else if (this.unsent.get(slot) === text) this.unsent.delete(slot);
-    this.values[slot] = COMMON_VALUES.get(text) ?? text;
+    this.values[slot] = text;
     this.#textBytes += bytesOf(text) - (before === undefined ? 0 : bytesOf(before));
   }
 
@@ -108,6 +113,7 @@ export class ViewerValues {
         this.#strayErrors.push(error);
         continue;
       }
+      this.#errors ??= new Map();
       const ofHole = this.#errors.get(slot) ?? { pointer, errors: [] };
       ofHole.errors.push(error);
       this.#errors.set(slot, ofHole);
@@ -115,8 +121,15 @@ export class ViewerValues {
   }
 }
 
+/** No other JSON value has both the first byte and the length of a common one. */
+function textOf(json: Uint8Array, start: number, end: number): string {
+  for (const text of COMMON_VALUES)
+    if (text.length === end - start && text.charCodeAt(0) === json[start]) return text;
+  return Buffer.from(json.buffer, json.byteOffset + start, end - start).toString('latin1');
+}
+
 function bytesOf(text: string): number {
-  return COMMON_VALUES.has(text) ? 0 : BYTES_PER_STRING + text.length;
+  return COMMON_VALUES.includes(text) ? 0 : BYTES_PER_STRING + text.length;
 }
 
 /** The JSON pointers of a path's first step, its first two, and so on. */

@@ -11,7 +11,7 @@ import type { Field } from '../../schema/fields.js';
 import { Cancellation } from '../../support/cancellation.js';
 import { detached } from '../../support/detached.js';
 import { isThenable, type MaybePromise } from '../../support/maybe-promise.js';
-import { differ, type Fingerprint, fingerprintOf } from './mutation-detection.js';
+import { WatchedObject } from './mutation-detection.js';
 
 export interface GroupMember {
   readonly user: User | null;
@@ -23,7 +23,7 @@ export interface GroupMember {
 type SharedResult = Payload | Promise<Payload | undefined> | 'private';
 
 /** The key under which a trigger caches how its event looked before any member's filter saw it. */
-const EVENT_FINGERPRINT = {};
+const WATCHED_EVENT = {};
 
 /**
  * Subscribers for whom a trigger gives the same bytes. Each member reads at its own pace, so none waits for another's
@@ -71,8 +71,8 @@ export class Group {
 
   /** To be called before a member's filter or policies see the event. */
   rememberEvent(trigger: Trigger): void {
-    if (trigger.cached(EVENT_FINGERPRINT) === undefined)
-      trigger.cache(EVENT_FINGERPRINT, fingerprintOf(trigger.event));
+    if (trigger.cached(WATCHED_EVENT) === undefined)
+      trigger.cache(WATCHED_EVENT, new WatchedObject(trigger.event));
   }
 
   /** Calls `execute` if the member is the leader. Gives undefined, now or later, if the member must execute alone. */
@@ -105,8 +105,8 @@ export class Group {
   }
 
   #eventWasChanged(trigger: Trigger): boolean {
-    const before = trigger.cached(EVENT_FINGERPRINT) as Fingerprint | undefined;
-    if (before === undefined || !differ(before, fingerprintOf(trigger.event))) return false;
+    const event = trigger.cached(WATCHED_EVENT) as WatchedObject | undefined;
+    if (!event?.hasChanged) return false;
     this.warn('a write to the event');
     return true;
   }
@@ -136,8 +136,8 @@ export class Group {
 
     const result = execute(scope);
     // No filter has run meanwhile, and what resolvers wrote without reading the viewer is no note about one.
-    if (!followers.areSettled && trigger.cached(EVENT_FINGERPRINT))
-      trigger.cache(EVENT_FINGERPRINT, fingerprintOf(trigger.event));
+    if (!followers.areSettled && trigger.cached(WATCHED_EVENT))
+      trigger.cache(WATCHED_EVENT, new WatchedObject(trigger.event));
     if (!isThenable(result)) {
       share(result);
       return result;

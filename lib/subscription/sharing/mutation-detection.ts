@@ -1,4 +1,4 @@
-import { isMap, isSet } from 'node:util/types';
+import { isMap, isProxy, isSet } from 'node:util/types';
 import { activeStores } from '../../support/detached.js';
 import { keysOf } from '../subscribe-state.js';
 
@@ -15,6 +15,26 @@ export function fingerprintOf(value: unknown): Fingerprint {
   const fingerprint: unknown[] = [];
   addFields(fingerprint, value);
   return fingerprint;
+}
+
+/** One object as it was. Each member of a group asks about it, so plain data is compared with no new fingerprint. */
+export class WatchedObject {
+  readonly #fingerprint: Fingerprint;
+  readonly #isPlainData: boolean;
+
+  constructor(private readonly value: unknown) {
+    this.#fingerprint = fingerprintOf(value);
+    this.#isPlainData = isPlainData(value, this.#fingerprint);
+  }
+
+  get hasChanged(): boolean {
+    const before = this.#fingerprint;
+    if (!this.#isPlainData) return differ(before, fingerprintOf(this.value));
+    const fields = this.value as Record<string, unknown>;
+    const names = Object.getOwnPropertyNames(fields);
+    if (2 * names.length !== before.length || Object.getOwnPropertySymbols(fields).length > 0) return true;
+    return names.some((name, i) => name !== before[2 * i] || !Object.is(fields[name], before[2 * i + 1]));
+  }
 }
 
 /** Covers the store of every `AsyncLocalStorage` that has one here. */
@@ -35,6 +55,12 @@ export function fingerprintOfContext(context: object): Fingerprint {
 
 export function differ(a: Fingerprint, b: Fingerprint): boolean {
   return a.length !== b.length || a.some((value, i) => !Object.is(value, b[i]));
+}
+
+/** Whether the fingerprint is of names and values alone, so that reading those again runs no code. */
+function isPlainData(value: unknown, fingerprint: Fingerprint): boolean {
+  if (typeof value !== 'object' || value === null || isProxy(value) || Symbol.iterator in value) return false;
+  return fingerprint.every((part) => typeof part !== 'symbol' && typeof part !== 'function');
 }
 
 /** Calls no getter. */
