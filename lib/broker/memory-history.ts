@@ -24,13 +24,26 @@ export class KeptEvents {
 
 /** The recent events of all topics, under their limits. Adding or dropping one takes constant time. */
 export class MemoryHistory {
-  readonly #limits: HistoryLimits;
+  #limits: HistoryLimits;
   #oldest: Entry | undefined;
   #newest: Entry | undefined;
   #bytes = 0;
 
   constructor(limits: HistoryLimits) {
     this.#limits = limits;
+  }
+
+  get limits(): HistoryLimits {
+    return this.#limits;
+  }
+
+  /** No limit is ever lowered, so the events stay in the order in which they expire. */
+  raiseLimits({ size, ttl, maxBytes }: HistoryLimits): void {
+    this.#limits = {
+      size: Math.max(size, this.#limits.size),
+      ttl: Math.max(ttl, this.#limits.ttl),
+      maxBytes: Math.max(maxBytes, this.#limits.maxBytes),
+    };
   }
 
   get isEmpty(): boolean {
