@@ -1,5 +1,6 @@
 import type { Endpoints, Engine, EngineOptions } from './port.js';
 import { NodeEngine } from './node/engine.js';
+import { withSharedPorts } from './shared-ports.js';
 import { readTls } from './tls.js';
 import type { UwsApp } from './uws/app-type.js';
 import { UwsEngine } from './uws/engine.js';
@@ -7,6 +8,7 @@ import { loadUws } from './uws/load.js';
 
 /** The engine that `listen` uses. Under `'auto'` the choice waits for the first use, since choosing loads the binary. */
 export class EngineChoice {
+  #chosen: Engine | undefined;
   #engine: Engine | undefined;
 
   constructor(
@@ -15,31 +17,36 @@ export class EngineChoice {
     private readonly options: EngineOptions,
   ) {
     if (options.tls) readTls(options.tls);
-    if (wanted === 'uws') this.#engine = new UwsEngine(loadUws(), endpoints, options);
+    if (wanted === 'uws') this.#chosen = new UwsEngine(loadUws(), endpoints, options);
   }
 
   /** Undefined until an engine has been needed. */
   get created(): Engine | undefined {
-    return this.#engine;
+    return this.#engine ?? this.#chosen;
   }
 
   get engine(): Engine {
-    if (this.wanted === 'auto') this.#engine ??= this.#tryUws();
-    this.#engine ??= new NodeEngine(this.endpoints, this.options);
+    this.#engine ??= withSharedPorts(this.#choose());
     return this.#engine;
   }
 
   get name(): 'uws' | 'node' {
-    return this.engine instanceof UwsEngine ? 'uws' : 'node';
+    return this.#choose() instanceof UwsEngine ? 'uws' : 'node';
   }
 
   get app(): UwsApp {
-    const { engine } = this;
+    const engine = this.#choose();
     if (engine instanceof UwsEngine) return engine.app;
     throw new Error(
       '"server.app" belongs to uWebSockets.js, and this server runs on the "node" engine. Serve routes of your own ' +
         'through the "fallback" option, which works on both.',
     );
+  }
+
+  #choose(): Engine {
+    if (this.wanted === 'auto') this.#chosen ??= this.#tryUws();
+    this.#chosen ??= new NodeEngine(this.endpoints, this.options);
+    return this.#chosen;
   }
 
   #tryUws(): Engine | undefined {
