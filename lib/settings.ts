@@ -31,6 +31,7 @@ export interface Settings extends ServerOptions {
   readonly path: string;
   readonly engine: NonNullable<ServerOptions['engine']>;
   readonly keepAliveTimeout: number;
+  readonly batchConcurrency: number;
   readonly introspection: boolean;
   readonly ide: boolean | 'public';
   readonly policies: Policies;
@@ -172,7 +173,7 @@ const checkOptions = fields({
   ),
   legacyProtocol: aBoolean,
   subscribeErrors: oneOf('error', 'result'),
-  batching: aBoolean,
+  batching: either([true, false], fields({ concurrency: aLimit })),
   responseFormatter: fields({
     legacy: aBoolean,
     ignoreNulls: oneOf('fields', 'lists', 'all'),
@@ -229,6 +230,7 @@ export function toSettings(options: ServerOptions): Settings {
     path: options.path ?? '/graphql',
     engine: options.engine ?? 'auto',
     keepAliveTimeout: options.keepAliveTimeout ?? 72_000,
+    batchConcurrency: (typeof options.batching === 'object' ? options.batching.concurrency : undefined) ?? 1,
     introspection,
     ide: options.ide ?? introspection,
     policies,

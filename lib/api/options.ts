@@ -174,8 +174,8 @@ export interface ServerOptions<
    * then `complete`, which is what graphql-ws's server sends and gateways expect. Default: `'error'`.
    */
   readonly subscribeErrors?: 'error' | 'result';
-  /** Allows request batches and `?batchOperations`. Default: off. */
-  readonly batching?: boolean;
+  /** Allows request batches and `?batchOperations`. `concurrency` queries of one run at once; 1 unless given. Default: off. */
+  readonly batching?: boolean | { readonly concurrency?: number | undefined };
   readonly responseFormatter?: ResponseFormatter;
   /** Governs CORS and the `Origin` of a socket's upgrade. By default a foreign origin is refused. */
   readonly cors?: CorsOptions;

@@ -1,4 +1,4 @@
-import type { HttpAdvice } from '../pipeline/errors.js';
+import { ChosenStatus, type HttpAdvice } from '../pipeline/errors.js';
 import type { Logger } from '../support/logger.js';
 import type { Exchange } from './exchange.js';
 
@@ -19,7 +19,8 @@ export function followAdvice(
       logger.error({ err }, 'The "extensions.http" of an error could not be applied.');
     }
   }
-  return highest;
+  const chosen = advice.findLast((one) => one instanceof ChosenStatus)?.status;
+  return isStatus(chosen) ? chosen : highest;
 }
 
 export function isStatus(status: unknown): status is number {

@@ -1,21 +1,15 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { OperationTypeNode } from 'graphql';
 import type { Tally } from '../../protocol/json-input.js';
 import type { Accepted } from '../../protocol/negotiation.js';
 import { Payload } from '../../protocol/payload.js';
-import { readParams, type RequestParams } from '../../protocol/request-params.js';
+import { readParams } from '../../protocol/request-params.js';
 import { readBatchOperations } from '../../protocol/url-params.js';
 import { type InputLimits, WireError } from '../../protocol/wire-error.js';
 import { limitError } from '../document/limits.js';
-import type { Failure } from '../pipeline/errors.js';
 import type { Settings } from '../settings.js';
-import { codedError } from '../support/error-codes.js';
+import { BatchQueue, type Item } from './batch-queue.js';
 import type { Exchange } from './exchange.js';
-import { HttpOperation, type HttpTools } from './http-operation.js';
+import type { HttpTools } from './http-operation.js';
 import { isStreamed, type ResultStream } from './stream.js';
-
-/** An item that cannot be read is that item's failure alone. */
-type Item = RequestParams | WireError;
 
 /** The items of a request batch, or of one document's `batchOperations`. Throws if the whole cannot be run. */
 export function readBatch(
@@ -50,17 +44,24 @@ function readItem(entry: unknown, limits: InputLimits, tally: Tally): Item {
   }
 }
 
-/** Runs the items one after another. The response begins with the first result, so `onCreate` can still refuse it all. */
-export async function runBatch(tools: HttpTools, exchange: Exchange, items: readonly Item[]): Promise<void> {
+/** The response begins with the first result, so `onCreate` can still refuse it all. */
+export async function runBatch(
+  tools: HttpTools,
+  exchange: Exchange,
+  items: readonly Item[],
+  concurrency: number,
+): Promise<void> {
   const { answers } = tools;
   const format = exchange.accepted.batch!;
   const collected: Payload[] = [];
   let stream: ResultStream | undefined;
+  const queue = new BatchQueue(tools, exchange, items, concurrency);
+  exchange.batch = queue;
   for (const [index, item] of items.entries()) {
-    if (!exchange.channel) return;
-    const outcome = await runItem(tools, exchange, item);
-    if (outcome === undefined) return;
+    const outcome = await queue.nextOutcome();
+    if (outcome === undefined) return queue.cancel();
     if (!(outcome instanceof Payload) && outcome.refused && index === 0 && !(item instanceof WireError)) {
+      queue.cancel();
       return answers.failure(exchange, outcome);
     }
     const payload = outcome instanceof Payload ? outcome : Payload.of({ errors: outcome.errors }).keep();
@@ -70,55 +71,7 @@ export async function runBatch(tools: HttpTools, exchange: Exchange, items: read
       stream.flush();
       await stream.whenWritable();
     } else collected.push(payload);
-    // Each item may take as long as a request of its own, so other clients are served in between.
-    if (index < items.length - 1) await nextTurn();
   }
   if (isStreamed(format)) stream?.end();
   else answers.array(exchange, collected, format);
-}
-
-/** Gives undefined if the client has left. */
-function runItem(
-  tools: HttpTools,
-  exchange: Exchange,
-  item: Item,
-): Failure | Promise<Payload | Failure | undefined> {
-  const { pipeline, errors } = tools;
-  const { eviction } = exchange;
-  if (eviction || item instanceof WireError) return errors.toFailure(eviction ?? item);
-  return new Promise((resolve) => pipeline.start(new BatchItem(tools, exchange, item, resolve)));
-}
-
-class BatchItem extends HttpOperation {
-  constructor(
-    tools: HttpTools,
-    exchange: Exchange,
-    params: RequestParams,
-    private readonly settle: (outcome: Payload | Failure | undefined) => void,
-  ) {
-    super(tools, exchange, params);
-  }
-
-  override checkKind(kind: OperationTypeNode): void {
-    if (kind === OperationTypeNode.SUBSCRIPTION)
-      throw codedError('BAD_REQUEST', 'A batch cannot hold a subscription.');
-  }
-
-  override get carriesLiveQuery(): boolean {
-    return false;
-  }
-
-  override incrementalFormat(): undefined {}
-
-  protected override sendResult(payload: Payload): void {
-    this.settle(payload.keep());
-  }
-
-  protected override sendFailure(failure: Failure): void {
-    this.settle(failure);
-  }
-
-  protected override onEnd(): void {
-    this.settle(undefined);
-  }
 }

@@ -46,8 +46,9 @@ export class Exchange implements Caller, HttpListener {
   channel: HttpChannel | undefined;
   /** The response has begun, so its status and headers are fixed. */
   begun = false;
-  /** The request's current operation. A batch has several, one after another. */
+  /** The request's current operation. In a batch, the one that started last. */
   operation: (Operation & { drain(): void }) | undefined;
+  batch: { cancel(): void } | undefined;
   /** Set when the request's user is disconnected, so that the rest of a batch fails too. */
   eviction: Error | undefined;
   sender: Sender | undefined;
@@ -73,6 +74,10 @@ export class Exchange implements Caller, HttpListener {
 
   get method(): string {
     return this.#head.method;
+  }
+
+  get isBatch(): boolean {
+    return this.batch !== undefined;
   }
 
   get search(): string {
@@ -173,6 +178,7 @@ export class Exchange implements Caller, HttpListener {
     this.#aborted = true;
     this.onFinish();
     this.operation?.cancel();
+    this.batch?.cancel();
     this.#exposed?.cancellation.cancel();
   }
 

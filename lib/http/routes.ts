@@ -76,7 +76,7 @@ export class Routes implements BodyConsumer {
     exchange.batchSpan =
       tracing && detached(() => tracing.startBatch?.(exchange.headers), exchange.asyncContext);
     if (exchange.batchSpan) exchange.enterSpan(exchange.batchSpan.run);
-    this.#authenticated(exchange, () => runBatch(this.#tools, exchange, items));
+    this.#authenticated(exchange, () => runBatch(this.#tools, exchange, items, settings.batchConcurrency));
   }
 
   #post(exchange: Exchange): void {

@@ -24,6 +24,11 @@ export interface HttpAdvice {
   readonly headers?: object;
 }
 
+/** A status that a plugin has chosen. It holds whatever the errors ask for. */
+export class ChosenStatus implements HttpAdvice {
+  constructor(readonly status: number) {}
+}
+
 /** Where errors arose, and what is gathered of them. */
 export interface ErrorSetting {
   readonly madeContext?: BaseContext | undefined;

@@ -106,6 +106,11 @@ export abstract class Operation implements Expirable, PartSink {
     return true;
   }
 
+  /** Called once the kind is known, if batches overlap. A promise while the operation must wait for others. */
+  whenMayRun(): Promise<void> | undefined {
+    return undefined;
+  }
+
   /** See `Preloadable`. */
   preload(): number {
     return 0;

@@ -27,6 +27,7 @@ import {
   type Step,
   type StepTools,
   type SubscriptionOpener,
+  withBatchOrder,
   withFiles,
   withPlugins,
   WRAPPED_STEPS,
@@ -79,9 +80,7 @@ export class Pipeline implements OperationHost, StepTools {
     const reader = new DocumentReader(schema, limits, settings.validationRules, incremental);
     warnOfOpenEntities(schema, (field) => authorizer.rulesOf(field), logger);
     this.limits = limits;
-    const ownSteps = settings.aroundExecution ? WRAPPED_STEPS : OPERATION_STEPS;
-    const steps = plugins ? withPlugins(ownSteps) : ownSteps;
-    this.#steps = settings.uploads ? withFiles(steps) : steps;
+    this.#steps = stepsFor(settings);
     this.authenticator = new Authenticator(settings.authenticate, logger);
     this.documents = new DocumentCache(reader, {
       schema,
@@ -199,6 +198,15 @@ export class Pipeline implements OperationHost, StepTools {
       },
     );
   }
+}
+
+/** A feature that is off has no step. */
+function stepsFor({ aroundExecution, plugins, uploads, batchConcurrency }: Settings): readonly Step[] {
+  let steps = aroundExecution ? WRAPPED_STEPS : OPERATION_STEPS;
+  if (plugins?.length) steps = withPlugins(steps);
+  if (uploads) steps = withFiles(steps);
+  if (batchConcurrency > 1) steps = withBatchOrder(steps);
+  return steps;
 }
 
 function differInClaimsOnly(a: User | null, b: User | null): boolean {

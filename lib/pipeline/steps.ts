@@ -64,6 +64,11 @@ export function withFiles(steps: readonly Step[]): readonly Step[] {
   return steps.toSpliced(steps.indexOf(readVariables), 0, receiveFiles);
 }
 
+/** Adds the step in which a batch's mutation waits for the queries before it. */
+export function withBatchOrder(steps: readonly Step[]): readonly Step[] {
+  return steps.toSpliced(steps.indexOf(prepare) + 1, 0, waitInBatch);
+}
+
 /** Adds the step that waits for plugins to start. */
 export function withPlugins(steps: readonly Step[]): readonly Step[] {
   return steps.toSpliced(
@@ -141,6 +146,13 @@ function readDocument(request: Request, operation: Operation, { documents, persi
   }
   operation.checkKind(request.prepared.kind);
   operation.isSubscription ||= request.prepared.kind === OperationTypeNode.SUBSCRIPTION;
+}
+
+function waitInBatch(_: Request, operation: Operation, { deadlines }: StepTools): MaybePromise<void> {
+  const turn = operation.whenMayRun();
+  // The operations that it waits for have time-outs of their own.
+  if (turn) queueMicrotask(() => deadlines.stop(operation));
+  return turn;
 }
 
 function receiveFiles(request: Request, operation: Operation, tools: StepTools): MaybePromise<void> {

@@ -7,6 +7,7 @@ import type { Resolver } from '../../execution/plan.js';
 import type { Logger } from '../../support/logger.js';
 import type { MaybePromise } from '../../support/maybe-promise.js';
 import { copyData } from '../../support/plain-data.js';
+import { ChosenStatus } from '../errors.js';
 import type { Request } from '../request.js';
 import type { Scope } from '../scope.js';
 import { formatErrors } from './results.js';
@@ -84,10 +85,10 @@ export class PluginRequest {
     return this.#request.caller.context;
   }
 
-  /** Asks for the status of a whole HTTP response, as an error's `extensions.http` does. */
+  /** Sets the status of a whole HTTP response, whatever its errors ask for. */
   setStatus(status: number): void {
     this.#scope.advice ??= [];
-    this.#scope.advice.push({ status });
+    this.#scope.advice.push(new ChosenStatus(status));
   }
 
   /** The errors as the client is to see them. In a result, these objects are sent as they are. */
