@@ -185,9 +185,9 @@ class GraphQLServer implements Server {
 
   async #close(): Promise<void> {
     this.#engines.created?.stopListening();
-    const { plugins } = this.#pipeline;
+    const { plugins, schema } = this.#pipeline;
     const isLate = (): boolean => performance.now() >= this.#closeBy;
-    if (plugins) await finishInTime(plugins.close('drain'), isLate);
+    if (plugins) await finishInTime(plugins.close('drain', schema), isLate);
     await drain(this.#pipeline, this.#sockets, this.#http, this.#fallback, isLate);
     this.#engines.created?.close();
     this.#hosts.close();
@@ -195,7 +195,7 @@ class GraphQLServer implements Server {
     this.#sockets.close();
     this.#stopMetrics?.();
     this.#http.uploads?.close();
-    if (plugins) await finishInTime(plugins.close('stop'), isLate);
+    if (plugins) await finishInTime(plugins.close('stop', schema), isLate);
     await this.#hub?.detach(this.#attachment);
   }
 

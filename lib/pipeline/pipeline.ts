@@ -19,7 +19,7 @@ import { LinkedList } from '../support/linked-list.js';
 import { Trace } from './diagnostics.js';
 import { ErrorFormatter } from './errors.js';
 import type { Operation, OperationHost } from './operation.js';
-import { Plugins } from './plugins/plugins.js';
+import { guardInPlace, Plugins } from './plugins/plugins.js';
 import { Request } from './request.js';
 import { Runner } from './runner.js';
 import {
@@ -73,7 +73,7 @@ export class Pipeline implements OperationHost, StepTools {
     const { limits, logger, incremental } = settings;
     const plugins = settings.plugins?.length ? new Plugins(settings.plugins, logger) : undefined;
     const built = buildSchema(settings);
-    const schema = plugins ? plugins.setup(built) : built;
+    const schema = plugins ? plugins.setup(built, settings.policies) : built;
     this.plugins = plugins;
     this.schema = schema;
     const authorizer = (this.authorizer = new Authorizer(schema, settings.policies));
@@ -92,6 +92,7 @@ export class Pipeline implements OperationHost, StepTools {
       tracedResolvers: tracedResolvers(schema, authorizer, settings, plugins),
       pluginsSeeResults: plugins?.execute !== undefined,
     });
+    if (plugins) guardInPlace(schema, authorizer);
     this.persisted = new PersistedDocuments(settings);
     this.errors = new ErrorFormatter(settings);
     this.deadlines = new Deadlines(limits.executionTimeout);

@@ -1,4 +1,4 @@
-import { GraphQLError, OperationTypeNode } from 'graphql';
+import { GraphQLError, type GraphQLSchema, OperationTypeNode } from 'graphql';
 import type { Limits } from '../api/limits.js';
 import type { LiveOperationStats } from '../api/live.js';
 import { denial, endpointDenial } from '../auth/authorizer.js';
@@ -30,6 +30,7 @@ export interface SubscriptionOpener {
 export interface StepTools {
   readonly settings: Pick<Settings, 'endpointRules' | 'rootValue' | 'context' | 'aroundExecution' | 'limits'>;
   readonly limits: Limits;
+  readonly schema: GraphQLSchema;
   readonly persisted: PersistedDocuments;
   readonly documents: DocumentCache;
   readonly runner: Runner;
@@ -83,8 +84,9 @@ function failIfAdmitted(error: unknown, ...args: Parameters<Step>): MaybePromise
   const isSyntaxError =
     error instanceof RequestErrors && error.descriptions[0]?.extensions.code === 'GRAPHQL_PARSE_FAILED';
   if (!args[0].isCurrent) throw error;
-  const { plugins } = args[2];
-  if (plugins?.hearsOf(error)) return checkAdmission(...args, (scope) => plugins.failRequest(error, scope));
+  const { plugins, schema } = args[2];
+  if (plugins?.hearsOf(error))
+    return checkAdmission(...args, (scope) => plugins.failRequest(error, scope, schema));
   if (isSyntaxError) throw error;
   return andThen(checkAdmission(...args), () => {
     throw error;

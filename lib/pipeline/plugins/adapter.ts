@@ -33,11 +33,12 @@ export interface Adapter {
   /** Called by `close` before the server drains, if `start` has succeeded. */
   drain?(): MaybePromise<void>;
   /** Called by `close` after the server has drained, if `start` has succeeded. */
-  stop?(): MaybePromise<void>;
+  stop?(schema: GraphQLSchema): MaybePromise<void>;
   /** The document or the variables were refused, so no other hook runs. May give errors to send in place of these. */
   onRequestError?(
     errors: readonly GraphQLError[],
     context: object,
+    schema: GraphQLSchema,
   ): MaybePromise<readonly (GraphQLError | GraphQLFormattedError)[] | void>;
 }
 

@@ -1,9 +1,12 @@
 import { mapSchema } from '@graphql-tools/utils';
 import { assertValidSchema, type ExecutionResult, GraphQLError, type GraphQLSchema } from 'graphql';
 import type { Plugin, SubscribeResult } from '../../api/plugins.js';
+import type { Authorizer } from '../../auth/authorizer.js';
+import { type Policies, readRules } from '../../auth/rules.js';
 import { RequestErrors } from '../../document/request-errors.js';
 import type { Resolver } from '../../execution/plan.js';
 import { checkPlacement } from '../../schema/directives.js';
+import { objectFields } from '../../schema/fields.js';
 import { detached } from '../../support/detached.js';
 import { Refusal, unshared } from '../../support/error-codes.js';
 import type { Logger } from '../../support/logger.js';
@@ -37,9 +40,10 @@ export class Plugins {
     return this.#adapters.some((adapter) => adapter.wrapResolver);
   }
 
-  /** The schema to serve. Adapters get a copy, since the application's schema is never changed. */
-  setup(given: GraphQLSchema): GraphQLSchema {
-    if (!this.#adapters.some((adapter) => adapter.setup)) return given;
+  /** The schema to serve. It is a copy if adapters or `guardInPlace` may change it, since the application's never is. */
+  setup(given: GraphQLSchema, policies: Policies): GraphQLSchema {
+    if (!this.#adapters.some((adapter) => adapter.setup) && readRules(given, policies).size === 0)
+      return given;
     let schema = mapSchema(given);
     for (const adapter of this.#adapters) schema = adapter.setup?.(schema, { logger: this.logger }) ?? schema;
     assertValidSchema(schema);
@@ -62,11 +66,11 @@ export class Plugins {
   }
 
   /** Never rejects. */
-  async close(stage: 'drain' | 'stop'): Promise<void> {
+  async close(stage: 'drain' | 'stop', schema: GraphQLSchema): Promise<void> {
     await Promise.allSettled([this.starting]);
     for (const adapter of this.#started) {
       try {
-        await adapter[stage]?.();
+        await adapter[stage]?.(schema);
       } catch (err) {
         this.logger.error({ err }, 'A plugin failed as the server closed.');
       }
@@ -81,12 +85,12 @@ export class Plugins {
   }
 
   /** Rejects with the error, or with what the adapters have put in its place. */
-  async failRequest(error: RequestErrors | GraphQLError, scope: Scope): Promise<void> {
+  async failRequest(error: RequestErrors | GraphQLError, scope: Scope, schema: GraphQLSchema): Promise<void> {
     const context = await scope.context();
     const given = error instanceof RequestErrors ? error.errors : [unshared(error) as GraphQLError];
     let errors: readonly unknown[] = given;
     for (const adapter of this.#adapters) {
-      const replacement = await adapter.onRequestError?.(errors.map(asGraphQLError), context);
+      const replacement = await adapter.onRequestError?.(errors.map(asGraphQLError), context, schema);
       if (replacement?.length) errors = replacement;
     }
     throw toFailure(errors, scope);
@@ -98,6 +102,12 @@ export class Plugins {
       this.#started.push(adapter);
     }
   }
+}
+
+/** Puts `@authorize` into the schema's resolvers, so that it also holds for a plugin that runs an executor of its own. */
+export function guardInPlace(schema: GraphQLSchema, authorizer: Authorizer): void {
+  for (const { field } of objectFields(schema))
+    if (authorizer.rulesOf(field).length > 0) field.resolve = authorizer.resolverOf(field);
 }
 
 /** An earlier adapter may have formatted the error. */
