@@ -55,10 +55,19 @@ export function pointerOf(path: Path): string {
   return path ? `${pointerOf(path.prev)}/${path.key}` : '';
 }
 
-/** A getter that throws must not fail a query that does not select `id`. */
-function idOf(_: string, object: { readonly id?: unknown }): unknown {
+/** As `keyOf`, and an object with no id goes by its `key`, as a member of a presence topic does. */
+export function orMemberKey(keyOf: KeyOf = idOf): KeyOf {
+  return (typeName, object) => keyOf(typeName, object) ?? propertyOf(object, 'key');
+}
+
+function idOf(_: string, object: object): unknown {
+  return propertyOf(object, 'id');
+}
+
+/** A getter that throws must not fail a query that does not select it. */
+function propertyOf(object: object, name: string): unknown {
   try {
-    return object.id;
+    return (object as Record<string, unknown>)[name];
   } catch {
     return undefined;
   }

@@ -1,4 +1,5 @@
 import type { Broker, HistoryLimits } from '../broker/broker.js';
+import { waitAtMost } from '../broker/remote/wait-at-most.js';
 import { afterContinuations } from '../support/continuations.js';
 import { detached } from '../support/detached.js';
 import { LogThrottle } from '../support/log-throttle.js';
@@ -6,6 +7,9 @@ import type { Logger } from '../support/logger.js';
 import { closedError, type QueueLimits } from './errors.js';
 import { INVALIDATIONS_TOPIC, writeInvalidation } from './invalidation-message.js';
 import { Invalidations } from './invalidations.js';
+import { PRESENCE_PREFIX } from './presence/messages.js';
+import { type PresenceOptions, startTracker } from './presence/start.js';
+import type { Tracker } from './presence/tracker.js';
 import { QueueBudget } from './queue-budget.js';
 import { afterFanOuts, type LogRegistry, TopicLog, type TopicReader } from './topic-log.js';
 import { checkTopic } from './topic-names.js';
@@ -26,6 +30,8 @@ export interface MemoryAccount {
 /** A loop that awaits each `publish` would never let a socket write. After this many, a publish waits for a turn. */
 const PUBLISHES_PER_TURN = 1024;
 const FAILURE_LOG_PERIOD_MS = 1000;
+/** How long `close` waits for the broker to take the last messages of presence. */
+const PRESENCE_CLOSE_TIMEOUT_MS = 1000;
 /** What an open topic takes on the heap, here and in the broker, besides its name. */
 const BYTES_PER_TOPIC = 800;
 const BYTES_PER_READER = 120;
@@ -35,11 +41,19 @@ export class Hub implements LogRegistry {
   readonly queueBudget = new QueueBudget();
   /** About what the open topics and their readers take on the heap. */
   openBytes = 0;
+  /** The readers of sources with no topics, which no log would tell that the pub/sub has closed. */
+  readonly readersOfNothing = new Set<{ complete(): void }>();
   readonly #logs = new Map<string, TopicLog>();
   readonly #servers = new Set<AttachedServer>();
   readonly #accounts = new Set<MemoryAccount>();
   readonly #failureLog = new LogThrottle(FAILURE_LOG_PERIOD_MS);
+  /** Passes each line to the logger that the pub/sub has by then. */
+  readonly #lateLogger: Logger = {
+    warn: (details, message) => this.#logger.warn(details, message),
+    error: (details, message) => this.#logger.error(details, message),
+  };
   #logger: Logger = console;
+  #tracker: Tracker | undefined;
   #invalidations: Invalidations | undefined;
   #turn: PublishingTurn | undefined;
   #closed: Promise<void> | undefined;
@@ -49,15 +63,11 @@ export class Hub implements LogRegistry {
     readonly broker: Broker,
     readonly history: HistoryLimits | undefined,
     readonly joinsNodes: boolean,
+    private readonly presenceOptions?: PresenceOptions,
   ) {
-    broker.open({
-      history,
-      logger: {
-        warn: (details, message) => this.#logger.warn(details, message),
-        error: (details, message) => this.#logger.error(details, message),
-      },
-      disconnectUser: (id) => this.#disconnectHere(id),
-    });
+    broker.open({ history, logger: this.#lateLogger, disconnectUser: (id) => this.#disconnectHere(id) });
+    // A node that has had no subscriber yet must hear what a closing node hands over.
+    if (presenceOptions) this.trackPresence();
   }
 
   get isClosed(): boolean {
@@ -112,6 +122,21 @@ export class Hub implements LogRegistry {
     return this.#invalidations;
   }
 
+  /** This node takes part in presence from the first call on. */
+  trackPresence(): Tracker {
+    if (this.#closed) throw closedError();
+    const broker = this.joinsNodes ? this.broker : undefined;
+    this.#tracker ??= startTracker(this.presenceOptions ?? {}, broker, this.#lateLogger, (bytes) =>
+      this.#charge(bytes),
+    );
+    return this.#tracker;
+  }
+
+  /** A failure is logged too, as that of `publish` is. */
+  setPresence(set: (tracker: Tracker) => Promise<boolean>): Promise<boolean> {
+    return this.#logged(() => set(this.trackPresence()), this.#logPresenceFailure);
+  }
+
   openReader(topic: string): TopicReader {
     if (this.#closed) throw closedError();
     const known = this.#logs.get(topic);
@@ -120,7 +145,9 @@ export class Hub implements LogRegistry {
     const reader = log.openReader();
     this.#logs.set(topic, log);
     this.#charge(bytesOf(log));
-    this.broker.subscribe(topic, log);
+    if (topic.startsWith(PRESENCE_PREFIX))
+      this.trackPresence().subscribe(topic.slice(PRESENCE_PREFIX.length), log);
+    else this.broker.subscribe(topic, log);
     return reader;
   }
 
@@ -133,7 +160,11 @@ export class Hub implements LogRegistry {
     if (this.#closed) return this.#closed;
     for (const log of this.#logs.values()) log.end({ kind: 'completed' });
     this.#invalidations?.close();
-    this.#closed = this.broker.close();
+    const lastMessages = this.#tracker?.close();
+    this.#closed = lastMessages
+      ? waitAtMost(PRESENCE_CLOSE_TIMEOUT_MS, lastMessages).then(() => this.broker.close())
+      : this.broker.close();
+    for (const readers of this.readersOfNothing) readers.complete();
     return this.#closed;
   }
 
@@ -145,17 +176,20 @@ export class Hub implements LogRegistry {
     if (this.#logs.get(log.name) !== log) return;
     this.#logs.delete(log.name);
     this.#charge(-bytesOf(log));
-    if (log.state.kind === 'open') this.broker.unsubscribe(log.name);
+    if (log.state.kind !== 'open') return;
+    if (log.name.startsWith(PRESENCE_PREFIX))
+      this.#tracker?.unsubscribe(log.name.slice(PRESENCE_PREFIX.length));
+    else this.broker.unsubscribe(log.name);
   }
 
-  #logged(publish: () => Promise<void>): Promise<void> {
-    let published: Promise<void>;
+  #logged<T>(publish: () => Promise<T>, logFailure = this.#logPublishFailure): Promise<T> {
+    let published: Promise<T>;
     try {
       published = publish();
     } catch (error) {
       published = Promise.reject(error);
     }
-    published.catch(this.#logFailure);
+    published.catch(logFailure);
     return published;
   }
 
@@ -203,11 +237,15 @@ export class Hub implements LogRegistry {
     for (const account of this.#accounts) account.charge(bytes);
   }
 
-  readonly #logFailure = (err: unknown): void => {
-    const message = 'An event could not be published.';
+  readonly #logPublishFailure = (err: unknown): void =>
+    this.#logFailure('An event could not be published.', err);
+  readonly #logPresenceFailure = (err: unknown): void =>
+    this.#logFailure("A member's state could not be set.", err);
+
+  #logFailure(message: string, err: unknown): void {
     const details = this.#failureLog.admit(message, { err });
     if (details) this.#logger.error(details, message);
-  };
+  }
 
   #disconnectHere(id: string): void {
     for (const server of this.#servers) server.disconnectUser(id);

@@ -1,13 +1,16 @@
 import { isRecord } from '../../protocol/request-params.js';
 import type { BaseContext } from '../api/context.js';
-import { aFunction, either, fields, must } from '../support/option-checks.js';
+import { aFunction, anything, either, fields, must } from '../support/option-checks.js';
 import { memoryBroker } from '../broker/memory-broker.js';
 import type { Broker, HistoryLimits } from '../broker/broker.js';
 import { Hub } from './hub.js';
+import { checkMemberKey, type Member, type MemberState, writeState } from './presence/member.js';
+import { PRESENCE_PREFIX } from './presence/messages.js';
+import type { PresenceOptions } from './presence/start.js';
 import { PubSubSource } from './source.js';
 import { EVERY_EVENT, type SourceOptions } from './source-options.js';
 import { expectSources } from './source-owner.js';
-import { topicList } from './topic-names.js';
+import { checkTopic, topicList } from './topic-names.js';
 import type { PublishOptions } from './transaction.js';
 
 export interface PubSubOptions {
@@ -15,6 +18,17 @@ export interface PubSubOptions {
   readonly broker?: Broker | undefined;
   /** Keeps recent events, so that clients can resume. `true` or `{}` takes the defaults. */
   readonly history?: boolean | Partial<HistoryLimits> | undefined;
+  /** Presence works without this option. With it, a node listens from its start for the members of nodes that close. */
+  readonly presence?: PresenceOptions | undefined;
+}
+
+interface MemberOptions<State> {
+  /** Makes the subscriber a member. Without it, the subscriber only watches. */
+  readonly key?: string | undefined;
+  /** A JSON object of at most 4 KB. It is merged into the state that the member has, if the key is there already. */
+  readonly state?: State | undefined;
+  /** The least time between two executions, in milliseconds. Default: 50. */
+  readonly throttle?: number | undefined;
 }
 
 interface LiveOptions<Event, Context, Name> {
@@ -70,12 +84,28 @@ export interface PubSub<Topics extends object = AnyTopics> {
     topics?: Name | readonly Name[],
     options?: LiveOptions<Topics[Name], Context, Name>,
   ): TopicSource<undefined>;
+  /** A live source whose parent is the topic's members on all nodes, by `since` and then `key`. */
+  presence<State extends object = MemberState>(
+    topic: string,
+    options?: MemberOptions<Partial<State>>,
+  ): TopicSource<Member<State>[]>;
+  /** Merges properties into a member's state, from any node. Resolves to whether the member was there. A failure is logged too. */
+  setPresence(topic: string, key: string, state: object): Promise<boolean>;
+  /** The topic's members on all nodes, in the order of `presence`. */
+  members<State extends object = MemberState>(topic: string): Promise<Member<State>[]>;
   /** Ends every subscription and closes the broker. A server does this for the pub/sub that it was given. */
   close(): Promise<void>;
 }
 
 const DEFAULT_HISTORY: HistoryLimits = { size: 1000, ttl: 120_000, maxBytes: 64 * 1024 * 1024 };
 
+const DEFAULT_PRESENCE_THROTTLE_MS = 50;
+const MIN_NODE_TIMEOUT_MS = 50;
+
+const aDuration = must(
+  'a number of milliseconds, 0 or more',
+  (ms) => Number.isFinite(ms) && (ms as number) >= 0,
+);
 const aBound = must(
   'a positive whole number',
   (value) => Number.isSafeInteger(value) && (value as number) > 0,
@@ -86,22 +116,32 @@ const checkOptions = fields({
     (value) => isRecord(value) && typeof value.open === 'function',
   ),
   history: either([true, false], fields({ size: aBound, ttl: aBound, maxBytes: aBound })),
+  presence: fields({
+    grace: aDuration,
+    nodeTimeout: must(
+      `a number of milliseconds, ${MIN_NODE_TIMEOUT_MS} or more`,
+      (ms) => Number.isFinite(ms) && (ms as number) >= MIN_NODE_TIMEOUT_MS,
+    ),
+  }),
 });
 const checkSubscribeOptions = fields({
   filter: aFunction,
   snapshot: aFunction,
   latest: either([true, false], aFunction),
 });
-const checkLiveOptions = fields({
-  filter: aFunction,
-  throttle: must('a number of milliseconds, 0 or more', (ms) => Number.isFinite(ms) && (ms as number) >= 0),
-});
+const checkLiveOptions = fields({ filter: aFunction, throttle: aDuration });
+const checkMemberOptions = fields({ key: checkMemberKey, state: anything, throttle: aDuration });
 
 const hubs = new WeakMap<object, Hub>();
 
 export function createPubSub<Topics extends object = AnyTopics>(options: PubSubOptions = {}): PubSub<Topics> {
   checkOptions(options, '');
-  const hub = new Hub(options.broker ?? memoryBroker(), historyLimits(options.history), !!options.broker);
+  const hub = new Hub(
+    options.broker ?? memoryBroker(),
+    historyLimits(options.history),
+    !!options.broker,
+    options.presence,
+  );
   const open = (topics: string[], sourceOptions: SourceOptions): TopicSource<never> =>
     new PubSubSource(hub, topics, sourceOptions) as TopicSource<never>;
   expectSources();
@@ -110,6 +150,17 @@ export function createPubSub<Topics extends object = AnyTopics>(options: PubSubO
     subscribe: (topics, given) => open(topicList(topics), subscribeOptions(given)),
     invalidate: (keys, given) => hub.invalidate(keys, given?.transaction),
     live: (topics, given) => open(topics === undefined ? [] : topicList(topics), liveOptions(given)),
+    presence: (topic, given) => open([PRESENCE_PREFIX + topic], presenceOptions(hub, topic, given)),
+    setPresence: (topic, key, state) =>
+      hub.setPresence((tracker) => {
+        checkTopic(topic);
+        checkMemberKey(key);
+        return tracker.set(topic, key, writeState(state));
+      }),
+    async members<State>(topic: string) {
+      checkTopic(topic);
+      return (await hub.trackPresence().members(topic)) as Member<State>[];
+    },
     close: () => hub.close(),
   };
   hubs.set(pubsub, hub);
@@ -132,6 +183,15 @@ function liveOptions(given: unknown = {}): SourceOptions {
   checkLiveOptions(given, '');
   const { filter, throttle } = given as SourceOptions;
   return { kind: 'live', filter, throttle };
+}
+
+function presenceOptions(hub: Hub, topic: unknown, given: unknown = {}): SourceOptions {
+  checkTopic(topic);
+  checkMemberOptions(given, '');
+  const { key, state = {}, throttle = DEFAULT_PRESENCE_THROTTLE_MS } = given as MemberOptions<unknown>;
+  const presence = { topic, key, state: writeState(state), tracker: hub.trackPresence() };
+  presence.tracker.checkRoom();
+  return { kind: 'live', throttle, throttlesJoiners: true, presence };
 }
 
 function historyLimits(history: PubSubOptions['history']): HistoryLimits | undefined {

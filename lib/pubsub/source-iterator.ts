@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { MaybePromise } from '../support/maybe-promise.js';
+import { Attendance } from './presence/attendance.js';
 import type { SourceOptions } from './source-options.js';
 import type { TopicConsumer, TopicReaders } from './topic-readers.js';
 
@@ -13,6 +14,7 @@ export const DONE = { done: true, value: undefined } as const;
  */
 export class SourceIterator implements TopicConsumer {
   readonly recoversFromGaps: boolean;
+  #attendance: Attendance | undefined;
   #onWake: (() => void) | undefined;
   #isReturned = false;
   #stateYieldedAt = -Infinity;
@@ -31,15 +33,26 @@ export class SourceIterator implements TopicConsumer {
     this.#onWake = undefined;
   }
 
+  onClose(): void {
+    this.#attendance?.end();
+  }
+
   /** Makes the read that is waiting, and all later reads, give `DONE`. */
   stop(): void {
     this.#isReturned = true;
+    this.#attendance?.end();
     this.#onWake?.();
   }
 
   /** Only one read may be under way at a time. */
   async read(withContext: WithContext): Promise<IteratorResult<unknown>> {
-    const { kind, filter, snapshot } = this.options;
+    const { kind, filter, snapshot, presence } = this.options;
+    if (presence && !this.#attendance && !this.#isReturned && !this.topics.hub.isClosed) {
+      this.#attendance = new Attendance(presence, this.topics.whenStarted());
+      await this.#attendance.ready.catch((error: unknown) => {
+        if (!this.topics.hub.isClosed) throw error;
+      });
+    }
     while (!this.#isReturned) {
       const read = this.topics.read();
       switch (read.kind) {
@@ -70,6 +83,6 @@ export class SourceIterator implements TopicConsumer {
     if (this.#isReturned) return DONE;
     this.#stateYieldedAt = performance.now();
     this.topics.skipEvents();
-    return { done: false, value: undefined };
+    return { done: false, value: this.#attendance?.members };
   }
 }

@@ -1,3 +1,5 @@
+import type { PresenceCall } from './presence/attendance.js';
+
 export type Filter = (event: unknown, context: unknown, topic: string | undefined) => unknown;
 export type Snapshot = (context: unknown) => unknown;
 export type Latest = boolean | ((event: unknown) => unknown);
@@ -15,6 +17,8 @@ export interface SourceOptions {
   readonly throttle?: number | undefined;
   /** For `live`: whether a new subscriber's first result waits for the group's throttle too. */
   readonly throttlesJoiners?: boolean;
+  /** For `live`: makes a topic's members the parent of each execution. */
+  readonly presence?: PresenceCall;
 }
 
 export const EVERY_EVENT: SourceOptions = { kind: 'log' };

@@ -2,7 +2,7 @@ import type { GraphQLError } from 'graphql';
 import type { TopicHead } from '../broker/broker.js';
 import { setBoundedTimeout } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
-import { isOutage, overflowError } from './errors.js';
+import { closedError, isOutage, overflowError } from './errors.js';
 import type { Hub } from './hub.js';
 import type { LogConsumer, LogEntry, TopicReader } from './topic-log.js';
 
@@ -39,6 +39,8 @@ export interface TopicConsumer extends LogConsumer {
   readonly recoversFromGaps: boolean;
   /** Events were missed, and `joined` will follow. */
   onGap?(): void;
+  /** The readers have been closed. */
+  onClose?(): void;
 }
 
 /** One subscriber's position in each of its topics. This is the one place where a subscriber recovers from a gap. */
@@ -55,6 +57,7 @@ export class TopicReaders {
     readonly hub: Hub,
     readonly topics: readonly string[],
   ) {
+    if (hub.isClosed) throw closedError();
     const bytesBefore = hub.openBytes;
     this.readers = this.#openReaders();
     this.addedBytes = hub.openBytes - bytesBefore;
@@ -76,11 +79,25 @@ export class TopicReaders {
     return this.readers.map(headOf);
   }
 
+  /** Settles once each topic has started. Rejects if the broker cannot start one. */
+  whenStarted(): Promise<unknown> {
+    return Promise.all(this.readers.map(({ log }) => log.whenStarted()));
+  }
+
   claim(consumer: TopicConsumer): void {
     const state = this.#state;
     this.#consumer = consumer;
     for (const reader of this.readers) reader.claim(consumer);
     if (state.kind === 'failed' && consumer.recoversFromGaps) this.#rejoin();
+    if (this.topics.length > 0 || state.kind === 'completed') return;
+    if (this.hub.isClosed) this.complete();
+    else this.hub.readersOfNothing.add(this);
+  }
+
+  /** The pub/sub has closed. */
+  complete(): void {
+    this.close();
+    queueMicrotask(() => this.#consumer?.wake());
   }
 
   /** Takes the next thing that has happened. After `waiting`, the consumer is woken when there may be more. */
@@ -131,6 +148,8 @@ export class TopicReaders {
   close(error?: GraphQLError): void {
     if (this.#state.kind === 'completed' || this.#state.kind === 'failed') return;
     this.#moveTo(error ? { kind: 'failed', error } : COMPLETED, []);
+    this.hub.readersOfNothing.delete(this);
+    this.#consumer?.onClose?.();
   }
 
   /** Undefined if there is no unread event, or if a topic has failed and has none left. */

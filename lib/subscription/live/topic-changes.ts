@@ -39,6 +39,10 @@ export class TopicChanges implements TopicConsumer {
     this.start();
   }
 
+  whenStarted(): Promise<unknown> {
+    return this.readers.whenStarted();
+  }
+
   close(): void {
     this.readers.close();
   }

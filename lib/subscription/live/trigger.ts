@@ -35,6 +35,14 @@ export class LiveTrigger extends Trigger implements CachedResult {
     return true;
   }
 
+  /** Gives the execution a parent that shows the present state. Only the first call counts. */
+  pin(readParent: () => unknown): void {
+    if (this.version !== Infinity) return;
+    this.event = readParent();
+    this.version = now();
+    this.startedAt = performance.now();
+  }
+
   run(execute: () => MaybePromise<Payload>): MaybePromise<Payload> {
     if (this.version !== Infinity) return execute();
     this.version = now();

@@ -1,5 +1,5 @@
 import type { Payload } from '../../../protocol/payload.js';
-import { KeyRecorder } from '../../execution/key-recorder.js';
+import { KeyRecorder, orMemberKey } from '../../execution/key-recorder.js';
 import type { Scope } from '../../pipeline/scope.js';
 import { tick } from '../../pubsub/clock.js';
 import type { PubSubSource } from '../../pubsub/source.js';
@@ -13,6 +13,7 @@ import { union } from '../live/dependencies.js';
 import { recorderOf, runLive } from '../live/execution.js';
 import { Freshness, type Wanted } from '../live/freshness.js';
 import { LiveOutput } from '../live/output.js';
+import { LivePresence } from '../live/presence.js';
 import { type GroupSchedules, LiveSchedule } from '../live/schedule.js';
 import { TopicChanges } from '../live/topic-changes.js';
 import { type LiveTrigger, NO_CHANGE } from '../live/trigger.js';
@@ -50,6 +51,8 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
   readonly #topics: TopicChanges;
   readonly #writeOrder: WriteOrder | undefined;
   #viewerFields: LiveViewerFields | undefined;
+  /** Set once the subscriber has had a presence source. */
+  #presence: LivePresence | undefined;
   #state: State = CURRENT;
   #lastDeliveryAt = -Infinity;
   #keysOfWholeFill = 0;
@@ -76,6 +79,7 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
   }
 
   start(): void {
+    this.#followPresence();
     this.#topics.start();
   }
 
@@ -90,10 +94,12 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
     if (this.#state.kind === 'waiting') this.#state = CURRENT;
     if (this.#state.kind === 'queued') this.#state.wanted = undefined;
     this.#topics.follow(next);
+    this.#followPresence();
     this.wake();
   }
 
   close(): void {
+    this.#presence?.close();
     this.#topics.close();
     this.#forgetResult();
     this.#schedule.forget(this);
@@ -110,6 +116,7 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
     if (state.kind === 'queued' || state.kind === 'delivering') return;
     if (subscriber.ended || this.#topics.state === 'joining') return;
     if (this.#topics.state === 'completed') return subscriber.operation.complete();
+    if (this.#presence?.isJoining) return;
     if (!subscriber.isLive) this.#goLive();
     const wanted = state.kind === 'waiting' ? state.wanted : this.freshness.wanted(this.#schedule);
     if (wanted === undefined) return;
@@ -140,7 +147,9 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
 
   prepareScope(scope: Scope): void {
     const { queries } = this.schedules.runtime;
-    if (queries || this.subscriber.operation.sendsPatches) scope.recorder ??= new KeyRecorder(queries?.keyOf);
+    const { operation, options } = this.subscriber;
+    if (!queries && !operation.sendsPatches && !options.presence) return;
+    scope.recorder ??= new KeyRecorder(options.presence ? orMemberKey(queries?.keyOf) : queries?.keyOf);
   }
 
   wrapExecution(
@@ -201,6 +210,12 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
     return schedule;
   }
 
+  #followPresence(): void {
+    if (this.subscriber.options.presence)
+      this.#presence ??= new LivePresence(this.subscriber, this.#topics, this.freshness, this);
+    this.#presence?.follow();
+  }
+
   #goLive(): void {
     this.subscriber.goLive();
     if (this.wantsCursor) this.subscriber.operation.sendCursor(null, true);
@@ -220,6 +235,10 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
     if (subscriber.ended || this.#state.kind !== 'queued') return;
     const admission = subscriber.whenAdmitted();
     if (admission) return admission.then(() => this.#refresh());
+    if (this.#presence?.isJoining) {
+      this.#state = CURRENT;
+      return this.wake();
+    }
 
     const wanted = this.#state.wanted ?? this.freshness.wanted(this.#schedule) ?? NO_CHANGE;
     const trigger = this.#triggerFor(wanted);
@@ -227,6 +246,7 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
       this.#state = { kind: 'waiting', wanted };
       return;
     }
+    this.#presence?.setParentOf(trigger);
     this.#state = { kind: 'delivering', wanted, startedAt: tick() };
     this.#lastDeliveryAt = performance.now();
     return andThen(deliver(subscriber, trigger, this), (outcome) => {
