@@ -160,8 +160,22 @@ const execution = {
     `{__schema{...F0}} ${chain(40, (next) => `${next} ${next}`, '__Schema', 'description')}`,
 };
 
+const patched = (query) => ({ query, extensions: { patches: true } });
+
+/** Each is followed through several changes. */
+export const liveRequests = {
+  'live: a shuffled list': () => patched('query @live {shuffled(first:16000){id text}}'),
+  'live: a list with new keys': () => patched('query @live {replaced(first:16000){id text}}'),
+  'live: a shuffled list with no keys': () => patched('query @live {digits(first:24000)}'),
+  'live: each item moved and edited': () => patched('query @live {shuffled(first:12000){id text version}}'),
+  'live: a hole in each item': () => patched('query @live {shuffled(first:16000){id mine}}'),
+  'live: deep edits': () =>
+    patched(`query @live {shuffled(first:1500){${nest(28, 'inner{', 'text version', '}')}}}`),
+  'live: as many edits as fit': () => patched(`query @live {version ${repeated(49_000, 'version').slice(6)}`),
+};
+
 /** Functions that each make a query, or a whole request. */
-export const requests = { ...text, ...validation, ...variables, ...execution };
+export const requests = { ...text, ...validation, ...variables, ...execution, ...liveRequests };
 
 export function bodyOf(name) {
   const request = requests[name]();

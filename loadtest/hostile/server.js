@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { createServer } from '../../dist/lib/index.js';
+import { createPubSub, createServer } from '../../dist/lib/index.js';
 import { defineApp } from './app.js';
+import { defineLiveApp } from './live-app.js';
 
 const THREAD_TIMES = '/proc/thread-self/schedstat';
 const knowsThreads = existsSync(THREAD_TIMES) && parseInt(readFileSync(THREAD_TIMES, 'latin1')) > 0;
@@ -14,8 +15,17 @@ function cpuMilliseconds() {
 
 const clocks = () => ({ wall: performance.now(), cpu: cpuMilliseconds() });
 
-export async function start() {
-  const { port } = await createServer(defineApp({ entities: 300 })).listen({ port: 0 });
+function withLiveQueries(app) {
+  const pubsub = createPubSub();
+  const { typeDefs, resolvers, change } = defineLiveApp(pubsub);
+  const merged = { typeDefs: [app.typeDefs, typeDefs], resolvers: [app.resolvers, resolvers] };
+  return { options: { ...app, ...merged, pubsub, live: true }, change };
+}
+
+export async function start({ live }) {
+  const app = defineApp({ entities: 300 });
+  const { options, change } = live ? withLiveQueries(app) : { options: app };
+  const { port } = await createServer(options).listen({ port: 0 });
   let last = clocks();
   let longest = { wall: 0, cpu: 0 };
 
@@ -28,6 +38,7 @@ export async function start() {
 
   return {
     port,
+    change,
     /** The longest time between two turns of the event loop since the last call, in milliseconds. */
     longestHold() {
       tick();
