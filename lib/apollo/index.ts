@@ -1,0 +1,2 @@
+export { apollo } from './plugin.js';
+export type { ApolloOptions } from './options.js';
