@@ -4,6 +4,7 @@ import { NestFactory } from '@nestjs/core';
 import { GraphQLModule } from '@nestjs/graphql';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { NodeAdapter } from '@nestjs/platform-node';
 import { createClient } from 'graphql-ws';
 import jsonwebtoken from 'jsonwebtoken';
 import WebSocket from 'ws';
@@ -11,7 +12,7 @@ import { SECRET } from './dist/auth.js';
 import { State } from './dist/code-first.js';
 import { serverOf } from './dist/module.js';
 
-export const ADAPTERS = { express: ExpressAdapter, fastify: FastifyAdapter };
+export const ADAPTERS = { express: ExpressAdapter, fastify: FastifyAdapter, node: NodeAdapter };
 
 export function as(sub, claims) {
   return { authorization: `Bearer ${jsonwebtoken.sign({ sub, ...claims }, SECRET, { expiresIn: 600 })}` };

@@ -70,9 +70,11 @@ test('a testing module needs no port', async (t) => {
 test('an option that would have no effect stops the app', async (t) => {
   for (const [config, message] of [
     [
-      { subscriptions: { 'graphql-ws': { onConnect: () => false } } },
-      /"subscriptions".*"socketInterceptors"/,
+      { subscriptions: { 'graphql-ws': { onSubscribe: () => [] } } },
+      /"subscriptions.graphql-ws.onSubscribe" is unknown/,
     ],
+    [{ subscriptions: { 'subscriptions-transport-ws': true } }, /"legacyProtocol"/],
+    [{ includeStacktraceInErrorResponses: true }, /"includeStacktraceInErrorResponses" can only be false/],
     [{ engine: 'uws' }, /"engine".*port is Nest's/],
     [{ csrfPrevention: true }, /"csrfPrevention" is unknown/],
     [{ context: 'user' }, /"context" must be a function/],

@@ -1,22 +1,33 @@
+import { Inject } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
 import { AbstractGraphQLDriver } from '@nestjs/graphql';
-import { printSchema } from 'graphql';
+import { type DocumentNode, type GraphQLSchema, printSchema } from 'graphql';
 import type { Server } from '../api/server.js';
 import { PathPattern } from '../engine/path-pattern.js';
-import { serverFor } from '../server.js';
+import { withDeclarations } from '../schema/type-defs.js';
+import { pluginsStarted, serverFor } from '../server.js';
 import { type Settings, toSettings } from '../settings.js';
 import { andThen, attempt } from '../support/maybe-promise.js';
 import { translateException } from './exceptions.js';
+import { hooksInterceptor } from './graphql-ws-hooks.js';
 import { MOUNTS } from './mounts.js';
-import { type MolinilloDriverConfig, serverOptionsOf, socketModeOf } from './options.js';
+import { type MolinilloDriverConfig, serverOptionsOf, socketHooksOf, socketModeOf } from './options.js';
+import { pluginsOf } from './plugins.js';
+import { requestHooksPlugin } from './request-hooks.js';
 import { rememberSockets, withNestFields } from './requests.js';
 import { filtered, keepSubscribeContexts, type Resolver } from './subscriptions.js';
 import { declaredTypeDefs } from './type-defs.js';
 import { keepFilesInPipes } from './uploads.js';
 
-/** The `driver` of `GraphQLModule`. It serves HTTP and sockets on Nest's own port, on Express or Fastify. */
+/** The `driver` of `GraphQLModule`. It serves HTTP and sockets on Nest's own port. */
 export class MolinilloDriver extends AbstractGraphQLDriver<MolinilloDriverConfig> {
   #server: Server | undefined;
   #settings: Settings | undefined;
+  declare private readonly modules: ModulesContainer;
+
+  static {
+    Inject(ModulesContainer)(this.prototype, 'modules');
+  }
 
   /** For `execute`, `disconnectUser` and `stats`. Throws until the app has been initialized. */
   get instance(): Server {
@@ -25,32 +36,44 @@ export class MolinilloDriver extends AbstractGraphQLDriver<MolinilloDriverConfig
   }
 
   override async mergeDefaultOptions(options: MolinilloDriverConfig): Promise<MolinilloDriverConfig> {
-    return super.mergeDefaultOptions({ ...options, ...(await declaredTypeDefs(options)) });
+    const declared = await declaredTypeDefs(options, (sources) => this.declareDirectives(sources));
+    return super.mergeDefaultOptions({ ...options, ...declared });
   }
 
   async start(config: MolinilloDriverConfig): Promise<void> {
     const adapter = this.httpAdapterHost.httpAdapter;
     const mount = MOUNTS.get(adapter.getType());
     if (!mount)
-      throw new Error(`MolinilloDriver runs on Express and Fastify, not on "${adapter.getType()}".`);
-    const settings = toSettings(serverOptionsOf(config));
+      throw new Error(
+        `MolinilloDriver runs on the Express, Fastify and Node adapters, not on "${adapter.getType()}".`,
+      );
+    const plugins = pluginsOf(config, this.modules);
+    const hooksHost = this.resolverDecoratorHost;
+    if (hooksHost?.hasRequestHooks?.()) plugins.unshift(requestHooksPlugin(hooksHost));
+    const settings = toSettings({ ...serverOptionsOf(config), plugins });
     const socketMode = socketModeOf(config);
+    const socketHooks = socketHooksOf(config);
     this.#settings = settings;
     if (!settings.schema)
       throw new Error('GraphQLModule needs "autoSchemaFile", "typePaths", "typeDefs" or "schema".');
     if (config.definitions?.path)
-      await this.graphQlFactory.generateDefinitions(printSchema(settings.schema), config);
+      await this.graphQlFactory.generateDefinitions(await this.printSchema(settings.schema), config);
 
     keepSubscribeContexts(settings.schema);
     if (settings.uploads) keepFilesInPipes();
     const server = serverFor({
       ...settings,
       context: (base) => settings.context!(withNestFields(base)),
-      socketInterceptors: [rememberSockets, ...(settings.socketInterceptors ?? [])],
-      translateError: translateException,
+      socketInterceptors: [
+        rememberSockets,
+        ...(socketHooks ? [hooksInterceptor(socketHooks, settings.logger)] : []),
+        ...(settings.socketInterceptors ?? []),
+      ],
+      translateError: config.autoTransformHttpErrors === false ? undefined : translateException,
       routesUpgrades: socketMode === 'behind-middleware',
     });
     this.#server = server;
+    await pluginsStarted(server);
     if (socketMode !== 'off') server.attach(adapter.getHttpServer());
     mount(adapter.getInstance(), new PathPattern(settings.path), server.handler);
     if (config.stopOnApplicationShutdown) {
@@ -62,6 +85,16 @@ export class MolinilloDriver extends AbstractGraphQLDriver<MolinilloDriverConfig
 
   async stop(): Promise<void> {
     await this.#server?.close();
+  }
+
+  /** @internal */
+  protected declareDirectives(sources: string[]): DocumentNode {
+    return withDeclarations(sources);
+  }
+
+  /** @internal The SDL that `definitions` are generated from. */
+  protected async printSchema(schema: GraphQLSchema): Promise<string> {
+    return printSchema(schema);
   }
 
   /** @internal */

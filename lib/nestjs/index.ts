@@ -1,2 +1,4 @@
 export { MolinilloDriver } from './driver.js';
-export type { MolinilloDriverConfig, NestContext } from './options.js';
+export { MolinilloFederationDriver } from './federation-driver.js';
+export type { NestContext } from './context.js';
+export type { MolinilloDriverConfig } from './options.js';

@@ -28,6 +28,8 @@ interface Fastify {
 export const MOUNTS = new Map<string, Mount>([
   ['express', mountOnExpress],
   ['fastify', mountOnFastify],
+  // @nestjs/platform-node has the routing methods of Express.
+  ['node', mountOnExpress],
 ]);
 
 function mountOnExpress(app: unknown, path: PathPattern, handler: NodeHandler): void {

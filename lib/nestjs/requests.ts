@@ -6,7 +6,7 @@ import { findToken } from '../auth/tokens.js';
 import type { IncomingMessage } from '../engine/node/types.js';
 import type { Base } from '../pipeline/base-context.js';
 import type { Scope } from '../pipeline/scope.js';
-import type { NestContext } from './options.js';
+import type { NestContext } from './context.js';
 
 type Fields = Partial<Omit<NestContext, keyof BaseContext>>;
 
@@ -64,6 +64,11 @@ export const rememberSockets: ISocketSessionInterceptor = {
     return true;
   },
 };
+
+/** The `connectionParams` and `extra` of a socket that `rememberSockets` has accepted. */
+export function socketFieldsOf(session: SocketSession): Fields | undefined {
+  return nestFields.get(session);
+}
 
 const ACCESSORS = Object.fromEntries(
   (['req', 'res', 'connectionParams', 'extra'] as const).map((key) => [key, accessor(key)]),

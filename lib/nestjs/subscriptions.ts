@@ -56,6 +56,7 @@ export function keepSubscribeContexts(schema: GraphQLSchema): void {
     if (!subscribe || !resolve) continue;
     const kept = new WeakMap<object, KeptContext>();
     field.subscribe = (root, args, context: object, info) => {
+      if (!isOurs(context)) return subscribe(root, args, context, info);
       const scope = scopeOf(context);
       const keeping = new KeptContext(context);
       return andThen(subscribe(root, args, keeping.view, info), (source) => {
@@ -64,10 +65,16 @@ export function keepSubscribeContexts(schema: GraphQLSchema): void {
       });
     };
     field.resolve = (event, args, context: object, info) => {
+      if (!isOurs(context)) return resolve(event, args, context, info);
       const scope = scopeOf(context);
       return resolve(event, args, kept.get(operationOf(scope))?.viewFor(scope) ?? context, info);
     };
   }
+}
+
+/** An app may run the schema of `GraphQLSchemaHost` with graphql-js, and a context of its own. */
+function isOurs(context: object | undefined): boolean {
+  return context != null && scopeOf(context) !== undefined;
 }
 
 /** The kept context belongs to one viewer, so any read of it stops the event's execution from being shared. */
