@@ -5,7 +5,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { clusterBroker, runCluster } from '../../lib/cluster/index.js';
 import { createPubSub, createServer, jwt } from '../../lib/index.js';
 
-const { engine, folder, secret, history = true, listen, fault, options } = JSON.parse(process.env.APP);
+const {
+  engine,
+  folder,
+  secret,
+  history = true,
+  presence,
+  listen,
+  fault,
+  options,
+} = JSON.parse(process.env.APP);
 
 const print = (type, details = {}) => console.log(JSON.stringify({ type, pid: process.pid, ...details }));
 const log = ({ err, ...details }, message) => print('log', { ...details, message, error: err?.message });
@@ -17,7 +26,7 @@ async function waitFor(name) {
 }
 
 // As in most applications, this is made when its module loads, and so in the primary too.
-const pubsub = createPubSub({ broker: clusterBroker(), history });
+const pubsub = createPubSub({ broker: clusterBroker(), history, presence });
 
 async function start() {
   print('starting');
@@ -33,8 +42,9 @@ async function start() {
         rename(title: String!): Boolean
         disconnect(user: ID!, times: Int! = 1): Boolean
         slow: Boolean
+        type(key: ID!): Boolean!
       }
-      type Subscription { count: Int! }`,
+      type Subscription { count: Int!, here(key: ID!): [String!]! }`,
     resolvers: {
       Query: {
         pid: () => process.pid,
@@ -51,6 +61,7 @@ async function start() {
         async disconnect(_, { user, times }) {
           for (let i = 0; i < times; i++) await server.disconnectUser(user);
         },
+        type: (_, { key }) => pubsub.setPresence('room', key, { isTyping: true }),
         async slow() {
           print('mutating');
           await waitFor('go on');
@@ -58,7 +69,16 @@ async function start() {
           return true;
         },
       },
-      Subscription: { count: { subscribe: () => pubsub.subscribe('count'), resolve: ({ n }) => n } },
+      Subscription: {
+        count: { subscribe: () => pubsub.subscribe('count'), resolve: ({ n }) => n },
+        here: {
+          subscribe: (_, { key }) => pubsub.presence('room', { key, state: {} }),
+          resolve: (members) =>
+            members
+              .map(({ key, count, state }) => `${key} x${count}${state.isTyping ? ' typing' : ''}`)
+              .sort(),
+        },
+      },
     },
     authenticate: jwt({ secret }),
     live: true,
