@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { ServerProcess } from './process/server-process.js';
-import { SECRET } from './soak/clients.js';
+import { SECRET, tally } from './soak/clients.js';
 import { Crowd } from './soak/crowd.js';
 import { median } from './statistics.js';
 
@@ -11,11 +11,12 @@ const SAMPLES = 30;
 /** How much the last third of the run may be above the middle third. The first is the warm-up. */
 const GROWTH = { heapUsed: { share: 0.03, bytes: 2 * MIB }, rss: { share: 0.1, bytes: 16 * MIB } };
 const GAUGES = ['sockets', 'subscriptions', 'operations'];
-const FAULTS = ['gap', 'leak', 'linger'];
+const FAULTS = ['gap', 'leak', 'linger', 'stale'];
 
 const USAGE = `Usage: node loadtest/soak.js [flags]
 
-  --sockets <n>   healthy sockets, each with two subscriptions (default: 10000; needs ulimit -n above it)
+  --sockets <n>   healthy sockets, each with two subscriptions, and one in five with a live query and a presence
+                  (default: 10000; needs ulimit -n above it)
   --duration <s>  seconds (default: 600)
   --engine <name> uws or node (default: uws)
   --fault <name>  break something on purpose, to see a check fail: ${FAULTS.join(', ')}
@@ -96,8 +97,13 @@ console.log(
 console.log(
   `${stats.deliveries} deliveries, ${crowd.swaps} subscriptions swapped; visitors: ${visits.join(', ')}\n`,
 );
-check(crowd.failures.size === 0, 'every sequence is whole, and every visitor was closed as it should be');
+check(
+  crowd.failures.size === 0,
+  'every sequence is whole, every live result true, and every visitor was closed as it should be',
+);
 for (const [failure, count] of crowd.failures) console.log(`        ${count} × ${failure}`);
+for (const [name, { whole, patches }] of Object.entries(tally))
+  check(whole > 0 && patches > 0, `${name}: ${whole} whole results and ${patches} patches`);
 check(
   stats.slowConsumers === crowd.visits.stalled,
   `${stats.slowConsumers} slow consumers, for ${crowd.visits.stalled} stalled readers`,

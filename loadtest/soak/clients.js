@@ -1,6 +1,8 @@
 import { createHmac, randomBytes, randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SocketClient } from '../clients/websocket.js';
+import { BOARDS } from './boards.js';
+import { BoardView, PresenceView } from './views.js';
 
 export const SECRET = randomBytes(32).toString('hex');
 export const ROOMS = Array.from({ length: 100 }, (_, index) => `room${index}`);
@@ -15,10 +17,15 @@ function sign(claims) {
 
 let users = 0;
 
+/** How many live results of each kind have been checked. */
+export const tally = { 'live queries': { whole: 0, patches: 0 }, presence: { whole: 0, patches: 0 } };
+
 /** A signed-in socket that checks the order and the viewer of every event. */
 export class Member extends SocketClient {
   /** By id: the `topic`, and the `last` sequence number that came. */
   subscriptions = new Map();
+  /** By id: a live query or a presence. */
+  views = new Map();
   /** Resolves to the error that the connection ended with. */
   ended;
   #user = `user${users++}`;
@@ -43,7 +50,18 @@ export class Member extends SocketClient {
     return id;
   }
 
+  /** Opens a live query of a board, and is present there. */
+  watch(board = pick(BOARDS)) {
+    for (const View of [BoardView, PresenceView]) {
+      const id = String(this.#nextId++);
+      const view = new View(board, this.#user, tally);
+      this.views.set(id, view);
+      this.send({ id, type: 'subscribe', payload: view.request });
+    }
+  }
+
   unsubscribe(id) {
+    this.views.delete(id);
     this.subscriptions.delete(id);
     this.send({ id, type: 'complete' });
   }
@@ -63,6 +81,12 @@ export class Member extends SocketClient {
 
   #receive({ id, type, payload }) {
     if (type === 'pong') return this.#pongs.shift()();
+    const view = this.views.get(id);
+    if (view) {
+      if (type !== 'next' || payload.errors)
+        throw new Error(`Expected a result, got ${type} ${JSON.stringify(payload)}`);
+      return view.receive(payload);
+    }
     const subscription = this.subscriptions.get(id);
     // It was on its way when we unsubscribed.
     if (!subscription) return;
@@ -84,6 +108,7 @@ export const VISITS = {
     async run(member) {
       await member.join();
       member.subscribe();
+      member.watch();
       await sleep(randomInt(3000));
       await member.roundTrip();
       member.sendClose();
@@ -93,7 +118,10 @@ export const VISITS = {
   reset: {
     rate: 20,
     async run(member) {
-      const subscribed = member.join().then(() => member.subscribe());
+      const subscribed = member.join().then(() => {
+        member.subscribe();
+        member.watch();
+      });
       // Some leave in the middle of the handshake.
       await Promise.race([subscribed, sleep(randomInt(10))]);
       await sleep(pick([0, 1000]));
@@ -105,6 +133,7 @@ export const VISITS = {
       const exp = Math.ceil(Date.now() / 1000) + 5;
       await member.join({ exp });
       member.subscribe();
+      member.watch();
       await member.expectClose(4403);
       if (Date.now() < exp * 1000 - 50) throw new Error('A token expired early');
     },
@@ -123,6 +152,7 @@ export const VISITS = {
     async run(member, { whilePublished }) {
       await member.join();
       member.subscribe('flood', false);
+      member.watch();
       await member.roundTrip();
       member.pause();
       // 16 MiB: more than maxBufferedBytes and the kernel's buffers hold.

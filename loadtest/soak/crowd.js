@@ -1,10 +1,16 @@
 import { randomInt } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { BOARDS } from './boards.js';
 import { Member, ROOMS, VISITS } from './clients.js';
 
 const TICK_MS = 100;
 /** Each room gets an event every two seconds. */
 const ROOMS_PER_TICK = 5;
+/** Each board changes every five seconds. */
+const BOARDS_PER_TICK = 2;
+/** One member in this many also has a live query and a presence. */
+const WATCHER_EVERY = 5;
+const SETTLE_TIMEOUT_MS = 15_000;
 const FLOOD_PER_TICK = 2;
 const SWAPS_PER_TICK = 10;
 const JOINING_AT_ONCE = 100;
@@ -51,6 +57,27 @@ export class Crowd {
       for (const { topic, last } of subscriptions.values())
         if (last !== undefined && last !== (heads[topic] ?? 0)) this.#fail('member', 'A sequence ends early');
     }
+    await this.#settleViews();
+  }
+
+  /** Every view must end on the server's state, in which only those who stayed are present. */
+  async #settleViews() {
+    const views = this.#members.flatMap((member) => [...member.views.values()]);
+    const stayers = views.filter(({ name }) => name === 'presence');
+    const deadline = performance.now() + SETTLE_TIMEOUT_MS;
+    let faults;
+    do {
+      await sleep(TICK_MS);
+      const truth = await this.server.call('ask', 'truth');
+      faults = views.filter((view) => !view.isCurrent(truth)).map(({ name }) => [name, 'A view ends stale']);
+      const expected = stayers.map(({ board, user }) => `${board} ${user} 1`);
+      const present = BOARDS.flatMap((id) =>
+        truth.members[id].map(({ key, count }) => `${id} ${key} ${count}`),
+      );
+      if (present.sort().join() !== expected.sort().join())
+        faults.push(['presence', 'A ghost or an absentee']);
+    } while (faults.length > 0 && performance.now() < deadline);
+    for (const [who, message] of faults) this.#fail(who, message);
   }
 
   leave(keep = 0) {
@@ -59,25 +86,37 @@ export class Crowd {
 
   async #addMember() {
     const member = new Member(this.server.port);
+    const isWatcher = this.#members.length % WATCHER_EVERY === 0;
     this.#members.push(member);
     await member.join();
     member.ended.then((error) => this.#fail('member', error.message));
     member.subscriptions.get(member.subscribe()).last = 0;
     // The second is swapped now and then. It is there from the start, so that their number stays the same.
     member.subscribe();
+    if (isWatcher) member.watch();
     await member.roundTrip();
   }
 
   #swap(member) {
     member.unsubscribe([...member.subscriptions.keys()].at(-1));
     member.subscribe();
+    if (member.views.size > 0) {
+      for (const id of member.views.keys()) member.unsubscribe(id);
+      member.watch();
+    }
     this.swaps++;
   }
 
   async #publish() {
+    const firstBoard = (this.#ticks * BOARDS_PER_TICK) % BOARDS.length;
+    const boards = BOARDS.slice(firstBoard, firstBoard + BOARDS_PER_TICK);
     const first = (this.#ticks++ * ROOMS_PER_TICK) % ROOMS.length;
     const topics = [...ROOMS.slice(first, first + ROOMS_PER_TICK), ...Array(FLOOD_PER_TICK).fill('flood')];
-    await Promise.all([this.server.call('ask', 'publish', topics), sleep(TICK_MS)]);
+    await Promise.all([
+      this.server.call('ask', 'publish', topics),
+      this.server.call('ask', 'edit', boards),
+      sleep(TICK_MS),
+    ]);
   }
 
   #whilePublished = async (floodEvents) => {
