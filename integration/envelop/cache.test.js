@@ -30,14 +30,16 @@ onEachTransport('the response cache answers until a mutation changes the entity'
 });
 
 onEachTransport('a cached response does not skip requireAuthorization', async (start) => {
-  const { ask } = await start(publicCache(), { requireAuthorization: { roles: ['staff'] } });
+  // The role is taken away for each request, since a socket without it would not be accepted at all.
+  const demote = (_, request) => request.user.id === 'bob' && request.setUser({ ...request.user, roles: [] });
+  const { ask } = await start(publicCache(), {
+    requireAuthorization: { roles: ['staff'] },
+    socketInterceptors: [{ onRequest: demote }],
+    httpInterceptors: [{ onCreate: demote }],
+  });
   assert.equal((await ask(TITLE, 'ann:staff')).data.book.title, 'Dune');
-  const { data, errors } = await ask(TITLE, 'bob');
-  // A socket is closed for a user who may not use the endpoint.
-  assert.deepEqual(
-    [data, errors.code ?? errors[0].extensions.code].map(String).join(),
-    `undefined,${errors.code ? 4403 : 'AUTH_NOT_AUTHORIZED'}`,
-  );
+  const { data, errors } = await ask(TITLE, 'bob:staff');
+  assert.deepEqual([data, errors[0].extensions.code], [undefined, 'AUTH_NOT_AUTHORIZED']);
 });
 
 onEachTransport("the manual's cache keeps a field with @authorize from other users", async (start) => {

@@ -65,6 +65,8 @@ export class PreparedOperation implements PlanSource {
   /** The rules that are checked before anything runs. */
   readonly validationRules: readonly Rule[];
   readonly perViewerFields: ReadonlySet<Field> | undefined;
+  /** It is a query or a mutation, on a server whose plugins wrap those. */
+  readonly runsInPlugins: boolean;
   readonly quickVariables: QuickVariables;
   readonly #plans = new Map<string, Plan>();
   readonly #live: DirectiveNode | undefined;
@@ -84,8 +86,8 @@ export class PreparedOperation implements PlanSource {
       served.live && this.kind === 'query'
         ? operation.directives?.find(({ name }) => name.value === 'live')
         : undefined;
-    this.perViewerFields =
-      served.pluginsSeeResults && this.kind === 'query' ? undefined : served.perViewerFields;
+    this.runsInPlugins = served.pluginsSeeResults === true && this.kind !== 'subscription';
+    this.perViewerFields = this.runsInPlugins ? undefined : served.perViewerFields;
     this.quickVariables = new QuickVariables(served.schema, operation);
     this.survey = survey(this, served.authorizer);
     const usesDirectives = this.incremental && this.survey.incremental;

@@ -4,8 +4,9 @@ import { RequestErrors } from '../document/request-errors.js';
 import { checkAdmission } from '../pipeline/admission.js';
 import type { Failure } from '../pipeline/errors.js';
 import type { Operation } from '../pipeline/operation.js';
+import { toFailure } from '../pipeline/plugins/results.js';
 import type { Request } from '../pipeline/request.js';
-import { ENTRY_STEPS, type Step, type StepTools } from '../pipeline/steps.js';
+import { ENTRY_STEPS, probeSteps, type Step, type StepTools } from '../pipeline/steps.js';
 import { printSdl } from '../schema/print-sdl.js';
 import type { Settings } from '../settings.js';
 import { Refusal } from '../support/error-codes.js';
@@ -76,9 +77,12 @@ export class Pages {
 }
 
 /** The SDL is refused by whatever would refuse an introspection query. */
-function sdlChecks({ onlyPersisted, introspection, validationRules }: Settings): Step[] {
+function sdlChecks(settings: Settings): Step[] {
+  const { onlyPersisted, introspection, validationRules, plugins } = settings;
   // Where introspection is off, only a request that an interceptor has singled out gets the SDL.
   if (onlyPersisted && introspection) return [refuseAsNotPersisted];
+  if (plugins?.some((plugin) => plugin.execute))
+    return [checkIntrospection, askForIntrospection, ...probeSteps(settings), checkPluginsAnswer];
   const checks = [checkIntrospection, checkAdmission];
   return validationRules?.length ? [...checks, checkValidationRules] : checks;
 }
@@ -90,6 +94,19 @@ function refuseAsNotPersisted(): never {
 function checkIntrospection({ allowsIntrospection }: Request): void {
   if (!allowsIntrospection)
     throw new Refusal(404, 'BAD_REQUEST', 'The SDL is not served ("introspection" is off).');
+}
+
+function askForIntrospection(request: Request): void {
+  request.text = INTROSPECTION_QUERY;
+}
+
+/** The query's result is not sent. It only shows whether the plugins let this client see the schema. */
+function checkPluginsAnswer({ result, scope }: Request): void {
+  const data = result?.toObject().data as { __schema?: unknown } | null | undefined;
+  result?.release();
+  if (scope?.errors) throw toFailure(scope.errors, scope);
+  if (!data?.__schema)
+    throw new Refusal(404, 'BAD_REQUEST', 'The SDL is not served (a plugin withholds the schema).');
 }
 
 function checkValidationRules(_: Request, __: Operation, { documents }: StepTools): void {

@@ -72,11 +72,13 @@ export function withBatchOrder(steps: readonly Step[]): readonly Step[] {
 
 /** Adds the step that waits for plugins to start. */
 export function withPlugins(steps: readonly Step[]): readonly Step[] {
-  return steps.toSpliced(
-    steps.indexOf(findText),
-    0,
-    (_request, _operation, { plugins }) => plugins?.starting,
-  );
+  return steps.toSpliced(steps.indexOf(findText), 0, waitForPlugins);
+}
+
+/** The steps that take a query of the server's own, in `request.text`, through the plugins to `request.result`. */
+export function probeSteps({ aroundExecution }: Pick<Settings, 'aroundExecution'>): readonly Step[] {
+  const executing = aroundExecution ? [insideAroundExecution(EXECUTING_STEPS)] : EXECUTING_STEPS;
+  return [waitForPlugins, prepare, readVariables, ...executing];
 }
 
 /** Fails a request with an error that tells of the schema, unless the application refuses the request itself. */
@@ -109,6 +111,10 @@ function checkUser(request: Request, operation: Operation, tools: StepTools): Ma
   if (!operation.mayDeliver()) return;
   if (request.caller.vetted && !request.hasOwnUser) return;
   return enforce(request, operation, tools.runner, tools.settings.endpointRules, endpointDenial);
+}
+
+function waitForPlugins(_: Request, __: Operation, { plugins }: StepTools): MaybePromise<void> {
+  return plugins?.starting;
 }
 
 function findText(request: Request, _: Operation, { persisted }: StepTools): MaybePromise<void> {

@@ -18,7 +18,7 @@ function withLiveField({ typeDefs, resolvers }, pubsub) {
   };
 }
 
-export async function start({ secret, loaders, live, redisUrl, engine = 'uws', tracing }) {
+export async function start({ secret, loaders, live, redisUrl, engine = 'uws', tracing, plugins }) {
   const pubsub = redisUrl ? createPubSub(await redisOptions(redisUrl)) : createPubSub();
   const app = defineApp({ listen: (room) => pubsub.subscribe(room), guarded: Boolean(secret) });
   const { typeDefs, resolvers, store } = live ? withLiveField(app, pubsub) : app;
@@ -30,6 +30,7 @@ export async function start({ secret, loaders, live, redisUrl, engine = 'uws', t
     pubsub,
     engine,
     tracing,
+    plugins,
   });
   const { port } = await server.listen({ port: 0 });
   function publish(room, events) {

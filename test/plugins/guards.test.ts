@@ -173,3 +173,18 @@ test('a result that a plugin keeps and changes later reaches nobody else', async
   t.deepEqual((await ask(OPERATIONS.query, 'bob')).data, expected);
   t.deepEqual(await (await open(OPERATIONS.live, 'bob')).data(), expected);
 });
+
+for (const aroundExecution of [undefined, (_, run) => run()]) {
+  test(`the SDL is refused to whom a plugin refuses introspection (${aroundExecution ? 'wrapped' : 'plain'})`, async (t) => {
+    const withhold = {
+      execute: (args, next) => (args.contextValue.user.id === 'cy' ? { data: {} } : next()),
+    };
+    const { url } = await start(t, [withhold, guard], { introspection: true, aroundExecution });
+    const answers = [];
+    for (const token of ['ann', 'bob', 'cy']) {
+      const response = await fetch(`${url}?sdl`, { headers: bearer(token) });
+      answers.push(response.status, (await response.text()).includes('type Note'));
+    }
+    t.deepEqual(answers, [200, true, 403, false, 404, false]);
+  });
+}

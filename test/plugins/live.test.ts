@@ -95,3 +95,21 @@ test('a guard that throws for a later execution ends the live query', async (t) 
   for (const member of members)
     t.like(await member.next(), { type: 'error', payload: [{ message: 'Not for you.' }] });
 });
+
+test('a guard that reads a variable which the query does not declare holds for a joiner', async (t) => {
+  const guard = {
+    execute: (args, next) => (args.variableValues.key === 'right' ? next() : { errors: [denied()] }),
+  };
+  const { open } = await start(t, [guard]);
+  t.truthy(await (await open(NOTE, 'ann', { variables: { key: 'right' } })).data());
+  t.is(await (await open(NOTE, 'bob', { variables: { key: 'wrong' } })).data(), undefined);
+});
+
+test('with a maxAge of 0, a guard that does not read the viewer is asked for a joiner', async (t) => {
+  let isLocked = false;
+  const guard = { execute: (_, next) => (isLocked ? { errors: [denied()] } : next()) };
+  const { open } = await start(t, [guard], { live: { maxAge: 0 } });
+  t.truthy(await (await open(NOTE, 'ann')).data());
+  isLocked = true;
+  t.is(await (await open(NOTE, 'bob')).data(), undefined);
+});

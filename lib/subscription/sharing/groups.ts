@@ -86,11 +86,14 @@ function keyOf(
   // An execution can notice that it reads what `subscribe` left on the context only if its leader has that key.
   const inheritedKeys = Reflect.ownKeys(subscribeState?.fields ?? {}).map(String);
   const source = [topics, options.kind, inheritedKeys];
+  // A plugin's `execute` also sees the name as it was sent, and variables that the operation does not declare.
+  const pluginArgs = prepared.runsInPlugins ? [params.operationName, given] : undefined;
   const rights = [user !== null, roleOutcomes(request)];
   try {
-    if (!isPlainJson(variables)) return undefined;
+    if (!isPlainJson([variables, pluginArgs])) return undefined;
     return (
-      JSON.stringify([source, prepared.operation.name?.value, variables, rights]) + prepared.document.text
+      JSON.stringify([source, prepared.operation.name?.value, variables, pluginArgs, rights]) +
+      prepared.document.text
     );
   } catch {
     // The variables have a cycle, or a getter that throws.
