@@ -272,3 +272,34 @@ test('a plugin that would guard nothing stops the start-up', (t) => {
     t.throws(() => createServer({ typeDefs: 'type Query { a: Int }', plugins: [plugin] }), { message });
   }
 });
+
+test('large data is sent as a plugin leaves it, read or not', async (t) => {
+  const text = 'é"'.repeat(1000);
+  let change;
+  const plugin = {
+    async execute(_, next) {
+      const result = await next();
+      return change(result) ?? result;
+    },
+  };
+  const { ask } = await start(t, [plugin]);
+  for (const [given, expected] of [
+    [() => {}, { data: { echo: text, refused: null } }],
+    [
+      (result) => void (result.extensions = { a: 1 }),
+      { data: { echo: text, refused: null }, extensions: { a: 1 } },
+    ],
+    [(result) => ({ ...result }), { data: { echo: text, refused: null } }],
+    [
+      (result) => void (Object.freeze(result).data.echo = 'short'),
+      { data: { echo: 'short', refused: null } },
+    ],
+    [(result) => void (result.data = null), { data: null }],
+    [(result) => void delete result.data, {}],
+  ]) {
+    change = given;
+    const query = 'query ($text: String) { echo(text: $text) refused }';
+    const { errors, ...rest } = await ask(query, 'ann', { variables: { text } });
+    t.deepEqual([errors.length, rest], [1, expected]);
+  }
+});

@@ -12,6 +12,7 @@ import type { Scope } from '../scope.js';
 import { variablesOf } from '../variables.js';
 import { argsOf, type ArgsSettings, checkArgs, type Work, workOf } from './args.js';
 import { type Hook, runChain } from './chain.js';
+import { hasData, resultOfData } from './result-bytes.js';
 import { checkResult, toGraphQLErrors, toPayload } from './results.js';
 
 export interface ExecutionTools {
@@ -63,7 +64,7 @@ export class PluginExecution {
     const payload = toPayload(result, scope);
     // Without an execution there are no keys, so nothing could tell a live query that its result has changed.
     payload.isFinal = !this.#hasExecuted;
-    if (result.data === undefined && scope.errors) scope.status = statusOf(scope.errors);
+    if (!hasData(result) && scope.errors) scope.status = statusOf(scope.errors);
     return payload;
   }
 
@@ -118,10 +119,9 @@ export class PluginExecution {
     this.#running.delete(x);
     this.#hasExecuted = true;
     const errors = x.errors?.flatMap((error) => toGraphQLErrors(error, this.scope));
-    const bytes = toBytes(x, undefined);
-    const { data } = bytes.toObject() as ExecutionResult;
-    bytes.release();
-    return errors ? { errors, data } : { data };
+    const result = resultOfData(toBytes(x, undefined));
+    if (errors) result.errors = errors;
+    return result;
   }
 
   #refusal(error: unknown): ExecutionResult {

@@ -1,6 +1,6 @@
 import { inspect } from '@graphql-tools/utils';
 import { type ExecutionResult, GraphQLError, type GraphQLFormattedError, responsePathAsArray } from 'graphql';
-import { Payload } from '../../../protocol/payload.js';
+import type { Payload } from '../../../protocol/payload.js';
 import { isRecord } from '../../../protocol/request-params.js';
 import { errorAt, locationsOf, RequestErrors } from '../../document/request-errors.js';
 import { locate } from '../../execution/field-error.js';
@@ -9,6 +9,7 @@ import { unshared } from '../../support/error-codes.js';
 import { copyData, isSameData } from '../../support/plain-data.js';
 import { FormattedFailure, masked, statusOf } from '../errors.js';
 import type { Scope } from '../scope.js';
+import { hasData, writeResult } from './result-bytes.js';
 
 // Plugins see errors as graphql-js gives them. Those that come back are masked and formatted as if no plugin had run.
 
@@ -50,9 +51,10 @@ export function formatErrors(errors: readonly unknown[], scope: Scope): GraphQLF
   return restored.flatMap((error) => (isFormatted(error) ? error : scope.formatter.format([error], scope)));
 }
 
-export function toPayload({ errors, data, extensions }: ExecutionResult, scope: Scope): Payload {
+export function toPayload(result: ExecutionResult, scope: Scope): Payload {
+  const { errors } = result;
   scope.errors = errors?.length ? formatErrors(errors, scope) : undefined;
-  const payload = Payload.of({ errors: scope.errors, data, extensions });
+  const payload = writeResult(result, scope.errors);
   payload.hasUnexpectedError = scope.hadUnexpectedError;
   return payload;
 }
@@ -71,7 +73,7 @@ export function toFailure(errors: readonly unknown[], scope: Scope): FormattedFa
 /** Throws unless a hook has given a result with data or errors. */
 export function checkResult(result: unknown, hook: string): ExecutionResult {
   if (isRecord(result) && (result.errors == null || Array.isArray(result.errors))) {
-    if (result.data !== undefined || result.errors?.length) return result;
+    if (hasData(result) || result.errors?.length) return result;
   }
   throw new TypeError(`A plugin's "${hook}" must give a result with "data" or "errors".`);
 }
