@@ -106,7 +106,7 @@ for (const transport of ['http', 'socket']) {
       errors.map(({ message, path }) => [message, path]),
       [['Sorry. Unexpected error.?', ['broken']]],
     );
-    assert.equal(logged.length, 1);
+    assert.equal(logged.filter((line) => line.includes('the database password')).length, 1);
   });
 
   test(`a plugin answers, changes variables and adds to the context, over ${transport}`, async (t) => {
