@@ -1,8 +1,13 @@
-// Runs in the browser. The client reconnects, resumes and renews its token; this file only shows what happens.
+// Runs in the browser. The client reconnects, resumes and renews its token; this file shows what happens.
 import { createClient } from 'molinillo/client';
 
 const SAID = 'subscription { said { author text sentAt } }';
+const HERE = 'subscription { here { name typing } }';
+const TYPING = 'mutation Typing($on: Boolean!) { typing(on: $on) }';
 const SAY = 'mutation Say($text: String!) { say(text: $text) { sentAt } }';
+const TYPING_PAUSE_MS = 3000;
+/** A reader who is this near the last message is following the conversation. */
+const FOLLOWING_PX = 24;
 
 const $ = (selector) => document.querySelector(selector);
 
@@ -10,6 +15,11 @@ let account;
 let client;
 /** Set while the connection is dropped on purpose: a promise that holds the retry back, and its `resolve`. */
 let outage;
+/** Resolved while the subscription to messages is live. */
+let listening = Promise.withResolvers();
+let isListening = false;
+let isTyping = false;
+let typingTimer;
 
 $('#sign-in').addEventListener('submit', (event) => {
   event.preventDefault();
@@ -17,13 +27,26 @@ $('#sign-in').addEventListener('submit', (event) => {
   client = createClient({
     url: `${location.origin.replace('http', 'ws')}/graphql`,
     token: fetchToken,
+    patches: true,
     retryWait: () => outage?.promise ?? new Promise((resolve) => setTimeout(resolve, 1000)),
+    onLive({ query }) {
+      if (query !== SAID) return;
+      isListening = true;
+      listening.resolve();
+    },
     on: {
       connected(_, { name }) {
         account.name = name;
         showStatus(`Live as ${name}`, true);
       },
-      closed: () => showStatus(outage ? 'Offline' : 'Reconnecting…'),
+      closed() {
+        stopListening();
+        // Subscribing again starts this member's state anew.
+        isTyping = false;
+        $('#here').classList.add('stale');
+        $('#typing').textContent = '';
+        showStatus(outage ? 'Offline' : 'Reconnecting…');
+      },
     },
   });
   $('#sign-in').hidden = true;
@@ -32,22 +55,34 @@ $('#sign-in').addEventListener('submit', (event) => {
   showStatus('Connecting…');
   showNote('Say something here, from another tab, or with the curl line that the server printed.');
   listen();
+  client.subscribe(
+    { query: HERE },
+    { next: ({ data }) => showPeople(data.here), error: showProblem, complete() {} },
+  );
 });
 
 $('#compose').addEventListener('submit', async (event) => {
   event.preventDefault();
   const input = $('#compose input');
   const request = { query: SAY, variables: { text: input.value } };
+  const mark = element('small', '', 'Sending…');
+  const unsent = element('div', 'unsent', mark, element('p', '', input.value));
   input.value = '';
+  setTyping(false);
+  show(unsent, { scrollsToIt: true });
   try {
-    const { errors } = outage ? await post(request) : (await client.iterate(request).next()).value;
+    const { errors } = outage ? await post(request) : await sendWhenListening(request);
     if (errors) throw errors;
+    unsent.remove();
     $('#problem').textContent = '';
   } catch (error) {
+    mark.textContent = error.code === 'MUTATION_INTERRUPTED' ? 'Perhaps not sent' : 'Not sent';
     input.value ||= request.variables.text;
     showProblem(error);
   }
 });
+
+$('#compose input').addEventListener('input', (event) => setTyping(event.target.value !== ''));
 
 $('#link').addEventListener('click', () => {
   if (outage) {
@@ -69,12 +104,34 @@ function listen() {
       next: ({ data }) => showMessage(data.said),
       error(error) {
         if (error[0]?.extensions?.code !== 'EVENTS_LOST') return showProblem(error);
+        stopListening();
         showNote('Some messages are lost: the server restarted, or they have left its history.');
         listen();
       },
       complete() {},
     },
   );
+}
+
+function stopListening() {
+  if (isListening) listening = Promise.withResolvers();
+  isListening = false;
+}
+
+/** After a restart, a message that went out before the subscription is live again would never be shown here. */
+async function sendWhenListening(request) {
+  await listening.promise;
+  return (await client.iterate(request).next()).value;
+}
+
+/** Only a change is sent, and a pause counts as the end of typing. */
+function setTyping(on) {
+  clearTimeout(typingTimer);
+  if (on) typingTimer = setTimeout(setTyping, TYPING_PAUSE_MS, false);
+  if (on === isTyping || !isListening || account.role !== 'member') return;
+  isTyping = on;
+  // A hint that is lost does no harm.
+  client.subscribe({ query: TYPING, variables: { on } }, { next() {}, error() {}, complete() {} });
 }
 
 async function fetchToken() {
@@ -98,6 +155,15 @@ function showStatus(text, isLive = false) {
   $('#link').hidden = !isLive && !outage;
 }
 
+function showPeople(people) {
+  $('#here').classList.remove('stale');
+  $('#here').replaceChildren(...people.map(({ name }) => element('li', '', name)));
+  const names = people.filter(({ name, typing }) => typing && name !== account.name).map(({ name }) => name);
+  const verb = names.length === 1 ? 'is' : 'are';
+  $('#typing').textContent =
+    names.length > 0 ? `${new Intl.ListFormat('en').format(names)} ${verb} typing…` : '';
+}
+
 function showMessage({ author, text, sentAt }) {
   const byline = element('small', '', `${author} · ${new Date(sentAt).toLocaleTimeString()}`);
   show(element('div', author === account.name ? 'message mine' : 'message', byline, element('p', '', text)));
@@ -112,9 +178,12 @@ function showProblem(error) {
   $('#problem').textContent = error[0]?.message ?? error.message ?? error.reason;
 }
 
-function show(item) {
-  $('#messages').append(item);
-  item.scrollIntoView({ block: 'nearest' });
+/** The list stays where it is while somebody reads further up. */
+function show(item, { scrollsToIt = false } = {}) {
+  const list = $('#messages');
+  const isFollowing = list.scrollHeight - list.scrollTop - list.clientHeight < FOLLOWING_PX;
+  list.append(item);
+  if (isFollowing || scrollsToIt) list.scrollTop = list.scrollHeight;
 }
 
 /** `append` takes a string as text, never as markup. */

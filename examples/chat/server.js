@@ -1,4 +1,4 @@
-// A chat room: tokens, a role check, and one shared subscription that clients can resume.
+// A chat room: tokens, a role check, a shared subscription that clients can resume, and presence.
 import { randomBytes } from 'node:crypto';
 import { GraphQLError } from 'graphql';
 import { ConnectionStatus, createPubSub, createServer, jwt } from 'molinillo';
@@ -18,20 +18,39 @@ const typeDefs = /* GraphQL */ `
     text: String!
     sentAt: String!
   }
+  type Person {
+    name: String!
+    typing: Boolean!
+  }
   type Query {
+    "How to get the token that every other field needs."
+    howToSignIn: [String!]!
     me: String @authorize
   }
   type Mutation {
     say(text: String!): Message! @authorize(roles: ["member"])
+    typing(on: Boolean!): Boolean! @authorize(roles: ["member"])
   }
   type Subscription {
     "Each subscriber is checked alone. Each message is executed once for all of them."
     said: Message! @authorize @shared
+    "Who is in the room. The subscriber is one of them."
+    here: [Person!]! @authorize @shared
   }
 `;
 
 const resolvers = {
+  Person: {
+    name: (member) => member.key,
+    // A member with no subscription has just left, and is kept for a few seconds in case of a reload.
+    typing: (member) => member.count > 0 && member.state.typing,
+  },
   Query: {
+    howToSignIn: () => [
+      `1. Open ${origin}/demo/token?name=ada and copy the token.`,
+      '2. In GraphiQL, under Headers, add the header Authorization with the value: Bearer <token>',
+      '3. Run { me }',
+    ],
     me: (_, __, { user }) => user.id,
   },
   Mutation: {
@@ -45,9 +64,14 @@ const resolvers = {
       await pubsub.publish('chat', { said: message });
       return message;
     },
+    typing: (_, { on }, { user }) => pubsub.setPresence('chat', user.id, { typing: on }),
   },
   Subscription: {
     said: { subscribe: () => pubsub.subscribe('chat') },
+    here: {
+      subscribe: (_, __, { user }) => pubsub.presence('chat', { key: user.id, state: { typing: false } }),
+      resolve: (members) => members,
+    },
   },
 };
 

@@ -1,7 +1,7 @@
 import type { Page } from 'playwright-core';
 import { holdPort, printedCommands, shell, startProgram } from '../examples/program.js';
 import { browserTest } from '../support/browser.js';
-import { until } from '../support/server.js';
+import { post, until } from '../support/server.js';
 import { cutOff, PHONE } from './phone.js';
 
 const FILE = 'examples/chat/server.js';
@@ -71,7 +71,7 @@ browserTest(
     // The new subscription is live once the server has sent it a first cursor.
     let isLive = false;
     page.on('websocket', (socket) =>
-      socket.on('framereceived', ({ payload }) => (isLive ||= payload.includes('"cursor"'))),
+      socket.on('framereceived', ({ payload }) => (isLive ||= payload.includes('"cursor":"'))),
     );
     const restarted = await startProgram(t, FILE, { PORT });
     await page.getByText('Some messages are lost').waitFor();
@@ -91,4 +91,83 @@ browserTest("the chat fits a phone's screen, however much is said", async (t, pa
   await send(page, 'may I?');
   await page.getByRole('alert').getByText('not authorized').waitFor();
   t.deepEqual(await cutOff(page, 'header *, #compose *, #problem'), []);
+});
+
+browserTest('two tabs see who is here and who is typing', async (t, page) => {
+  const chat = await startProgram(t, FILE);
+  const other = await page.context().browser()!.newPage();
+  const people = (tab: Page) => tab.getByRole('listitem').allTextContents();
+  const sees = (tab: Page, names: string) => until(async () => (await people(tab)).join() === names);
+  const typing = page.locator('#typing');
+
+  await signIn(page, chat.url, 'ada', 'reader');
+  await sees(page, 'ada');
+  await signIn(other, chat.url, '<b>bo</b>', 'member');
+  for (const tab of [page, other]) await sees(tab, 'ada,<b>bo</b>');
+
+  await until(async () => {
+    await other.getByRole('textbox', { name: 'Message' }).press('h');
+    return (await typing.textContent()) === '<b>bo</b> is typing…';
+  });
+  t.is(await other.locator('#typing').textContent(), '');
+  // A pause ends it.
+  await until(async () => (await typing.textContent()) === '');
+
+  await other.close();
+  await sees(page, 'ada');
+});
+
+browserTest(
+  'a message that is sent while the server restarts waits in sight, and then arrives',
+  async (t, page) => {
+    const { PORT, release } = await holdPort();
+    await release();
+    const chat = await startProgram(t, FILE, { PORT });
+    await signIn(page, chat.url, 'guest', 'member');
+    await send(page, 'before');
+    await arrival(page, 'before');
+    chat.child.kill('SIGTERM');
+    await chat.ended;
+    await status(page, 'Reconnecting');
+    for (const text of ['first', 'second']) await send(page, text);
+    t.deepEqual(await page.locator('.unsent').allTextContents(), ['Sending…first', 'Sending…second']);
+
+    await startProgram(t, FILE, { PORT });
+    await arrival(page, 'second');
+    await until(async () => (await page.locator('.unsent').count()) === 0);
+    t.deepEqual(await texts(page), ['before', 'first', 'second']);
+  },
+);
+
+browserTest('the list follows new messages, but stays put while one reads further up', async (t, page) => {
+  const chat = await startProgram(t, FILE);
+  const list = page.getByRole('log');
+  const hiddenBelow = () =>
+    list.evaluate((it) => Math.round(it.scrollHeight - it.scrollTop - it.clientHeight));
+  await signIn(page, chat.url, 'guest', 'member');
+  for (let count = 1; count <= 10; count++) await send(page, `message ${count}`);
+  await arrival(page, 'message 10');
+  t.true((await hiddenBelow()) <= 1);
+
+  await list.evaluate((it) => it.scrollTo(0, 20));
+  await shell(printedCommands(chat)[0]);
+  await page.locator('.message').nth(10).waitFor({ state: 'attached' });
+  t.is(await list.evaluate((it) => it.scrollTop), 20);
+
+  await send(page, 'my own');
+  await arrival(page, 'my own');
+  t.true((await hiddenBelow()) <= 1);
+});
+
+browserTest("the chat's GraphiQL opens on a query that tells how to get a token", async (t, page) => {
+  const chat = await startProgram(t, FILE);
+  await page.goto(chat.url);
+  await page.locator('.graphiql-query-editor').getByText('howToSignIn').waitFor();
+  await page.locator('.graphiql-execute-button').click();
+  const result = page.locator('.result-window');
+  await result.getByText('Bearer').waitFor();
+  const token = await (await fetch(/http:\S+/.exec(await result.innerText())![0])).text();
+  t.deepEqual((await post(chat.url, '{ me }', { authorization: `Bearer ${token}` })).body, {
+    data: { me: 'ada' },
+  });
 });
