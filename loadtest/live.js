@@ -1,27 +1,29 @@
-// Measures live queries, patches and @perViewer fields, and checks every message that the clients get.
+// Measures live queries, patches, @perViewer fields and presence, and checks every message that the clients get.
 import { parseArgs } from 'node:util';
 import { board, largeBoards, largeBoardsPerViewer } from './live/boards.js';
 import { events } from './live/events.js';
 import { invalidations } from './live/invalidations.js';
+import { presence } from './live/presence.js';
 import { divideCores } from './process/cores.js';
 
 const WORKLOADS = {
   invalidations,
   events,
   board,
+  presence,
   large: largeBoards,
   'large-per-viewer': largeBoardsPerViewer,
 };
 const QUICK_WORKLOADS = ['invalidations', 'events', 'board'];
 /** `large-per-viewer` resolves eight million fields before it can begin, so it runs only when it is named. */
-const DEFAULT_WORKLOADS = [...QUICK_WORKLOADS, 'large'];
+const DEFAULT_WORKLOADS = [...QUICK_WORKLOADS, 'presence', 'large'];
 const FULL = { minWarmUpMs: 500, maxWarmUpMs: 1500, rounds: 5, roundMs: 200 };
 const QUICK = { minWarmUpMs: 100, maxWarmUpMs: 100, rounds: 1, roundMs: 150 };
 
 const USAGE = `Usage: node loadtest/live.js [flags]
 
   --only <a,b>  workloads: ${Object.keys(WORKLOADS).join(', ')} (default: all but the last)
-  --quick       one short round, without the large boards: it checks the answers, and its figures mean little
+  --quick       one short round, without presence and the large boards: it checks the answers, and its figures mean little
   --profile     after the measured rounds, profile the server of each row
   --help
 
@@ -41,6 +43,6 @@ if (help || !names.every((name) => Object.hasOwn(WORKLOADS, name))) {
   process.exit(help ? 0 : 2);
 }
 
-const settings = { ...(quick ? QUICK : FULL), profile, core: divideCores() };
+const settings = { ...(quick ? QUICK : FULL), quick, profile, core: divideCores() };
 for (const name of names) await WORKLOADS[name](settings);
 console.log(`\nEvery message was as expected. The live workloads took ${Math.round(process.uptime())} s.\n`);

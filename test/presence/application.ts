@@ -11,11 +11,17 @@ const typeDefs = `
   }`;
 
 /** Rooms with presence. A token is a user's id and roles, as in `ann:admin`. */
-export function application(pubsub, { isMember = () => true, custom = undefined } = {}) {
+export function application(
+  pubsub,
+  { isMember = () => true, custom = undefined, keyOf = (user) => user.id } = {},
+) {
   const counts = { executions: 0, policies: 0 };
   const field = {
     subscribe: (_, { room, state, watch }, { user }) =>
-      pubsub.presence(`room:${room}`, watch ? {} : { key: user.id, state: state ?? { roles: user.roles } }),
+      pubsub.presence(
+        `room:${room}`,
+        watch ? {} : { key: keyOf(user), state: state ?? { roles: user.roles } },
+      ),
     resolve: (members) => (counts.executions++, members),
   };
   const options = {

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import WebSocket from 'ws';
@@ -12,6 +13,7 @@ import { startPostgres } from '../support/postgres-server.js';
 import { postgresTest } from '../support/postgres.js';
 import { redisTest, startRedis } from '../support/redis.js';
 import { until } from '../support/server.js';
+import { connect } from '../support/socket.js';
 import { enter, HERE, keysOf, start } from './fixture.js';
 
 const PROGRAM = fileURLToPath(import.meta.resolve('./node.js'));
@@ -134,6 +136,33 @@ test.serial(
     await sources[1].return();
     await until(async () => (await nodes[2].members('hall')).length === 9999);
     t.is((await nodes[2].presence('hall', { key: 'late' }).next()).value.at(-1).key, 'late');
+  },
+);
+
+test.serial(
+  'a crowd of 2,000 causes executions by the time that passes, and at most a message each',
+  async (t) => {
+    const store = ownStore();
+    const broker = store.broker();
+    const { publish } = broker;
+    let [messages, keys] = [0, 0];
+    broker.publish = (...args) => (messages++, publish(...args));
+    const rig = await start(t, { broker, hooks: { keyOf: () => `user ${keys++}` } });
+    const sockets = await Promise.all(range(1, 20).map(() => connect(t, rig.wsUrl, { token: 'ann' })));
+    const request = { query: 'subscription { here { key } }', extensions: { patches: true } };
+    const startedAt = performance.now();
+    for (const id of range(1, 100)) {
+      for (const socket of sockets) socket.subscribe(`${id}`, request);
+      await nextTurn();
+    }
+    function sizeAt({ inbox }) {
+      const results = inbox.filter(({ id }) => id === '100').map(({ payload }) => payload);
+      return results.reduce((size, { data, patch }) => data?.here.length ?? size + patch.length, 0);
+    }
+    await until(() => sockets.every((socket) => sizeAt(socket) === 2000), 100_000);
+    const throttlePeriods = (performance.now() - startedAt) / 50;
+    t.true(rig.counts.executions <= 1 + throttlePeriods, `${rig.counts.executions} executions`);
+    t.true(messages <= 2000, `${messages} messages`);
   },
 );
 
