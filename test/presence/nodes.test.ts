@@ -81,6 +81,38 @@ test('an outage of a minute shows nobody leaving, although the nodes come back o
   t.deepEqual([a.list('room'), b.list('room')], [members, members]);
 });
 
+test('a join that failed, and was stored all the same, leaves no ghost', async (t) => {
+  const { network, a, c } = await twoMembers({ grace: 0 });
+  const watcher = c.enter('room');
+  // Another topic keeps the node's heartbeats going.
+  c.enter('other', 'di');
+  await network.run(1000);
+  c.publish = (topic, message) => {
+    if (message.changes?.[0]?.op === 'join') network.append(topic, message);
+    return Promise.reject(new Error('No answer.'));
+  };
+  const cy = c.enter('room', 'cy');
+  watcher.leave();
+  await network.run(1000);
+  delete c.publish;
+  await network.run(3000);
+  t.is(cy.error.message, 'The broker cannot be reached.');
+  t.true(network.messagesOf(ROOM).some(({ changes }) => changes?.[0]?.key === 'cy'));
+  t.deepEqual([a.keys('room'), c.subscriptions.has(ROOM)], [['bob', 'ann'], false]);
+});
+
+test('a call whose answer is lost in a gap is made again', async (t) => {
+  const { network, c } = await twoMembers();
+  c.enter('room');
+  await network.run(1000);
+  const answers = [];
+  void c.tracker.set('room', 'ann', '{"a":1}').then((answer) => answers.push(answer));
+  await network.run(0);
+  c.gap([ROOM]);
+  await network.run(2000);
+  t.deepEqual(answers, [true]);
+});
+
 test('a node with a longer nodeTimeout is judged by its own', async (t) => {
   const network = new Network({ nodeTimeout: 1000 });
   const [quick, slow] = [network.addNode(), network.addNode({ nodeTimeout: 20_000 })];
