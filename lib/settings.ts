@@ -5,7 +5,7 @@ import { isRecord } from '../protocol/request-params.js';
 import { DEFAULT_LIMITS, type Limits } from './api/limits.js';
 import type { ServerOptions } from './api/options.js';
 import { findPolicy, type Policies, type Rule } from './auth/rules.js';
-import { isInstance } from './pipeline/context-instance.js';
+import { aPlugin } from './pipeline/plugins/option-check.js';
 import { hubOf } from './pubsub/pubsub.js';
 import { guardLogger, type Logger } from './support/logger.js';
 import {
@@ -43,17 +43,6 @@ export interface Settings extends ServerOptions {
   readonly routesUpgrades?: boolean;
 }
 
-const APOLLO_HOOKS = ['requestDidStart', 'serverWillStart'];
-const ENVELOP_HOOKS = [
-  'onPluginInit',
-  'onSchemaChange',
-  'onParse',
-  'onValidate',
-  'onContextBuilding',
-  'onExecute',
-  'onSubscribe',
-];
-
 /** An interceptor may have state and methods of its own, but a misspelt hook would silently guard nothing. */
 function anInterceptor(...hooks: string[]): Check {
   return (value, name) => {
@@ -68,27 +57,6 @@ function anInterceptor(...hooks: string[]): Check {
     if (stray) throw optionError(`${name}.${stray}`, `is unknown; the hooks are ${hooks.join(', ')}`);
   };
 }
-
-/** A plugin for another server would silently guard nothing, and so would a misspelt hook. */
-const aPlugin: Check = (value, name) => {
-  if (!isRecord(value)) throw optionError(name, 'must be an object with "execute" or "subscribe"');
-  const hooks = ['execute', 'subscribe'];
-  for (const hook of hooks) if (value[hook] !== undefined) aFunction(value[hook], `${name}.${hook}`);
-  const apolloHook = APOLLO_HOOKS.find((hook) => hook in value);
-  if (apolloHook)
-    throw optionError(
-      `${name}.${apolloHook}`,
-      'is a hook of Apollo Server; use apollo() of molinillo/apollo',
-    );
-  const envelopHook = ENVELOP_HOOKS.find((hook) => hook in value);
-  if (envelopHook)
-    throw optionError(`${name}.${envelopHook}`, 'is a hook of envelop; use envelop() of molinillo/envelop');
-  if (!hooks.some((hook) => value[hook])) throw optionError(name, 'must have "execute" or "subscribe"');
-  // An instance of a class may have methods and callbacks of its own.
-  if (isInstance(value)) return;
-  const stray = Object.keys(value).find((key) => typeof value[key] === 'function' && !hooks.includes(key));
-  if (stray) throw optionError(`${name}.${stray}`, 'is unknown; the hooks are execute, subscribe');
-};
 
 const anOrigin = must(
   'an origin with no path, such as "https://example.com"',

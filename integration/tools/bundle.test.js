@@ -103,6 +103,8 @@ for (const [name, options] of Object.entries({
       [1, 503],
       'Postgres is unavailable',
       { data: { read: 'cacao' } },
+      ['envelop', 'apollo', 1],
+      'Hola',
     ]);
   });
 }

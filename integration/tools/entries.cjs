@@ -99,3 +99,33 @@ exports.takesAnUpload = async ({ molinillo }) => {
     await server.close();
   }
 };
+
+exports.runsPlugins = async ({ molinillo, envelop: { envelop }, apollo: { apollo } }) => {
+  const seen = [];
+  const server = molinillo.createServer({
+    typeDefs: 'type Query { a: Int }',
+    rootValue: { a: 1 },
+    plugins: [
+      envelop([{ onExecute: () => void seen.push('envelop') }]),
+      apollo([{ requestDidStart: async () => void seen.push('apollo') }]),
+    ],
+  });
+  const { data } = await server.execute({ query: '{ a }' });
+  await server.close();
+  return [...seen, data?.a];
+};
+
+/** Outside a cluster, the broker serves its one process. */
+exports.usesTheClusterBroker = async ({ molinillo, cluster }) => {
+  const pubsub = molinillo.createPubSub({ broker: cluster.clusterBroker() });
+  const server = molinillo.createServer({
+    typeDefs: 'type Query { a: Int } type Subscription { said: String }',
+    rootValue: { said: () => pubsub.subscribe('said') },
+    pubsub,
+  });
+  const results = await server.subscribe({ query: 'subscription { said }' });
+  await pubsub.publish('said', { said: 'Hola' });
+  const { value } = await results.next();
+  await server.close();
+  return value.data.said;
+};

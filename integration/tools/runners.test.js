@@ -4,7 +4,7 @@ import { copyFromManual } from './manual.js';
 import { node } from './run.js';
 
 const JEST = 'node_modules/jest/bin/jest.js';
-const SUITE_SIZE = 11;
+const SUITE_SIZE = 13;
 
 copyFromManual('testing.md', 'salary.spec.cjs', 'runners');
 copyFromManual('testing.md', 'vitest.config.js');
@@ -27,10 +27,12 @@ test("Vitest runs with the manual's settings", async () => {
 });
 
 test('require and import give Node.js one copy', async () => {
+  const subpaths = ['client', 'redis', 'postgres', 'otel', 'nestjs', 'cluster', 'envelop', 'apollo'];
+  const names = ['molinillo', ...subpaths.map((subpath) => `molinillo/${subpath}`)];
   const program = `
-    for (const name of ['molinillo', 'molinillo/client', 'molinillo/redis', 'molinillo/postgres', 'molinillo/otel', 'molinillo/nestjs']) {
+    for (const name of ${JSON.stringify(names)}) {
       const required = require(name);
       import(name).then((imported) => console.log(Object.values(required)[0] === Object.values(imported)[0]));
     }`;
-  assert.equal((await node('--input-type=commonjs', '-e', program)).stdout, 'true\n'.repeat(6));
+  assert.equal((await node('--input-type=commonjs', '-e', program)).stdout, 'true\n'.repeat(names.length));
 });

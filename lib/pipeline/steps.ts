@@ -13,7 +13,7 @@ import { codedError } from '../support/error-codes.js';
 import { andThen, ignore, inOrder, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import { checkAdmission } from './admission.js';
 import type { Operation } from './operation.js';
-import { PluginExecution } from './plugins/execution.js';
+import { executeInPlugins } from './plugins/execution.js';
 import type { Plugins } from './plugins/plugins.js';
 import type { Request } from './request.js';
 import type { Runner } from './runner.js';
@@ -222,29 +222,12 @@ function execute(request: Request, operation: Operation, tools: StepTools): Mayb
   const scope = scopeOf(request, operation, runner);
   if (!operation.mayDeliver()) return;
   if (operation.isSubscription) return tools.subscriptions.open(request, operation, scope);
-  if (tools.plugins?.execute) return executeInPlugins(request, operation, tools, tools.plugins.execute);
+  if (tools.plugins?.execute) return executeInPlugins(tools, operation, scope, tools.plugins.execute);
   if (kind === OperationTypeNode.MUTATION) operation.beginMutation();
   else if (!request.plan.format && !scope.wrapped) return executeAndRespond(request, operation, scope, tools);
   return andThen(runner.run(request, scope, request.variables, settings.rootValue), (payload) => {
     request.result = payload;
   });
-}
-
-async function executeInPlugins(
-  request: Request,
-  operation: Operation,
-  tools: StepTools,
-  hooks: NonNullable<Plugins['execute']>,
-): Promise<void> {
-  // The user may have been removed while a plugin waited.
-  function mayStart(): boolean {
-    if (!operation.mutating && !operation.mayDeliver()) return false;
-    if (request.prepared.kind === OperationTypeNode.MUTATION && !operation.mutating)
-      operation.beginMutation();
-    return true;
-  }
-  const scope = scopeOf(request, operation, tools.runner);
-  request.result = await new PluginExecution(tools, request, scope, mayStart).run(hooks);
 }
 
 /** Nothing stands between a plain query's result and its answer, so it saves the promises of a further step. */

@@ -74,7 +74,7 @@ test('wrapped resolvers run inside @authorize, in a copy of the schema for each 
     { onSchemaChange: ({ schema, replaceSchema }) => replaceSchema(mapSchema(schema)) },
     {
       onSchemaChange({ schema }) {
-        for (const field of Object.values<any>(schema.getQueryType().getFields())) field.resolve = () => 1;
+        for (const field of Object.values(schema.getQueryType().getFields())) field.resolve = () => 1;
       },
     },
   ]);
@@ -124,7 +124,7 @@ test('a hook that would never be called stops the start-up, and is named', (t) =
     [{ onPluginInit: ({ addPlugin }) => addPlugin(new Guard()) }, /another has added has .*: onRequest\./],
     [useExtendContext, /index 1 must be an object/],
     [Promise.resolve({}), /index 1 must be an object/],
-  ] as any) {
+  ]) {
     t.throws(() => createServer({ typeDefs, plugins: [envelop([null, plugin])] }), { message });
   }
 });

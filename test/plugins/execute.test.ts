@@ -143,7 +143,7 @@ test('what next cannot honour fails the request, and the log names it', async (t
   ]) {
     change = given;
     t.deepEqual(codes(await ask('{ secret }')), ['INTERNAL_SERVER_ERROR']);
-    t.regex(logs.pop().err.message, message as RegExp);
+    t.regex(logs.pop().err.message, message);
   }
   change = { document: quoted };
   t.regex((await ask('{ secret }')).errors[0].message, /Names must only contain/);
@@ -268,7 +268,7 @@ test('a plugin that would guard nothing stops the start-up', (t) => {
     [{ execute: true }, /must be a function/],
     [{}, /must have "execute" or "subscribe"/],
     [() => {}, /must be an object/],
-  ] as any) {
+  ]) {
     t.throws(() => createServer({ typeDefs: 'type Query { a: Int }', plugins: [plugin] }), { message });
   }
 });

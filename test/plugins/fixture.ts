@@ -31,7 +31,7 @@ const typeDefs = `
 export const denied = () => new GraphQLError('Not for you.', { extensions: { code: 'FORBIDDEN' } });
 
 /** A token is a user's id and roles, as in `ann:admin`. `calls` names each resolver that has run. */
-export async function start(t, plugins, { slow = () => 'slow', ...options }: any = {}) {
+export async function start(t, plugins, { slow = () => 'slow', ...options } = {}) {
   const pubsub = createPubSub({ history: true });
   const calls = [];
   const db = { text: 'first', writes: 0 };

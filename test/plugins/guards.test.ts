@@ -49,7 +49,7 @@ const byPost =
     read(t, open(url, wrap({ query }), { accept, ...bearer(token) }));
 
 /** Each with the operations that it cannot carry. */
-const TRANSPORTS: Record<string, any> = {
+const TRANSPORTS = {
   socket: [(t, app, token, { query }) => overSocket(t, app, token, query)],
   msgpack: [(t, app, token, { query }) => overSocket(t, app, token, query, { msgpack: true })],
   async 'legacy socket'(t, { wsUrl }, token, { query }) {

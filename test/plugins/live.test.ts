@@ -33,7 +33,7 @@ for (const order of ['ann bob', 'bob ann']) {
       },
     };
     const { open, edit } = await start(t, [guard]);
-    const sockets: any = {};
+    const sockets = {};
     for (const name of order.split(' ')) {
       sockets[name] = await open(NOTE, name);
       t.is((await sockets[name].data()).note.text, name === 'ann' ? 'first' : 'hidden');
@@ -62,8 +62,8 @@ test("a plugin sees each member's @perViewer fields", async (t) => {
 
 for (const socketInterceptors of [[], [{ onResult() {} }]]) {
   test(`an answer without next ends every member, even an equal one (${socketInterceptors.length} onResult)`, async (t) => {
-    let cached;
-    const plugin = { execute: (_, next) => cached ?? next() };
+    const cache = new Map();
+    const plugin = { execute: (_, next) => cache.get('note') ?? next() };
     const { open, edit, server } = await start(t, [plugin], { socketInterceptors });
     const extensions = { patches: true };
     const members = [
@@ -72,7 +72,7 @@ for (const socketInterceptors of [[], [{ onResult() {} }]]) {
       await open(NOTE, 'cy', { extensions }),
     ];
     for (const member of members) await member.data();
-    cached = { data: { note: { text: 'first' } } };
+    cache.set('note', { data: { note: { text: 'first' } } });
     await edit('second');
     for (const member of members) t.like(await member.take(2), [{ type: 'next' }, { type: 'complete' }]);
     await until(() => server.stats().subscriptions === 0);

@@ -24,7 +24,7 @@ async function openAll({ open, server }, query, tokens, rest = {}) {
 for (const [name, transform, expected] of [
   ['returns what next gave', (results) => results, ['one', 'two']],
   ['maps the results', shout, ['ONE', 'TWO']],
-] as any) {
+]) {
   test(`a plugin that ${name} keeps sharing and resume`, async (t) => {
     const app = await start(t, [wrapping(transform)]);
     const [ann, bob] = await openAll(app, SAID, ['ann', 'bob'], resume);

@@ -93,6 +93,14 @@ module.exports = function suite({ test, expect }, modules) {
     expect(await entries.joinsClientAndBroker(modules)).toEqual([1, 503]);
   });
 
+  test("runs envelop's and Apollo's plugins", async () => {
+    expect(await entries.runsPlugins(modules)).toEqual(['envelop', 'apollo', 1]);
+  });
+
+  test('has the cluster broker', async () => {
+    expect(await entries.usesTheClusterBroker(modules)).toBe('Hola');
+  });
+
   test('loads pg for the Postgres broker', async () => {
     expect(await entries.loadsPg(modules)).toBe('Postgres is unavailable');
   });

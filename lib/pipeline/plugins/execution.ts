@@ -6,6 +6,7 @@ import type { Execution } from '../../execution/execution.js';
 import { codedError } from '../../support/error-codes.js';
 import { isThenable, type MaybePromise } from '../../support/maybe-promise.js';
 import { statusOf } from '../errors.js';
+import type { Operation } from '../operation.js';
 import type { Request } from '../request.js';
 import type { Runner } from '../runner.js';
 import type { Scope } from '../scope.js';
@@ -19,6 +20,24 @@ export interface ExecutionTools {
   readonly settings: ArgsSettings;
   readonly runner: Runner;
   linger(work: PromiseLike<unknown>, onLate?: () => void): void;
+}
+
+/** The pipeline's `execute` step, for a query or a mutation on a server with these hooks. */
+export async function executeInPlugins(
+  tools: ExecutionTools,
+  operation: Operation,
+  scope: Scope,
+  hooks: readonly Hook<ExecutionResult>[],
+): Promise<void> {
+  const { request } = operation;
+  // The user may have been removed while a plugin waited.
+  function mayStart(): boolean {
+    if (operation.mutating) return true;
+    if (!operation.mayDeliver()) return false;
+    if (request.prepared.kind === 'mutation') operation.beginMutation();
+    return true;
+  }
+  request.result = await new PluginExecution(tools, request, scope, mayStart).run(hooks);
 }
 
 /** One query, one mutation or one execution of a live query, inside the plugins' `execute` hooks. */
