@@ -1,5 +1,14 @@
 import assert from 'node:assert/strict';
-import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { test } from 'node:test';
@@ -11,12 +20,14 @@ const INSTALLED = 'node_modules/molinillo';
 function bareApp(t) {
   const app = mkdtempSync(join(tmpdir(), 'molinillo-peers-'));
   t.after(() => rmSync(app, { recursive: true }));
-  cpSync(INSTALLED, join(app, INSTALLED), { recursive: true });
+  for (const part of ['dist', 'package.json'])
+    cpSync(join(INSTALLED, part), join(app, INSTALLED, part), { recursive: true });
   const { dependencies } = JSON.parse(readFileSync(join(INSTALLED, 'package.json'), 'utf8'));
   for (const name of ['graphql', ...Object.keys(dependencies)]) {
     const link = join(app, 'node_modules', name);
     mkdirSync(dirname(link), { recursive: true });
-    symlinkSync(resolve('node_modules', name), link, 'junction');
+    const places = [resolve(INSTALLED, 'node_modules', name), resolve('node_modules', name)];
+    symlinkSync(places.find(existsSync), link, 'junction');
   }
   return app;
 }
