@@ -13,24 +13,24 @@ import type { User } from './user.js';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- only the application knows the shapes of its own values */
 /** What a policy decides on. Under `VALIDATION` and `requireAuthorization`, only `user` and `context` are set. */
-export interface PolicyInput<Context = unknown, Viewer extends User = User> {
+export interface PolicyInput<Context = unknown, Viewer extends User = User, Args = any, Parent = any> {
   readonly user: Viewer;
   readonly context: Context;
-  readonly parent?: any;
-  readonly args?: any;
+  readonly parent?: Parent;
+  readonly args?: Args;
   readonly info?: GraphQLResolveInfo;
   /** What the resolver gave; set under `AFTER_RESOLVER`. */
   readonly result?: any;
 }
-/* eslint-enable @typescript-eslint/no-explicit-any */
 
 /**
  * Only `true` allows. Any other value denies, and so does a thrown `GraphQLError`. Any other exception refuses
  * too, but as an internal error: it is logged and masked.
  */
-export type Policy<Context = unknown, Viewer extends User = User> = (
-  input: PolicyInput<Context, Viewer>,
+export type Policy<Context = unknown, Viewer extends User = User, Args = any, Parent = any> = (
+  input: PolicyInput<Context, Viewer, Args, Parent>,
 ) => boolean | PromiseLike<boolean>;
+/* eslint-enable @typescript-eslint/no-explicit-any */
 export type Policies = Readonly<Record<string, Policy>>;
 
 const APPLY = ['BEFORE_RESOLVER', 'AFTER_RESOLVER', 'VALIDATION', 'ADMISSION'] as const;

@@ -88,6 +88,12 @@ const options: ServerOptions<{ language: string }, { database: Database }> = {
   policies: { isEnglish, isAdult },
 };
 createServer(options);
+const isOnBoard: Policy<BaseContext, User, { board: string }, { owner: number }> = ({ args, parent }) => {
+  typeOf(args?.board).is<string | undefined>(true);
+  typeOf(parent?.owner).is<number | undefined>(true);
+  return true;
+};
+createServer({ typeDefs, policies: { isOnBoard } });
 fits<'typedefs', keyof ServerOptions>(false);
 fits<{ policies: { isEnglish: typeof isEnglish } }, ServerOptions>(false);
 

@@ -1,5 +1,5 @@
 import { Redis } from 'ioredis';
-import { type BaseContext, createPubSub, createServer, type User } from 'molinillo';
+import { type BaseContext, createPubSub, createServer, type TopicSource, type User } from 'molinillo';
 import { redisBroker } from 'molinillo/redis';
 import { fits, typeOf } from './expect.js';
 
@@ -43,6 +43,27 @@ createServer({
         subscribe: (_, { room }) =>
           pubsub.subscribe(`room:${room}`, {
             filter: async (message, { language }: Context) => message.language === language,
+          }),
+      },
+    },
+  },
+});
+
+// A declared source holds its snapshot to the type of the events.
+export const counted = (): TopicSource<number> => pubsub.subscribe('count', { snapshot: async () => 0 });
+// @ts-expect-error -- the snapshot is no number
+export const miscounted = (): TopicSource<number> => pubsub.subscribe('count', { snapshot: async () => '0' });
+
+// Inside a resolver too, and without a map, the context is not `any`.
+createServer({
+  typeDefs,
+  resolvers: {
+    Subscription: {
+      said: {
+        subscribe: () =>
+          createPubSub().subscribe('said', {
+            filter: (_, context) => (typeOf(context).is<BaseContext>(true), true),
+            snapshot: (context) => typeOf(context).is<BaseContext>(true),
           }),
       },
     },
