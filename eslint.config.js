@@ -128,7 +128,10 @@ export default defineConfig(
     regex: '^(node:|\\.\\./)',
     message: 'The client runs in browsers, apart from the server.',
   }),
-  { files: ['examples/**/page.js', 'test/browser/**'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['examples/**/page.js', 'examples/*/page/*.{js,jsx}', 'test/browser/**'],
+    languageOptions: { globals: globals.browser },
+  },
   { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   { files: ['integration/tools/runners/**'], languageOptions: { globals: globals.jest } },
 );

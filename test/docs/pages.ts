@@ -5,6 +5,7 @@ const FENCE = /^( *)```(\w*)\n(.*?)^\1```$/gms;
 export const PAGES = [
   'README.md',
   'examples/README.md',
+  'examples/tracker/README.md',
   ...readdirSync('docs')
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
