@@ -11,8 +11,11 @@ import { PAGES, readPage } from './pages.js';
 const JWT_SECRET = 'a secret that only the tests of the docs know';
 const app = makeApp();
 
+/** This page's program needs packages that only integration/apollo has, so caching.test.js runs it there. */
+const APOLLO_PAGE = 'docs/apollo-plugins.md';
+
 /** A whole program is a block whose first line is `// server.ts` or `// server.js`. */
-const programs = PAGES.flatMap((page) =>
+const programs = PAGES.filter((page) => page !== APOLLO_PAGE).flatMap((page) =>
   readPage(page)
     .blocks.filter(({ language, code }) => /^[jt]s$/.test(language) && /^ *\/\/ server\.[jt]s\n/.test(code))
     .map((block) => ({ ...block, page, stem: join(app, `${basename(page, '.md')}-line-${block.line}`) })),
