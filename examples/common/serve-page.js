@@ -3,12 +3,19 @@ import { readFile } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
+const BUILD_OPTIONS = {
+  bundle: true,
+  format: 'esm',
+  jsx: 'automatic',
+  define: { 'process.env.NODE_ENV': '"production"' },
+  write: false,
+};
+
 /** Gives a `fallback` for the page whose three files lie beside the module at `base`. */
 export async function servePage(base) {
   const pathOf = (name) => fileURLToPath(new URL(name, base));
   const bundle = async (name) =>
-    (await build({ entryPoints: [pathOf(name)], bundle: true, format: 'esm', write: false })).outputFiles[0]
-      .contents;
+    (await build({ ...BUILD_OPTIONS, entryPoints: [pathOf(name)] })).outputFiles[0].contents;
   const files = [
     ['/', 'text/html', await readFile(pathOf('page.html'))],
     ['/page.css', 'text/css', await bundle('page.css')],

@@ -5,10 +5,10 @@ import { promisify } from 'node:util';
 import { until } from '../support/server.js';
 
 /** Runs a program as a child process on a free port. `output` grows as it prints. */
-export function runProgram(t, file, env = {}) {
+export function runProgram(t, file, env = {}, stdin: 'ignore' | 'pipe' = 'ignore') {
   const child = spawn(process.execPath, [file], {
     env: { ...process.env, PORT: '0', ...env },
-    stdio: ['ignore', 'pipe', 'pipe'],
+    stdio: [stdin, 'pipe', 'pipe'],
   });
   const program = { child, output: '', hasEnded: false, ended: once(child, 'close') };
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (program.output += chunk));
@@ -18,8 +18,8 @@ export function runProgram(t, file, env = {}) {
 }
 
 /** Also waits for the first URL that it prints. */
-export async function startProgram(t, file, env = {}) {
-  const program = runProgram(t, file, env);
+export async function startProgram(t, file, env = {}, stdin: 'ignore' | 'pipe' = 'ignore') {
+  const program = runProgram(t, file, env, stdin);
   const printed = () => /\b(?:http|ws)(s?:\/\/[\w.-]+:\d+(?:[\w./-]*\w)?).*\n/.exec(program.output)?.[1];
   await until(() => printed() || program.hasEnded, 60_000);
   if (!printed()) throw new Error(`${file} ended without printing a URL:\n${program.output}`);
