@@ -101,7 +101,7 @@ browserTest('two users share a board through edits, SQL, a restart and a removal
   await two.getByRole('heading', { name: 'You are not a member of this board' }).waitFor();
   await two.getByRole('alert').getByText('Half a thought').waitFor();
   t.is(await two.getByText('Written offline').count(), 0);
-  await submit(one, 'Name of a new member', twosName, 'Add member');
+  await submit(one, 'Their name', twosName, 'Add member');
   await card(two, 'Doing', 'Written offline').waitFor();
 });
 
@@ -113,6 +113,8 @@ browserTest('on a phone, no click and no edit is lost or applied twice', async (
   await page.setViewportSize(PHONE);
   await signIn(t, page, proxy.port, 'one');
   const titles = (name: string) => column(page, name).locator('.title').allTextContents();
+  const barHeight = () => page.locator('.top').evaluate((bar) => bar.clientHeight);
+  const heightWhileLive = await barHeight();
 
   // After the first click, the next card's button is under the pointer.
   await button(page, `Move ${IN_SQL} to Doing`).dblclick();
@@ -146,6 +148,7 @@ browserTest('on a phone, no click and no edit is lost or applied twice', async (
   proxy.refuse();
   proxy.cut();
   await status(page, 'Offline · 2 to send');
+  t.is(await barHeight(), heightWhileLive);
   await page.goto('about:blank');
   proxy.release();
   await page.goto(`http://127.0.0.1:${proxy.port}/`);

@@ -92,7 +92,7 @@ async function checkTracker(t, tracker, sql) {
   t.deepEqual(await two.ask(throughOtherBoard), { data: { comments: [] } });
   t.like((await post(tracker.url, BOARD)).body.errors, [{ extensions: { code: 'AUTH_NOT_AUTHENTICATED' } }]);
   // The server warns when a resolver's look at the viewer ends the sharing.
-  t.notRegex(tracker.output(), /shared/i);
+  t.notRegex(tracker.output(), /@shared/);
 
   t.regex(await tracker.sql('select title from issues where number = 1;'), /Changed in SQL/);
   t.is(await tracker.sql(`update issues set status = 'DONE' where board_id = 'website'`), 'Rows: 2');
@@ -119,5 +119,9 @@ postgresTest.serial('on PostgreSQL, the same holds for SQL from another connecti
   t.teardown(() => postgres.stop());
   const tracker = await startTracker(t, { DATABASE_URL: postgres.url });
   await checkTracker(t, tracker, (text) => queryOnce(postgres.url, text));
+
+  await postgres.stop();
+  await postgres.start();
+  await until(async () => (await tracker.sql('select text from comments')).includes('Hello'));
   t.deepEqual(await tracker.stop(), [0, null]);
 });

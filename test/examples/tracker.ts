@@ -15,7 +15,7 @@ export async function startTracker(t, env = {}) {
   let program = await startProgram(t, TRACKER, settings, 'pipe');
   const { url, wsUrl } = program;
   const { port } = new URL(url);
-  await until(() => program.output.endsWith('sql> '));
+  await until(() => program.output.includes('sql> '));
 
   return {
     url,
@@ -39,7 +39,7 @@ export async function startTracker(t, env = {}) {
     /** Starts it again on the same data. The port is new, since another test may have taken the old one. */
     async start() {
       program = await startProgram(t, TRACKER, settings, 'pipe');
-      await until(() => program.output.endsWith('sql> '));
+      await until(() => program.output.includes('sql> '));
       return Number(new URL(program.url).port);
     },
   };

@@ -44,7 +44,7 @@ export function Board({ id }) {
   const addIssue = (title) => send('addIssue', { board: id, id: crypto.randomUUID(), title });
 
   return (
-    <main className="board">
+    <main className={`board ${state}`}>
       <header>
         <h1>{name}</h1>
         <div className="viewers">

@@ -32,8 +32,9 @@ export function useLive(query, variables) {
     }
 
     function error(reason) {
-      if (isRefusal(reason)) return update(() => setResult({ state: 'denied' }));
-      markStale();
+      if (isRefusal(reason)) update(() => setResult({ state: 'denied' }));
+      else markStale();
+      // A denial may end too, as when a member is removed and added again.
       retry = setTimeout(subscribe, RETRY_MS);
     }
 

@@ -25,13 +25,7 @@ export function MembersDialog({ board, members, onClose }) {
           </li>
         ))}
       </ul>
-      <Composer
-        draftKey="member"
-        label="Name of a new member"
-        action="Add member"
-        maxLength={40}
-        onSubmit={add}
-      />
+      <Composer draftKey="member" label="Their name" action="Add member" maxLength={40} onSubmit={add} />
     </Dialog>
   );
 }
