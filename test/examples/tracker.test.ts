@@ -20,7 +20,7 @@ async function signIn(t, tracker, name) {
       return errors ? errors[0].message : data[field];
     },
     follow(query) {
-      const latest = { data: undefined as any, errors: undefined as any };
+      const latest = { data: undefined, errors: undefined };
       client.subscribe(
         { query },
         {
