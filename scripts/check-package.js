@@ -1,9 +1,18 @@
 // Packs a copy of the working tree and installs it as a user would: from the tarball, without its optional
-// dependencies too, and from a git URL, beside graphql 16 and 17.
+// dependencies too, and from a git URL, beside graphql 16 and 17. Its arguments are further Node.js programs, on
+// each of which a live query must run too.
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -65,6 +74,8 @@ async function checkInstall(source, program, graphql, ...installFlags) {
   run(app, tool('tsc'), ...flags, 'server.ts', 'client.ts', 'routes.ts', 'postgres.ts');
   run(app, process.execPath, 'client.js');
   assert.match(run(app, process.execPath, 'postgres.js'), /needs the package "pg"/);
+  copyFileSync(join(root, 'scripts/package-live-query.js'), join(app, 'live.js'));
+  for (const node of [process.execPath, ...process.argv.slice(2)]) run(app, node, 'live.js');
   const log = await checkServer(app);
   if (!installFlags.includes('--omit=optional')) return process.stderr.write(log);
   assert(
