@@ -51,7 +51,8 @@ async function hive(t) {
       graphqlEndpoint: `${origin}/graphql`,
       usageEndpoint: `${origin}/usage`,
     },
-    agent: { sendInterval: 20, maxRetries: 0 },
+    // Each report is sent at once. A timed one that is under way at `dispose` sets its timer again, and Node.js never exits.
+    agent: { maxSize: 1, sendInterval: 3_600_000, maxRetries: 0 },
   });
   t.after(() => client.dispose());
   /** Each operation that has been reported under `list`, with its document's record. */
