@@ -1,6 +1,6 @@
 // Measures live queries, patches, @perViewer fields and presence, and checks every message that the clients get.
 import { parseArgs } from 'node:util';
-import { board, largeBoards, largeBoardsPerViewer } from './live/boards.js';
+import { board, largeBoards, largeBoardsPerViewer, storeBoards } from './live/boards.js';
 import { events } from './live/events.js';
 import { invalidations } from './live/invalidations.js';
 import { presence } from './live/presence.js';
@@ -10,13 +10,14 @@ const WORKLOADS = {
   invalidations,
   events,
   board,
+  store: storeBoards,
   presence,
   large: largeBoards,
   'large-per-viewer': largeBoardsPerViewer,
 };
 const QUICK_WORKLOADS = ['invalidations', 'events', 'board'];
 /** `large-per-viewer` resolves eight million fields before it can begin, so it runs only when it is named. */
-const DEFAULT_WORKLOADS = [...QUICK_WORKLOADS, 'presence', 'large'];
+const DEFAULT_WORKLOADS = [...QUICK_WORKLOADS, 'store', 'presence', 'large'];
 const FULL = { minWarmUpMs: 500, maxWarmUpMs: 1500, rounds: 5, roundMs: 200 };
 const QUICK = { minWarmUpMs: 100, maxWarmUpMs: 100, rounds: 1, roundMs: 150 };
 

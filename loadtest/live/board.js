@@ -11,20 +11,22 @@ const USERS_WITH_STARS = 3;
 export class Board extends Scene {
   /** The server's heap and buffers for each viewer after the first few, in bytes. */
   heapPerViewer;
+  #module;
   #issues;
   #hasPatches;
   #hasStars;
   #changes = 0;
 
-  constructor({ issues, patches = true, stars = false }) {
+  constructor({ issues, patches = true, stars = false, module = './server.js' }) {
     super();
+    this.#module = module;
     this.#issues = makeIssues(issues);
     this.#hasPatches = patches;
     this.#hasStars = stars;
   }
 
   async open(viewerCount, core) {
-    await this.start('./server.js', { core, issues: this.#issues.length });
+    await this.start(this.#module, { core, issues: this.#issues.length });
     for (let user = 0; user < USERS_WITH_STARS; user++) await this.ask('star', String(user), user, true);
     const withoutStars = this.#wholeResult(new Set());
     await this.#join(withoutStars);

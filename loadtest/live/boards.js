@@ -48,6 +48,18 @@ export async function board(settings) {
   ]);
 }
 
+/** The store takes seconds for one change, so each row is one change, after another that warms it up. */
+export async function storeBoards(settings) {
+  const rows = [];
+  for (const stars of [false, true]) {
+    const name = stars ? 'A title, patches, a field of the viewer' : 'A title, patches';
+    const workload = await open(name, { stars, module: './store-server.js' }, settings);
+    rows.push(await measure([workload], { ...settings, rounds: 1, maxWarmUpMs: 0 }));
+    await workload.scene.stop();
+  }
+  printBoards('The same board on @n1ru4l/in-memory-live-query-store and graphql-ws', rows);
+}
+
 async function scale(title, stars, settings) {
   const workloads = [
     await open('The board', { stars }, settings),
