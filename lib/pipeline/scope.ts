@@ -211,7 +211,7 @@ export class Scope implements Viewer, ContextSource, ErrorSetting {
     const { properties, services } = this.subject;
     const { headers, session } = this.caller;
     // One signal for all of a subscription's events costs less than an accessor for each.
-    if (session && ++cancellation.uses > USES_WORTH_A_SIGNAL) {
+    if (session !== undefined && ++cancellation.uses > USES_WORTH_A_SIGNAL) {
       const { signal } = cancellation;
       return { user, properties, services, headers, session, [VIEWER]: this, signal } as unknown as Base;
     }

@@ -3,7 +3,15 @@ import type { TopicHead, TopicListener } from '../broker/broker.js';
 import { reused } from '../support/error-codes.js';
 import { estimateSize } from '../support/estimate-size.js';
 import { type Deferred, deferred } from '../support/maybe-promise.js';
-import { CLIENTS_PER_BLOCK, preload, type Preloadable, type SlicedTask, Slices } from '../support/slices.js';
+import {
+  CLIENTS_PER_BLOCK,
+  preload,
+  type Preloadable,
+  type SlicedTask,
+  Slices,
+  takeBlock,
+} from '../support/slices.js';
+import { ticks } from '../support/ticks.js';
 import { tick } from './clock.js';
 import { brokerUnavailable, closedError, eventsLost, overflowError } from './errors.js';
 import type { EventQueue, QueueBudget } from './queue-budget.js';
@@ -25,8 +33,11 @@ const LOST: LogState = {
 };
 const NEVER_STARTED: LogState = { kind: 'failed', error: reused(brokerUnavailable()) };
 
+/** The first slice serves small topics at once. It is short, since later slices serve a crowd more cheaply. */
+const FIRST_SLICE_MS = 0.1;
+
 /** Readers are woken outside the publisher's call, and thousands of them over several turns. */
-const fanOuts = new Slices(queueMicrotask);
+const fanOuts = new Slices(queueMicrotask, FIRST_SLICE_MS);
 
 /** Wakes every reader that is still waiting for its turn. */
 export function finishFanOuts(): void {
@@ -129,7 +140,11 @@ export class TopicLog implements TopicListener, SlicedTask, EventQueue {
     const { queueBudget } = this.registry;
     const fanOut = this.#fanOut ?? this.#beginFanOut();
     const mayPause = this.tail.sequence - fanOut.sequence < queueBudget.burstEvents;
-    while (wakeBlock(fanOut)) if (mayPause && isOver()) return false;
+    while (wakeBlock(fanOut)) {
+      // No other event can join this write, so it is made while the block's clients are in the processor's cache.
+      if (fanOuts.isLastWorkOfTick) ticks.work(isOver);
+      if (mayPause && isOver()) return false;
+    }
 
     this.#fanOut = undefined;
     queueBudget.bytesAwaitingFanOut -= fanOut.bytes;
@@ -232,8 +247,7 @@ interface FanOut {
 
 /** Wakes the next few readers, and says whether more may be left. */
 function wakeBlock(fanOut: FanOut): boolean {
-  const block: TopicReader[] = [];
-  for (const reader of fanOut.readers) if (block.push(reader) === CLIENTS_PER_BLOCK) break;
+  const block = takeBlock(fanOut.readers);
   preload(block);
   for (const reader of block) {
     if (reader.entry) reader.consumer?.wake();

@@ -99,8 +99,13 @@ export class SocketOperation extends Operation implements Framer {
   }
 
   override preload(): number {
+    const { connection } = this;
     const head = this.#head;
-    return this.connection.outbox.idleTicks + (head && !this.muted ? head[0] + head[head.length - 1] : 0);
+    // A paced result may be written at once, with a ping.
+    const ofPing = this.paced
+      ? Number(connection.receipts.hasRoom) + (connection.outbox.wire.preload?.() ?? 0)
+      : 0;
+    return ofPing + connection.outbox.idleTicks + (head && !this.muted ? head[0] + head[head.length - 1] : 0);
   }
 
   frame(writer: ByteWriter, payload: Payload | undefined, cursor: string | undefined): void {

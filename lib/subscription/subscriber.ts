@@ -195,8 +195,8 @@ export class Subscriber implements GroupMember, Admission {
   /** A subscriber outside a group runs the resolvers itself, which touches these too. */
   #preloadExecution(): number {
     const { request, subscribeState } = this;
-    const ofRequest = Number(!request.caller.headers) + Number(!request.variables.values);
-    return ofRequest + Number(!subscribeState?.fields) + this.#cancellation.uses;
+    const ofRequest = Number(request.caller.session === undefined) + Number(!request.variables.values);
+    return ofRequest + Number(subscribeState?.fields === undefined) + this.#cancellation.uses;
   }
 
   #execute(event: unknown, scope: Scope): MaybePromise<Payload> {

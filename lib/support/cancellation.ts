@@ -11,7 +11,8 @@ export class Cancellation {
   #reason: unknown;
 
   get signal(): AbortSignal {
-    if (this.#signal) return this.#signal;
+    // A test of the signal's truth would read the signal too.
+    if (this.#signal !== undefined) return this.#signal;
     this.#controller = new AbortController();
     if (this.#cancelled) this.#controller.abort(this.#reason);
     this.#signal = this.#controller.signal;

@@ -1,7 +1,7 @@
 import { detached } from './detached.js';
 
 /** Long work that can stop between its steps. */
-export interface SlicedTask {
+export interface SlicedTask extends Preloadable {
   /** Works until it is done, and returns true, or until `isOver` says so. Must not throw. */
   work(isOver: () => boolean): boolean;
 }
@@ -27,14 +27,31 @@ export function preload(block: readonly Preloadable[]): void {
   for (const item of block) preloaded[0] += item.preload?.() ?? 0;
 }
 
+/** The next few items. The iterator stays open. */
+export function takeBlock<T>(items: Iterator<T>): T[] {
+  const block: T[] = [];
+  for (let next = items.next(); !next.done; next = items.next())
+    if (block.push(next.value) === CLIENTS_PER_BLOCK) break;
+  return block;
+}
+
 /** Runs tasks in order, and gives the event loop back every few milliseconds. An unfinished task goes to the back. */
 export class Slices {
   readonly #tasks = new Set<SlicedTask>();
   #isScheduled = false;
   #depth = 0;
+  #isInLaterSlice = false;
 
-  /** `soon` says when the first slice begins. */
-  constructor(private readonly soon: (run: () => void) => unknown) {}
+  /** `soon` says when the first slice begins. Each later one has a turn of the event loop to itself. */
+  constructor(
+    private readonly soon: (run: () => void) => unknown,
+    private readonly firstSliceMs = SLICE_MS,
+  ) {}
+
+  /** Whether the caller is the only task, in a later slice. The tick that gave it its work has ended then. */
+  get isLastWorkOfTick(): boolean {
+    return this.#isInLaterSlice && this.#depth === 1 && this.#tasks.size === 0;
+  }
 
   /** Whether the caller was itself called by one of the tasks. */
   get isWorking(): boolean {
@@ -45,7 +62,7 @@ export class Slices {
     this.#tasks.add(task);
     if (this.#isScheduled) return;
     this.#isScheduled = true;
-    detached(() => this.soon(this.#slice));
+    detached(() => this.soon(this.#firstSlice));
   }
 
   /** Settles once each task that is waiting now has had a slice. Undefined if none is waiting. */
@@ -66,17 +83,27 @@ export class Slices {
     detached(() => this.#work(() => false));
   }
 
-  readonly #slice = (): void => {
-    const end = performance.now() + SLICE_MS;
+  readonly #firstSlice = (): void => this.#slice(this.firstSliceMs);
+
+  readonly #laterSlice = (): void => {
+    this.#isInLaterSlice = true;
+    this.#slice(SLICE_MS);
+    this.#isInLaterSlice = false;
+  };
+
+  #slice(duration: number): void {
+    const end = performance.now() + duration;
     this.#work(() => performance.now() >= end);
     this.#isScheduled = this.#tasks.size > 0;
-    if (this.#isScheduled) detached(() => setImmediate(this.#slice));
-  };
+    if (this.#isScheduled) detached(() => setImmediate(this.#laterSlice));
+  }
 
   #work(isOver: () => boolean): void {
     let finished = 0;
+    const ahead = this.#tasks.size > CLIENTS_PER_BLOCK ? this.#tasks.values() : undefined;
     this.#depth++;
     for (const task of this.#tasks) {
+      if (ahead && finished % CLIENTS_PER_BLOCK === 0) preload(takeBlock(ahead));
       this.#tasks.delete(task);
       const isDone = task.work(isOver);
       if (isDone) finished++;

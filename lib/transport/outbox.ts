@@ -4,8 +4,8 @@ import type { Output } from '../engine/port.js';
 import type { Backlog, BacklogLimit, Backlogs } from '../support/backlogs.js';
 import { setBoundedTimeout } from '../support/deadlines.js';
 import { type Deferred, deferred } from '../support/maybe-promise.js';
+import { ticks } from '../support/ticks.js';
 import { BYTES_PER_PAYLOAD, type Framer, type Message, MessageQueue } from './message-queue.js';
-import { ticks } from './ticks.js';
 
 export type { Framer };
 

@@ -47,6 +47,11 @@ export class TopicChanges implements TopicConsumer {
     this.readers.close();
   }
 
+  preload(): number {
+    const { ended, options } = this.subscriber;
+    return Number(ended) + Number(!options.filter) + this.readers.changedAt;
+  }
+
   wake(): void {
     if (this.subscriber.ended) return;
     try {

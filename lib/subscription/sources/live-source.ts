@@ -124,6 +124,11 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
     refreshes.add(this);
   }
 
+  preload(): number {
+    const own = Number(!this.freshness.shown) + Number(this.output.mustSend) + this.#topics.lastChange.at;
+    return own + this.subscriber.preload();
+  }
+
   /** Refreshes the client's result, once the client has read the last one. */
   work(): true {
     const { subscriber } = this;

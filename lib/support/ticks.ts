@@ -1,4 +1,4 @@
-import { CLIENTS_PER_BLOCK, type SlicedTask, preload, type Preloadable, Slices } from '../support/slices.js';
+import { CLIENTS_PER_BLOCK, type SlicedTask, preload, type Preloadable, Slices } from './slices.js';
 
 interface Due extends Preloadable {
   endTick(): void;
