@@ -81,7 +81,7 @@ export interface HttpListener extends OutputListener {
 export interface SocketChannel extends Output {
   /** As `write`, for one fragment of a message. Undefined if the engine cannot fragment this socket's messages. */
   readonly writePart: ((bytes: Uint8Array, isFirst: boolean, isLast: boolean) => boolean) | undefined;
-  /** The peer's answer comes to `onPong`. The payload holds at most 125 bytes. */
+  /** The peer's answer comes to `onPong`. The payload holds at most 125 bytes, and is copied. */
   ping(payload: Uint8Array): void;
   /** Sends a close frame after all that was written, and calls `onClose` before it returns. */
   close(code: number, reason: Uint8Array): void;

@@ -15,6 +15,8 @@ const MIN_PING_INTERVAL_MS = 20;
 /** A ping that is this old when another ping's pong comes is taken to have been passed over. */
 const LOST_AFTER_MS = 1000;
 const ID_BYTES = 4;
+/** Serves every ping, since an engine copies what it is given. */
+const pingPayload = Buffer.alloc(ID_BYTES);
 
 interface Ping {
   readonly id: number;
@@ -39,8 +41,8 @@ export class Receipts {
   #roundTrip = MAX_ROUND_TRIP_MS;
   #room: Deferred | undefined;
 
-  /** `sendPing` must send its payload after all that was counted. */
-  constructor(private readonly sendPing: (payload: Uint8Array) => void) {}
+  /** `sendPing` must send `pingPayloadOf(id)` after all that was counted. */
+  constructor(private readonly sendPing: (id: number) => void) {}
 
   get hasRoom(): boolean {
     return this.#bytesSincePing + (this.#inFlight?.bytes ?? 0) < this.#window;
@@ -62,7 +64,7 @@ export class Receipts {
     const ping = this.#inFlight;
     if (ping === undefined) return;
     const took = performance.now() - ping.sentAt;
-    const isAnswer = payload.length === ID_BYTES && Buffer.from(payload).readUInt32BE() === ping.id;
+    const isAnswer = payload.length === ID_BYTES && idIn(payload) === ping.id;
     // A peer may answer only the latest of several pings, which may be the engine's keep-alive.
     if (!isAnswer && took < LOST_AFTER_MS) return;
     this.#inFlight = undefined;
@@ -100,8 +102,16 @@ export class Receipts {
     };
     this.#lastPingAt = sentAt;
     this.#bytesSincePing = 0;
-    const payload = Buffer.alloc(ID_BYTES);
-    payload.writeUInt32BE(this.#lastId);
-    this.sendPing(payload);
+    this.sendPing(this.#lastId);
   }
+}
+
+/** Valid until the next call. */
+export function pingPayloadOf(id: number): Uint8Array {
+  pingPayload.writeUInt32BE(id);
+  return pingPayload;
+}
+
+function idIn(payload: Uint8Array): number {
+  return payload.reduce((id, byte) => 256 * id + byte, 0);
 }

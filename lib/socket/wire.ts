@@ -2,7 +2,7 @@ import { Close, encodeCloseReason } from '../../protocol/close-codes.js';
 import type { SocketChannel } from '../engine/port.js';
 import type { BacklogLimit } from '../support/backlogs.js';
 import { Outbox, type OutboxOwner } from '../transport/outbox.js';
-import { Receipts } from './receipts.js';
+import { pingPayloadOf, Receipts } from './receipts.js';
 import type { SocketTools } from './tools.js';
 
 const CONTROL_HEADER_BYTES = 2;
@@ -21,10 +21,10 @@ export class SocketWire implements OutboxOwner {
 
   /** Made for the first operation that is paced. */
   get receipts(): Receipts {
-    return (this.#receipts ??= new Receipts((payload) =>
+    return (this.#receipts ??= new Receipts((id) =>
       this.socket?.cork(() => {
         this.outbox.flush();
-        this.socket?.ping(payload);
+        this.socket?.ping(pingPayloadOf(id));
       }),
     ));
   }

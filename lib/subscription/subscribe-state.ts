@@ -7,13 +7,15 @@ const POTHOS_CACHE_KEY = Symbol.for('Pothos.contextCache');
 
 /** What a `subscribe` resolver has put on its context. Each event's context gets the same keys, for `resolve`. */
 export class SubscribeState {
-  #watched: { readonly context: Fields; readonly before: ReadonlyMap<PropertyKey, unknown> } | undefined;
+  #watched:
+    { readonly context: Fields; readonly keys: PropertyKey[]; readonly values: unknown[] } | undefined;
   #fields: Fields | undefined;
 
   /** To be made just before `subscribe` is called. */
   constructor(context: object, field: Field) {
     const fields = context as Fields;
-    this.#watched = { context: fields, before: new Map(keysOf(fields).map((key) => [key, fields[key]])) };
+    const keys = keysOf(fields);
+    this.#watched = { context: fields, keys, values: keys.map((key) => fields[key]) };
     if (isSmartSubscription(field))
       this.#fields = { [POTHOS_CACHE_KEY]: fields[POTHOS_CACHE_KEY] ?? context };
   }
@@ -21,19 +23,21 @@ export class SubscribeState {
   /** Undefined if there are none. A generator may add more whenever it is pulled. */
   get fields(): Fields | undefined {
     if (this.#watched === undefined) return this.#fields;
-    const { context, before } = this.#watched;
+    const { context, keys, values } = this.#watched;
     let fields = this.#fields;
     for (const key of keysOf(context)) {
-      const isUnchanged = before.has(key) && Object.is(before.get(key), context[key]);
+      const index = keys.indexOf(key);
+      const isUnchanged = index >= 0 && Object.is(values[index], context[key]);
       if (!isUnchanged) fields = { ...fields, [key]: context[key] };
     }
     return fields;
   }
 
-  /** No more code of the `subscribe` resolver will run, so its context need not be kept. */
-  settle(): void {
+  /** No more code of the `subscribe` resolver will run, so its context need not be kept. Undefined if it left nothing. */
+  settle(): this | undefined {
     this.#fields = this.fields;
     this.#watched = undefined;
+    return this.#fields && this;
   }
 }
 

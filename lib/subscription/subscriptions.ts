@@ -156,11 +156,11 @@ export class Subscriptions implements SubscriptionOpener {
   ): Opening {
     const discardSource = (): void => discard(iterable, this.pipeline.settings.logger);
     const start = (relay?: Relay): void => {
-      if (iterable instanceof PubSubSource) state?.settle();
+      const kept = iterable instanceof PubSubSource ? state?.settle() : state;
       if (!admission.request.isCurrent) return discardSource();
       admission.relay = relay;
       const running = admission.operation.subscription as Subscription | undefined;
-      const granted = { ...admission, options: this.#sources.optionsOf(iterable), subscribeState: state };
+      const granted = grant(admission, this.#sources.optionsOf(iterable), kept);
       if (running) this.#follow(running, admission, granted, iterable, isSameUser);
       else this.#start(admission, granted, iterable);
     };
@@ -214,7 +214,7 @@ export class Subscriptions implements SubscriptionOpener {
 
   #keepSource(running: Subscription, admission: Attempt): void {
     const { options, subscribeState } = running.subscriber;
-    this.#admit(running, admission, { ...admission, options, subscribeState });
+    this.#admit(running, admission, grant(admission, options, subscribeState));
     running.followCaller();
   }
 
@@ -228,6 +228,15 @@ export class Subscriptions implements SubscriptionOpener {
     subscription.admit(granted, this.#groups.join(granted, subscription.topics));
     relay?.start(subscription.subscriber);
   }
+}
+
+/** A spread with further keys would give each of these a hidden class of its own. */
+function grant(
+  { request, root, policyKeys, subscribeKeys }: Attempt,
+  options: Admission['options'],
+  subscribeState: SubscribeState | undefined,
+): Admission {
+  return { request, root, options, subscribeState, policyKeys, subscribeKeys };
 }
 
 /** Frees what an admission holds, unless it has been granted. */

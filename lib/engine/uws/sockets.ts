@@ -98,7 +98,7 @@ export function socketBehavior(uws: Uws, endpoint: SocketEndpoint): UwsBehavior<
     },
     message: (ws, data, isBinary) => openListener(ws)?.onMessage(Buffer.from(data), isBinary),
     ping: (ws, data) => openListener(ws)?.onPing(data.byteLength),
-    pong: (ws, data) => openListener(ws)?.onPong(Buffer.from(data)),
+    pong: (ws, data) => openListener(ws)?.onPong(new Uint8Array(data)),
     drain: (ws) => ws.getUserData().channel.drained(),
     close(ws, code, reason) {
       const { channel } = ws.getUserData();

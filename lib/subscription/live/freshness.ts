@@ -75,6 +75,7 @@ export class Freshness {
     }
     if (commonChange.at > shown.version) return commonChange;
     if (ownChange.at <= shown.deliveredAt) return undefined;
-    return shown.sharedBy ? { ...ownChange, at: shown.version, isOwnOnly: true } : ownChange;
+    if (shown.sharedBy === undefined) return ownChange;
+    return { at: shown.version, cause: ownChange.cause, key: ownChange.key, isOwnOnly: true };
   }
 }

@@ -84,7 +84,8 @@ function keyOf(
     Object.hasOwn(given, name.value) ? [given[name.value]] : [],
   );
   // An execution can notice that it reads what `subscribe` left on the context only if its leader has that key.
-  const inheritedKeys = Reflect.ownKeys(subscribeState?.fields ?? {}).map(String);
+  const inherited = subscribeState?.fields;
+  const inheritedKeys = inherited ? Reflect.ownKeys(inherited).map(String) : [];
   const source = [topics, options.kind, inheritedKeys];
   // A plugin's `execute` also sees the name as it was sent, and variables that the operation does not declare.
   const pluginArgs = prepared.runsInPlugins ? [params.operationName, given] : undefined;

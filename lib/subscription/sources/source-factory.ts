@@ -39,7 +39,8 @@ export class SourceFactory {
     if (!(iterable instanceof PubSubSource)) return EVERY_EVENT;
     const { options, topics } = iterable;
     if (topics.length > 0) return { ...options };
-    return { ...options, throttle: options.throttle ?? this.#liveQueries().throttle, throttlesJoiners: true };
+    const throttle = options.throttle ?? this.#liveQueries().throttle;
+    return Object.assign({}, options, { throttle, throttlesJoiners: true });
   }
 
   /** `opened` are the pub/sub sources that the resolver made. Throws if there is no room for their topics. */
