@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { MaybePromise } from '../support/maybe-promise.js';
+import { systemClock } from '../support/timers.js';
 import { Attendance } from './presence/attendance.js';
 import type { SourceOptions } from './source-options.js';
 import type { TopicConsumer, TopicReaders } from './topic-readers.js';
@@ -16,6 +16,7 @@ export class SourceIterator implements TopicConsumer {
   readonly recoversFromGaps: boolean;
   #attendance: Attendance | undefined;
   #onWake: (() => void) | undefined;
+  #endPause: (() => void) | undefined;
   #isReturned = false;
   #stateYieldedAt = -Infinity;
 
@@ -29,6 +30,7 @@ export class SourceIterator implements TopicConsumer {
 
   wake(): void {
     this.topics.checkLag();
+    if (this.topics.hub.isClosed) this.#endPause?.();
     this.#onWake?.();
     this.#onWake = undefined;
   }
@@ -41,6 +43,7 @@ export class SourceIterator implements TopicConsumer {
   stop(): void {
     this.#isReturned = true;
     this.#attendance?.end();
+    this.#endPause?.();
     this.#onWake?.();
   }
 
@@ -79,10 +82,21 @@ export class SourceIterator implements TopicConsumer {
 
   async #yieldChange(): Promise<IteratorResult<unknown>> {
     const pause = this.#stateYieldedAt + (this.options.throttle ?? 0) - performance.now();
-    if (pause > 0) await sleep(pause);
+    if (pause > 0 && !this.#isReturned && !this.topics.hub.isClosed) await this.#pause(pause);
     if (this.#isReturned) return DONE;
     this.#stateYieldedAt = performance.now();
     this.topics.skipEvents();
     return { done: false, value: this.#attendance?.members };
+  }
+
+  /** It holds the process open, so it ends early when the source is returned or the pub/sub closes. */
+  #pause(delay: number): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = systemClock.after(delay, resolve, true);
+      this.#endPause = () => {
+        timer.cancel();
+        resolve();
+      };
+    });
   }
 }

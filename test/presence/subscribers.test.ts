@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
 import { createPubSub } from '../../lib/index.js';
 import { hubOf } from '../../lib/pubsub/pubsub.js';
@@ -240,6 +241,30 @@ test('close completes presence, live queries and live fields with no topics', as
     t.throws(call, { message: 'The pub/sub is closed.' });
   await t.throwsAsync(rig.pubsub.members('a'), { message: 'The pub/sub is closed.' });
 });
+
+for (const ending of ['return', 'close']) {
+  test(`${ending} ends a read that waits for its throttle`, async (t) => {
+    const pubsub = createPubSub();
+    t.teardown(() => pubsub.close());
+    const throttled = pubsub.presence('a', { throttle: 3_600_000 });
+    await throttled.next();
+    const watcher = pubsub.presence('a', { throttle: 0 });
+    await watcher.next();
+    const ann = pubsub.presence('a', { key: 'ann' });
+    await Promise.all([ann.next(), watcher.next()]);
+    let result;
+    throttled.next().then((read) => (result = read));
+    await nextTurn();
+    t.is(result, undefined);
+
+    await (ending === 'return' ? throttled.return() : pubsub.close());
+    await until(() => result !== undefined);
+    // What changed before the close is still given.
+    if (ending === 'close') t.is(keysOf(result.value), 'ann');
+    else t.true(result.done);
+    t.true((await throttled.next()).done);
+  });
+}
 
 test('wrong arguments get errors that name them', async (t) => {
   const pubsub = createPubSub();
