@@ -163,3 +163,10 @@ test('close disposes of every plugin, and waits no longer than its time-out', as
   const stuck = await start(t, [envelop([{ onDispose: () => new Promise(() => {}) }])]);
   await t.notThrowsAsync(stuck.server.close({ timeout: 10 }));
 });
+
+test('an outer plugin may give envelop a context of its own making', async (t) => {
+  const outer = { execute: (args, next) => next({ ...args, contextValue: { nickname: 'Annie' } }) };
+  const { ask } = await start(t, [outer, envelop([])]);
+  t.like(await ask('{ me adminOnly }'), { data: { me: 'Annie', adminOnly: null } });
+  t.deepEqual(await ask('{ adminOnly }', 'ann:admin'), { data: { adminOnly: 'for admins' } });
+});

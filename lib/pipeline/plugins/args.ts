@@ -71,6 +71,13 @@ export function workOf(args: ExecutionArgs, request: Request, scope: Scope): Wor
   };
 }
 
+/** What the next plugin gets. An adapter finds its request through the context, whichever plugin has made that. */
+export function handOn(args: ExecutionArgs, scope: Scope): ExecutionArgs {
+  const context = args.contextValue;
+  if (typeof context !== 'object' || context === null || VIEWER in context) return args;
+  return { ...args, contextValue: withViewer(context, scope) };
+}
+
 /** `@authorize` finds the user through the context. A plugin's own object may serve many users, so it is copied. */
 function withViewer(context: object, scope: Scope): object {
   if (VIEWER in context) return context;

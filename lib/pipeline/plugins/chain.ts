@@ -1,6 +1,8 @@
 import type { ExecutionArgs } from 'graphql';
 import type { PluginArgs } from '../../api/plugins.js';
 import type { MaybePromise } from '../../support/maybe-promise.js';
+import type { Scope } from '../scope.js';
+import { handOn } from './args.js';
 
 export type Hook<T> = (args: PluginArgs, next: (args?: ExecutionArgs) => Promise<T>) => MaybePromise<T>;
 
@@ -8,9 +10,13 @@ export type Hook<T> = (args: PluginArgs, next: (args?: ExecutionArgs) => Promise
 export async function runChain<T>(
   hooks: readonly Hook<T>[],
   args: ExecutionArgs,
+  scope: Scope,
   innermost: (args: ExecutionArgs) => MaybePromise<T>,
   index = 0,
 ): Promise<T> {
   if (index === hooks.length) return innermost(args);
-  return hooks[index](args as PluginArgs, (next = args) => runChain(hooks, next, innermost, index + 1));
+  const given = handOn(args, scope);
+  return hooks[index](given as PluginArgs, (next = given) =>
+    runChain(hooks, next, scope, innermost, index + 1),
+  );
 }

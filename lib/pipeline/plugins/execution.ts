@@ -69,7 +69,7 @@ export class PluginExecution {
     };
     scope.onAbandon = () => this.#abandon();
     try {
-      const result = await runChain(hooks, argsOf(request, scope, tools.settings.rootValue), next);
+      const result = await runChain(hooks, argsOf(request, scope, tools.settings.rootValue), scope, next);
       return this.#toPayload(checkResult(result, 'execute'));
     } finally {
       this.#isAnswered = true;

@@ -46,7 +46,7 @@ export class PluginSubscribe {
     const { request, scope } = this;
     const args = argsOf(request, scope, this.pipeline.settings.rootValue);
     try {
-      this.#answer(await runChain(hooks, args, (given) => this.#next(given)));
+      this.#answer(await runChain(hooks, args, scope, (given) => this.#next(given)));
     } finally {
       this.#state = 'answered';
       this.#takeOpening()?.discard();
