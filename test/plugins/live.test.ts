@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import test from 'ava';
 import { until } from '../support/server.js';
 import { denied, start } from './fixture.js';
@@ -105,11 +106,53 @@ test('a guard that reads a variable which the query does not declare holds for a
   t.is(await (await open(NOTE, 'bob', { variables: { key: 'wrong' } })).data(), undefined);
 });
 
-test('with a maxAge of 0, a guard that does not read the viewer is asked for a joiner', async (t) => {
+test('a guard that does not read the viewer is asked for a joiner', async (t) => {
   let isLocked = false;
   const guard = { execute: (_, next) => (isLocked ? { errors: [denied()] } : next()) };
-  const { open } = await start(t, [guard], { live: { maxAge: 0 } });
+  const { open } = await start(t, [guard], { live: { maxAge: 60_000 } });
   t.truthy(await (await open(NOTE, 'ann')).data());
   isLocked = true;
   t.is(await (await open(NOTE, 'bob')).data(), undefined);
+});
+
+for (const answer of [{ errors: [denied()] }, { data: { note: { text: 'cached' } } }]) {
+  test(`a joiner that gets ${Object.keys(answer)} without next leaves its group live`, async (t) => {
+    const answers = [];
+    const plugin = { execute: (_, next) => answers.pop() ?? next() };
+    const { open, edit } = await start(t, [plugin], { live: { maxAge: 0, throttle: 0 } });
+    const ann = await open(NOTE, 'ann');
+    await ann.data();
+    answers.push(answer);
+    const bob = await open(NOTE, 'bob');
+    t.like(await bob.take(2), [{ type: 'next' }, { type: 'complete' }]);
+    await edit('second');
+    t.deepEqual(await ann.data(), { note: { text: 'second' } });
+  });
+}
+
+test('a joiner whose resolver refuses leaves its group live, also without plugins', async (t) => {
+  const { open, edit, db } = await start(t, [], { live: { maxAge: 0, throttle: 0 } });
+  const ann = await open(NOTE, 'ann');
+  await ann.data();
+  Object.defineProperty(db, 'text', {
+    get() {
+      throw denied();
+    },
+  });
+  t.deepEqual(await (await open(NOTE, 'bob')).data(), { note: null });
+  Object.defineProperty(db, 'text', { value: 'first', writable: true });
+  await edit('second');
+  t.deepEqual(await ann.data(), { note: { text: 'second' } });
+});
+
+test('a guard that reads a store which aroundExecution has entered holds for each member', async (t) => {
+  const viewers = new AsyncLocalStorage();
+  const guard = { execute: (_, next) => (viewers.getStore() === 'ann' ? next() : { errors: [denied()] }) };
+  const aroundExecution = ({ base }, run) => viewers.run(base.user.id, run);
+  const { open, edit } = await start(t, [guard], { aroundExecution });
+  const ann = await open(NOTE, 'ann');
+  await ann.data();
+  t.is(await (await open(NOTE, 'bob')).data(), undefined);
+  await edit('second');
+  t.deepEqual(await ann.data(), { note: { text: 'second' } });
 });

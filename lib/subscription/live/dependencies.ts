@@ -50,6 +50,10 @@ export class Dependencies implements SlicedTask {
     if (this.#refusal) throw this.#refusal.error;
   }
 
+  get keys(): KeySet | undefined {
+    return this.#keyWatch?.keys;
+  }
+
   get keyCount(): number {
     return this.#keyWatch?.keys?.size ?? 0;
   }

@@ -66,11 +66,15 @@ export class Freshness {
     this.#needsOwnPart = later(this.#needsOwnPart, change);
   }
 
-  /** Undefined if the client's result is current. `schedule` is the one that a new subscriber would join. */
-  wanted(schedule: LiveSchedule): Wanted | undefined {
+  /**
+   * Undefined if the client's result is current. `schedule` is the one that a new subscriber would join. Plugins may
+   * refuse by now what they allowed earlier, so under them a new subscriber takes no result from before it came.
+   */
+  wanted(schedule: LiveSchedule, runsInPlugins: boolean): Wanted | undefined {
     const { shown, commonChange, ownChange } = this;
     if (shown === undefined) {
-      const at = schedule.suitsJoiner ? later(commonChange, schedule.dependencies.lastChange).at : tick();
+      const takesLatest = schedule.suitsJoiner && !runsInPlugins;
+      const at = takesLatest ? later(commonChange, schedule.dependencies.lastChange).at : tick();
       return { at, cause: 'start' };
     }
     if (commonChange.at > shown.version) return commonChange;

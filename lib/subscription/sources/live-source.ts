@@ -118,7 +118,7 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
     if (this.#topics.state === 'completed') return subscriber.operation.complete();
     if (this.#presence?.isJoining) return;
     if (!subscriber.isLive) this.#goLive();
-    const wanted = state.kind === 'waiting' ? state.wanted : this.freshness.wanted(this.#schedule);
+    const wanted = state.kind === 'waiting' ? state.wanted : this.#wanted();
     if (wanted === undefined) return;
     this.#state = { kind: 'queued', wanted };
     refreshes.add(this);
@@ -188,7 +188,12 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
       return;
     }
     trigger.hasErrors = executed.hasErrors;
-    sharedBy.dependencies.update(trigger.version, keys, executed.hasUnexpectedError);
+    // A plugin's own answer has no keys, and the members who do not get it still depend on theirs.
+    if (executed.isFinal) return;
+    // So do those who are not sent a joiner's result, which an error may have cut short.
+    const keepsKeys = trigger.hasErrors && state.wanted.cause === 'start';
+    const watched = keepsKeys ? union(sharedBy.dependencies.keys, keys) : keys;
+    sharedBy.dependencies.update(trigger.version, watched, executed.hasUnexpectedError);
     this.#watchOwnPart(state.startedAt, ownKeys, fields);
   }
 
@@ -213,6 +218,10 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
     this.freshness.ownSchedule = schedule;
     schedule.dependencies.watchers.add(this);
     return schedule;
+  }
+
+  #wanted(): Wanted | undefined {
+    return this.freshness.wanted(this.#schedule, this.subscriber.request.prepared.runsInPlugins);
   }
 
   #followPresence(): void {
@@ -245,7 +254,7 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
       return this.wake();
     }
 
-    const wanted = this.#state.wanted ?? this.freshness.wanted(this.#schedule) ?? NO_CHANGE;
+    const wanted = this.#state.wanted ?? this.#wanted() ?? NO_CHANGE;
     const trigger = this.#triggerFor(wanted);
     if (trigger === undefined) {
       this.#state = { kind: 'waiting', wanted };
