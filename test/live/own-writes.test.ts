@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
-import { gate } from '../support/server.js';
+import { gate, until } from '../support/server.js';
 import { start, titlesOf } from './fixture.js';
 
 const rename = (title, quietly = false) =>
@@ -54,6 +54,27 @@ for (const field of ['issues', 'own']) {
     held.release();
     t.deepEqual(await answered, ['Mine,Issue 2,Issue 3']);
     t.is(await socket.titles(), 'Mine,Issue 2,Issue 3');
+  });
+
+  test(`so is the first result of a query that began after the mutation's invalidation (${field})`, async (t) => {
+    const held = gate();
+    const aroundExecution = ({ kind }, run) =>
+      kind === 'mutation' ? Promise.resolve(run()).then(held.wait) : run();
+    const rig = await start(t, { aroundExecution });
+    const socket = await rig.watch(LIVE);
+    socket.send({ id: 'live', type: 'complete' });
+    socket.subscribe('write', rename('Mine'));
+    await held.reached;
+    await rig.rename(1, 'By another');
+    socket.subscribe('later', LIVE);
+    t.is(await socket.titles(), 'By another,Issue 2,Issue 3');
+    held.release();
+    t.like(await socket.take(2), [
+      { payload: { data: { rename: { title: 'Mine' } } } },
+      { type: 'complete' },
+    ]);
+    await until(() => socket.inbox.length > 0);
+    t.is(await socket.titles(), 'By another,Issue 2,Issue 3');
   });
 
   test(`a client that mutates without pause still gets results, each newer than its last answer (${field})`, async (t) => {

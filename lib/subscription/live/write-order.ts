@@ -19,6 +19,8 @@ export interface OrderedSource {
 export class WriteOrder implements WriteReader {
   /** The version of the last result that was let through. */
   #sentVersion = -1;
+  /** When the first result's delivery began. The query had no keys until then, so it heard of no invalidation. */
+  #firstDeliveredAt = 0;
   #starvation: Starvation | undefined;
 
   constructor(
@@ -42,7 +44,7 @@ export class WriteOrder implements WriteReader {
     if (!isSharedPartGood) freshness.requireExecution({ at: answeredAt, cause: 'mutation' });
     else if (deliveredAt < answeredAt && version < answeredAt)
       freshness.requireOwnPart({ at: answeredAt, cause: 'mutation' });
-    else return this.#letThrough(version);
+    else return this.#letThrough(version, deliveredAt);
     return false;
   }
 
@@ -50,7 +52,7 @@ export class WriteOrder implements WriteReader {
   onMutationAnswered(startedAt: number): void {
     const { freshness, output, isPending } = this.source;
     const change = { at: this.ownWrites.answeredAt, cause: 'mutation' } as const;
-    const commonChangeAt = freshness.commonChange.at;
+    const commonChangeAt = Math.max(freshness.commonChange.at, this.#firstDeliveredAt);
     output.mustSend = true;
     if (!isPending && Math.max(commonChangeAt, freshness.ownChange.at) <= startedAt) return;
     if (commonChangeAt <= startedAt && this.#outlastsAnswers(this.#sentVersion))
@@ -84,7 +86,8 @@ export class WriteOrder implements WriteReader {
     );
   }
 
-  #letThrough(version: number): true {
+  #letThrough(version: number, deliveredAt: number): true {
+    this.#firstDeliveredAt ||= deliveredAt;
     this.#sentVersion = version;
     this.#starvation?.end();
     this.#starvation = undefined;
