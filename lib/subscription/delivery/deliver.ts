@@ -1,10 +1,11 @@
+import type { Payload } from '../../../protocol/payload.js';
 import type { Trigger } from '../../pubsub/trigger.js';
 import { detached } from '../../support/detached.js';
 import { andThen, isThenable, type MaybePromise } from '../../support/maybe-promise.js';
 import type { Subscriber } from '../subscriber.js';
 import { Delivery, type DeliveryOptions, type Outcome } from './delivery.js';
-import { runSteps } from './run-steps.js';
-import { DELIVERY_STEPS } from './steps.js';
+import { resumeSteps, runSteps } from './run-steps.js';
+import { DELIVERY_STEPS, SENDING_STEPS } from './steps.js';
 
 /** Takes a trigger through the delivery steps. What this throws or rejects with must go to `subscriber.fail`. */
 export function deliver(
@@ -14,10 +15,11 @@ export function deliver(
 ): MaybePromise<Outcome> {
   if (subscriber.operation.request !== subscriber.request)
     return afterInterruption(subscriber, trigger, options);
-  // For most members of a group, no step but `send` has anything to do. This shortcut is the fan-out's hot path.
-  const known = subscriber.takesResultsAsTheyAre
-    ? subscriber.group?.knownResult(subscriber, trigger)
-    : undefined;
+  if (!subscriber.takesResultsAsTheyAre) return deliverBySteps(subscriber, trigger, options);
+  // Most events need only `execute` and `send`, and in a group only `send`. These shortcuts are the fan-out's hot paths.
+  if (subscriber.group === undefined && options === undefined && trigger.kind === 'event')
+    return executeAndSend(new Delivery(subscriber, trigger, options));
+  const known = subscriber.group?.knownResult(subscriber, trigger);
   if (known === undefined || options?.filter) return deliverBySteps(subscriber, trigger, options);
   options?.onExecuted?.(known, trigger);
   const payload = options?.beforeSend ? options.beforeSend(known, trigger) : known;
@@ -38,6 +40,21 @@ export function passesFilter(subscriber: Subscriber, trigger: Trigger): MaybePro
   return andThen(verdict, (passed) =>
     request.isCurrent ? passed === true : passesFilter(subscriber, trigger),
   );
+}
+
+function executeAndSend(delivery: Delivery): MaybePromise<Outcome> {
+  const { subscriber, trigger } = delivery;
+  const scope = delivery.ownScope();
+  scope.pacer = delivery;
+  const result = detached(() => subscriber.execute(trigger.event, scope));
+  if (isThenable(result)) return result.then((payload) => sendInTurn(delivery, payload));
+  subscriber.send(result, undefined);
+  return 'sent';
+}
+
+function sendInTurn(delivery: Delivery, payload: Payload): MaybePromise<Outcome> {
+  delivery.payload = payload;
+  return andThen(resumeSteps(SENDING_STEPS, delivery, 0), () => outcomeOf(delivery));
 }
 
 function deliverBySteps(

@@ -12,7 +12,8 @@ export function runSteps(steps: readonly Step[], delivery: Delivery, first = 0):
   }
 }
 
-function resumeSteps(steps: readonly Step[], delivery: Delivery, next: number): MaybePromise<void> {
+/** Goes on at step `next`, after a promise has settled. */
+export function resumeSteps(steps: readonly Step[], delivery: Delivery, next: number): MaybePromise<void> {
   if (next === steps.length) return;
   return delivery.inTurn(() => {
     // Nothing that was made under earlier rights is sent.

@@ -10,8 +10,10 @@ import { runSteps, type Step } from './run-steps.js';
 
 const EXECUTING_STEPS: readonly Step[] = [loadSnapshot, filter, authorize, execute, personalize];
 
+export const SENDING_STEPS: readonly Step[] = [transform, send];
+
 /** The steps of every event, snapshot and live result, from its trigger to one client. */
-export const DELIVERY_STEPS: readonly Step[] = [insideAroundExecution(EXECUTING_STEPS), transform, send];
+export const DELIVERY_STEPS: readonly Step[] = [insideAroundExecution(EXECUTING_STEPS), ...SENDING_STEPS];
 
 /** The event of a snapshot is what the application's `snapshot` function returns. */
 function loadSnapshot(delivery: Delivery): MaybePromise<void> {
