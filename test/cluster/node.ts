@@ -1,6 +1,7 @@
 // One node of a cluster, as a process of its own. It prints its URL, and drains on SIGTERM.
 import { createPubSub, createServer, jwt } from '../../lib/index.js';
 import { redisBroker } from '../../lib/redis/index.js';
+import { serveUntilTestEnds } from '../support/node-process.js';
 import { secret } from '../support/tokens.js';
 
 const pubsub = createPubSub({ broker: redisBroker(process.argv[2]), history: { size: 100_000 } });
@@ -21,10 +22,4 @@ const server = createServer({
   pubsub,
 });
 
-console.log((await server.listen({ port: 0 })).url);
-process.once('SIGTERM', () => server.close());
-// Never outlive the test.
-process.stdin
-  .on('end', () => process.exit(1))
-  .resume()
-  .unref();
+await serveUntilTestEnds(server);

@@ -2,6 +2,7 @@
 import { createPubSub, createServer } from '../../lib/index.js';
 import { postgresBroker } from '../../lib/postgres/index.js';
 import { redisBroker } from '../../lib/redis/index.js';
+import { serveUntilTestEnds } from '../support/node-process.js';
 import { application } from './application.js';
 
 const [url, presence] = process.argv.slice(2);
@@ -11,10 +12,4 @@ const server = createServer({ ...application(pubsub).options, logger: { warn() {
 
 // The node is announced only once it hears the broker, as a readiness check would have it.
 await pubsub.members('readiness');
-console.log((await server.listen({ port: 0 })).url);
-process.once('SIGTERM', () => server.close());
-// Never outlive the test.
-process.stdin
-  .on('end', () => process.exit(1))
-  .resume()
-  .unref();
+await serveUntilTestEnds(server);
