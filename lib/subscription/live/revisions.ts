@@ -69,8 +69,9 @@ export class Revisions {
     if (!from.revision?.hasData || !to.revision?.hasData) return undefined;
     if (this.#latest?.from === from.digest && this.#latest.to === to.digest) return this.#latest.operations;
     const key = from.digest + to.digest;
-    const { operations } = this.#patches.get(key) ?? { operations: diff(from.revision, to.revision) };
-    this.#patches.set(key, { operations });
+    const known = this.#patches.get(key);
+    const operations = known ? known.operations : diff(from.revision, to.revision);
+    if (!known) this.#patches.set(key, { operations });
     this.#latest = { from: from.digest, to: to.digest, operations };
     return operations;
   }
