@@ -202,6 +202,7 @@ export class Subscriber implements GroupMember, Admission {
   #execute(event: unknown, scope: Scope): MaybePromise<Payload> {
     const { request } = this;
     const { runner, deadlines } = this.pipeline;
+    // This is `root.parentFor`, without reading `root` for each event.
     const parent = this.#isQuery ? this.root.rootValue : event;
     const result = runner.wraps(scope)
       ? runner.around(this.executionKind, request, scope, () => this.#run(request, scope, parent))

@@ -2,7 +2,7 @@ import { ArgumentLimitError } from '../../support/error-codes.js';
 import { checkKey } from '../../support/keys.js';
 
 // Every node judges a change by these two limits, so they are part of version 1 of the messages.
-export const MAX_STATE_BYTES = 4096;
+const MAX_STATE_BYTES = 4096;
 export const MAX_MEMBERS = 10_000;
 
 /** Somebody who is present in a topic. It is frozen, and so is its state. */

@@ -58,6 +58,7 @@ export class Delivery {
   ) {
     this.request = subscriber.request;
     this.group = trigger.isShared ? subscriber.group : undefined;
+    // Such a subscriber has no filter, and reading its options would be a miss in the processor's cache.
     if (trigger.kind !== 'event' || (subscriber.takesResultsAsTheyAre && !options)) return;
     this.filter = options?.filter ? options.filter(subscriber.options) : subscriber.options.filter;
   }
