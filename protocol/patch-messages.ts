@@ -7,27 +7,33 @@ import { JsonText, type Span } from './json-text.js';
 export class Revision implements Document {
   readonly text: JsonText;
   readonly data: Span;
-  /** The whole result with `revision: 1`. It has the bytes that `text` reads. */
-  readonly whole: Payload;
   readonly #errors: Span | undefined;
   readonly #extensions: Span | undefined;
+  #whole: WeakRef<Payload> | undefined;
 
   /** `earlier` saves work if it is much like this result. */
   constructor(
-    { json }: Payload,
+    result: Payload,
     readonly itemKeys: ItemKeys | undefined,
     earlier?: Revision,
   ) {
-    const ending = json.length > 2 ? ',"revision":1}' : '"revision":1}';
-    const bytes = Buffer.allocUnsafeSlow(json.length - 1 + ending.length);
-    bytes.set(json);
-    bytes.write(ending, json.length - 1, 'latin1');
-    this.whole = new Payload(bytes);
-    this.text = new JsonText(bytes, earlier?.text);
+    result.keep().compact();
+    this.text = new JsonText(result.json, earlier?.text);
     const members = this.text.membersOf(this.text.root);
     this.data = members.get('data') ?? { start: 1, end: 1, containersBefore: 0 };
     this.#errors = members.get('errors');
     this.#extensions = members.get('extensions');
+  }
+
+  /** The whole result with `revision: 1`. Most revisions are sent only as patches, so it lasts only while it is in use. */
+  get whole(): Payload {
+    const known = this.#whole?.deref();
+    if (known) return known;
+    const { bytes } = this.text;
+    const ending = Buffer.from(bytes.length > 2 ? ',"revision":1}' : '"revision":1}');
+    const whole = new Payload(Buffer.concat([bytes.subarray(0, -1), ending]));
+    this.#whole = new WeakRef(whole);
+    return whole;
   }
 
   /** Appliers refuse a revision whose `data` is null, so such a result is sent as it is and is no base. */

@@ -1,4 +1,5 @@
 import type { GraphQLError } from 'graphql';
+import { detached } from '../support/detached.js';
 import { ignore } from '../support/maybe-promise.js';
 import type { Hub } from './hub.js';
 import { DONE, SourceIterator, type WithContext } from './source-iterator.js';
@@ -22,6 +23,11 @@ export function collectSources<T>(into: PubSubSource[], open: () => T): T {
 
 /** Frees the topics of a source that was dropped without being returned. */
 const dropped = new FinalizationRegistry<TopicReaders>((readers) => readers.close());
+/**
+ * The sources of this turn, which `dropped` is told of at its end. The server takes most of them before that, and
+ * registering one would keep all of its socket's objects alive until a full garbage collection.
+ */
+const newSources: PubSubSource[] = [];
 
 const NO_CONTEXT = new Proxy(
   {},
@@ -55,7 +61,7 @@ export class PubSubSource implements AsyncIterableIterator<unknown>, OwnedSource
     this.#addedBytes = readers.addedBytes;
     this.#readers = readers;
     this.#firstReaders = readers.readers;
-    dropped.register(this, readers, this);
+    if (newSources.push(this) === 1) detached(() => setImmediate(PubSubSource.#registerNewSources));
     collected?.push(this);
     this.#maker?.hold(this);
   }
@@ -124,6 +130,12 @@ export class PubSubSource implements AsyncIterableIterator<unknown>, OwnedSource
     } finally {
       this.#pendingReads--;
       if (this.#pendingReads === 0 && owner !== this.#maker) owner?.release(this);
+    }
+  }
+
+  static #registerNewSources(): void {
+    for (const source of newSources.splice(0)) {
+      if (source.#readers) dropped.register(source, source.#readers, source);
     }
   }
 

@@ -1,6 +1,9 @@
 import { type Deferred, deferred } from '../support/maybe-promise.js';
 
+/** `latest` stays current on a very slow link only with a window this small. */
 const MIN_WINDOW_BYTES = 512;
+/** Live results are throttled, and a smaller window would cost a ping and a pong for each patch. */
+const MIN_LIVE_WINDOW_BYTES = 4096;
 const MAX_WINDOW_BYTES = 1024 * 1024;
 /** How long bytes may queue on their way. Under half of this the window grows, and over it the window shrinks. */
 const TARGET_DELAY_MS = 250;
@@ -34,7 +37,8 @@ interface Ping {
  */
 export class Receipts {
   #inFlight: Ping | undefined;
-  #window = MIN_WINDOW_BYTES * 2;
+  #minWindow = MIN_LIVE_WINDOW_BYTES;
+  #window = MIN_LIVE_WINDOW_BYTES;
   #bytesSincePing = 0;
   #lastId = 0;
   #lastPingAt = -Infinity;
@@ -48,7 +52,11 @@ export class Receipts {
     return this.#bytesSincePing + (this.#inFlight?.bytes ?? 0) < this.#window;
   }
 
-  count(bytes: number): void {
+  count(bytes: number, isLiveResult: boolean): void {
+    if (!isLiveResult && this.#minWindow > MIN_WINDOW_BYTES) {
+      this.#minWindow = MIN_WINDOW_BYTES;
+      this.#window = 2 * MIN_WINDOW_BYTES;
+    }
     this.#bytesSincePing += bytes;
     this.#pingIfDue();
   }
@@ -84,7 +92,7 @@ export class Receipts {
     if (delay > TARGET_DELAY_MS) window -= bytes * (1 - TARGET_DELAY_MS / delay);
     else if (this.#room === undefined) window = Math.min(window, Math.max(needed, window - bytes));
     else if (delay < TARGET_DELAY_MS / 2) window += bytes;
-    this.#window = Math.min(Math.max(window, MIN_WINDOW_BYTES), MAX_WINDOW_BYTES);
+    this.#window = Math.min(Math.max(window, this.#minWindow), MAX_WINDOW_BYTES);
   }
 
   #pingIfDue(): void {

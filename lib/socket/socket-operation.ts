@@ -83,8 +83,9 @@ export class SocketOperation extends Operation implements Framer {
   sendEvent(payload: Payload, cursor: string | undefined): void {
     const bytes = payload.json.length;
     this.connection.outbox.post(this, payload, cursor);
-    if (this.paced)
-      this.connection.receipts.count(BYTES_PER_ENVELOPE + this.id.length + bytes + (cursor?.length ?? 0));
+    if (!this.paced) return;
+    const messageBytes = BYTES_PER_ENVELOPE + this.id.length + bytes + (cursor?.length ?? 0);
+    this.connection.receipts.count(messageBytes, this.resend !== undefined);
   }
 
   sendPart(payload: Payload): void {

@@ -109,7 +109,7 @@ export class Subscription implements RunningSubscription {
     this.keys?.policyKeys?.close();
     if (subscribeKeys !== this.keys?.subscribeKeys) this.keys?.subscribeKeys?.close();
     this.keys = { policyKeys, subscribeKeys };
-    for (const keys of [policyKeys, subscribeKeys]) if (keys) keys.onStale = () => this.#readmitIfStale();
+    for (const keys of [policyKeys, subscribeKeys]) if (keys) keys.onStale = this.#readmitIfStale.bind(this);
   }
 
   #watchExpiry({ user, hasOwnUser }: Request): void {

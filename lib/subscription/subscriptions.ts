@@ -74,7 +74,7 @@ export class Subscriptions implements SubscriptionOpener {
       policyKeys: this.#newKeys(scope),
     };
     operation.abandonAdmission?.();
-    operation.abandonAdmission = () => abandon(admission);
+    operation.abandonAdmission = abandon.bind(undefined, admission);
     const hooks = root.isQuery ? undefined : this.pipeline.plugins?.subscribe;
     const admitted = attempt(
       () =>

@@ -67,7 +67,7 @@ export class PluginExecution {
       unfinished.add(tracked);
       return tracked;
     };
-    scope.onAbandon = () => this.#abandon();
+    scope.onAbandon = this.#abandon.bind(this);
     try {
       const result = await runChain(hooks, argsOf(request, scope, tools.settings.rootValue), scope, next);
       return this.#toPayload(checkResult(result, 'execute'));

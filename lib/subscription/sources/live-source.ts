@@ -67,7 +67,7 @@ export class LiveSource implements SubscriptionSource, SlicedTask, DeliveryOptio
     const { ownWrites } = operation.caller;
     operation.paced = true;
     operation.sendsPatches = operation.params.extensions?.patches === true;
-    operation.resend = () => this.#resend();
+    operation.resend = this.#resend.bind(this);
     this.#topics = new TopicChanges(subscriber, readers, this);
     this.freshness = new Freshness(this.#topics, this);
     this.output = new LiveOutput(operation.sendsPatches ? schedules.runtime.revisions : undefined);
