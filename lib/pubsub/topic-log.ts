@@ -1,5 +1,6 @@
 import type { GraphQLError } from 'graphql';
 import type { TopicHead, TopicListener } from '../broker/broker.js';
+import { areContinuationsWaiting } from '../support/continuations.js';
 import { reused } from '../support/error-codes.js';
 import { estimateSize } from '../support/estimate-size.js';
 import { type Deferred, deferred } from '../support/maybe-promise.js';
@@ -36,8 +37,11 @@ const NEVER_STARTED: LogState = { kind: 'failed', error: reused(brokerUnavailabl
 /** The first slice serves small topics at once. It is short, since later slices serve a crowd more cheaply. */
 const FIRST_SLICE_MS = 0.1;
 
-/** Readers are woken outside the publisher's call, and thousands of them over several turns. */
-const fanOuts = new Slices(queueMicrotask, FIRST_SLICE_MS);
+/**
+ * Readers are woken outside the publisher's call, and thousands of them over several turns. Deliveries that have begun
+ * come first, since thousands of half-done executions would make each garbage collection a long pause.
+ */
+const fanOuts = new Slices(queueMicrotask, FIRST_SLICE_MS, areContinuationsWaiting);
 
 /** Wakes every reader that is still waiting for its turn. */
 export function finishFanOuts(): void {

@@ -77,6 +77,11 @@ export class Continuations implements SlicedTask {
   }
 }
 
+/** Whether deliveries that have begun are waiting for a later turn. */
+export function areContinuationsWaiting(): boolean {
+  return postponedCount > 0;
+}
+
 /** Settles once the continuations that wait for a later turn have run. */
 export function afterContinuations(): Promise<void> | undefined {
   return postponed.afterWaitingTasks();

@@ -42,10 +42,14 @@ export class Slices {
   #depth = 0;
   #isInLaterSlice = false;
 
-  /** `soon` says when the first slice begins. Each later one has a turn of the event loop to itself. */
+  /**
+   * `soon` says when the first slice begins. Each later one has a turn of the event loop to itself. While `mustGiveWay`
+   * is true, a slice ends after one block of clients.
+   */
   constructor(
     private readonly soon: (run: () => void) => unknown,
     private readonly firstSliceMs = SLICE_MS,
+    private readonly mustGiveWay = (): boolean => false,
   ) {}
 
   /** Whether the caller is the only task, in a later slice. The tick that gave it its work has ended then. */
@@ -93,7 +97,7 @@ export class Slices {
 
   #slice(duration: number): void {
     const end = performance.now() + duration;
-    this.#work(() => performance.now() >= end);
+    this.#work(() => performance.now() >= end || this.mustGiveWay());
     this.#isScheduled = this.#tasks.size > 0;
     if (this.#isScheduled) detached(() => setImmediate(this.#laterSlice));
   }

@@ -35,6 +35,7 @@ const TYPES = `
   type Subscription {
     shared(room: ID!): Message! @shared
     unshared(room: ID!): Message!
+    awaited(room: ID!): Message!
   }`;
 
 const GUARDED = `extend type Subscription { guarded(room: ID!): Message! @shared @authorize(roles: ["${ROLE}"]) }`;
@@ -86,6 +87,7 @@ export function defineApp({ listen, guarded = false } = {}) {
       Subscription: {
         shared: subscription(),
         unshared: subscription(),
+        awaited: { ...subscription(), resolve: async (event) => event.awaited },
         ...(guarded && { guarded: subscription() }),
       },
     },

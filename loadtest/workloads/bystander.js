@@ -1,6 +1,6 @@
 import { ServerProcess } from '../process/server-process.js';
 import { median } from '../statistics.js';
-import { audienceOf, deliverTicks } from './subscriptions.js';
+import { deliverTicks } from './subscriptions.js';
 
 const BYSTANDER = new URL('../clients/bystander.js', import.meta.url);
 
@@ -9,9 +9,9 @@ const BYSTANDER = new URL('../clients/bystander.js', import.meta.url);
  * time for such an event with nobody else there. Both are medians over the events of a window.
  */
 export const bystanderWait =
-  ({ subscribers, shared }) =>
+  ({ subscribers, field }) =>
   async (stage) => {
-    const audience = await audienceOf(stage, subscribers, shared);
+    const audience = await stage.audience(field, subscribers);
     const fanOutMs = ((await stage.cpuPerUnit(deliverTicks(audience, 1))) * subscribers) / 1000;
     const bystander = new ServerProcess();
     try {

@@ -141,14 +141,21 @@ export const scenes = [
         title: "Another client's longest wait during one @shared event to 10,000",
         units: WAIT,
         servers: ['molinillo', 'tuned'],
-        run: bystanderWait({ subscribers: 10_000, shared: true }),
+        run: bystanderWait({ subscribers: 10_000, field: 'shared' }),
       },
       {
         name: 'bystander-own',
         title: 'The same without @shared',
         units: WAIT,
         servers: ['molinillo'],
-        run: bystanderWait({ subscribers: 10_000, shared: false }),
+        run: bystanderWait({ subscribers: 10_000, field: 'unshared' }),
+      },
+      {
+        name: 'bystander-async',
+        title: 'The same without @shared, and with an async resolver',
+        units: WAIT,
+        servers: ['molinillo'],
+        run: bystanderWait({ subscribers: 10_000, field: 'awaited' }),
       },
       {
         name: 'fanout-1k',

@@ -20,7 +20,7 @@ export const deliverTicks = (audience, eventsPerTick) => async (deadline) => {
 };
 
 /** Only Molinillo knows @shared. For the others the two fields are the same work. */
-export const audienceOf = (stage, subscribers, shared) =>
+const audienceOf = (stage, subscribers, shared) =>
   stage.audience(shared || !stage.server.startsWith('molinillo') ? 'shared' : 'unshared', subscribers);
 
 export const fanOut =
