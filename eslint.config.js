@@ -39,6 +39,22 @@ const ENGINE_FOLDERS = {
   message: 'The protocols know only engine/port.ts.',
 };
 
+const RESTRICTED_SYNTAX = [
+  { selector: 'Literal[value="uWebSockets.js"]', message: 'Only lib/engine/uws uses this.' },
+  {
+    selector: 'MetaProperty[meta.name="import"]',
+    message: 'A bundle has none; see lib/support/installation.ts.',
+  },
+];
+/** The folders whose code runs for each socket, operation or event. */
+const HOT_FOLDERS = 'lib/{execution,pipeline,subscription,transport,socket,http,envelop,apollo}/**';
+const TENURED_FUNCTION = {
+  selector: 'AssignmentExpression[left.type="MemberExpression"] > :function.right',
+  message:
+    "V8 makes a function that is assigned to a property in its old generation, where it keeps the request's " +
+    'objects alive until a full garbage collection. Use `bind`, or name the function first.',
+};
+
 function librariesOfOthers(engine) {
   return Object.entries(LIBRARIES).flatMap(([name, patterns]) =>
     name === engine
@@ -108,16 +124,11 @@ export default defineConfig(
   {
     files: ['lib/**'],
     ignores: ['lib/engine/uws/**', 'lib/support/installation.ts'],
-    rules: {
-      'no-restricted-syntax': [
-        'error',
-        { selector: 'Literal[value="uWebSockets.js"]', message: 'Only lib/engine/uws uses this.' },
-        {
-          selector: 'MetaProperty[meta.name="import"]',
-          message: 'A bundle has none; see lib/support/installation.ts.',
-        },
-      ],
-    },
+    rules: { 'no-restricted-syntax': ['error', ...RESTRICTED_SYNTAX] },
+  },
+  {
+    files: [HOT_FOLDERS],
+    rules: { 'no-restricted-syntax': ['error', ...RESTRICTED_SYNTAX, TENURED_FUNCTION] },
   },
   {
     files: ['lib/**'],

@@ -22,12 +22,13 @@ export class FieldHooks {
   constructor(private readonly onLateError: (error: unknown) => void) {}
 
   attach(context: object, hooks: readonly WillResolveField[]): void {
-    (context as Context)[this.#key] = (field) => {
+    const willResolveField: WillResolveField = (field) => {
       const endHooks = hooks.map((hook) => hook(field)).reverse();
       return (...outcome) => {
         for (const endHook of endHooks) if (typeof endHook === 'function') endHook(...outcome);
       };
     };
+    (context as Context)[this.#key] = willResolveField;
   }
 
   wrap(resolve: Resolver): Resolver {

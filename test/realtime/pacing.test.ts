@@ -38,6 +38,38 @@ test('a socket has one pacing ping in flight, however many live fields it has', 
   t.is(most, 1);
 });
 
+test('small live results do not cost a ping each', async (t) => {
+  const rig = await startLive(t, { read: ({ value }) => String(value).padEnd(60) });
+  const socket = await rig.join();
+  let pings = 0;
+  socket.ws.on('ping', () => pings++);
+  await untilCurrent(socket, 1, 0);
+  for (const n of range(1, 10)) {
+    await sleep(25);
+    await rig.set(n);
+    await untilCurrent(socket, 1, n);
+  }
+  t.is(pings, 1, 'Only the first result, whose ping finds the round trip, may have one.');
+});
+
+test('a client that confirms nothing is sent about 4 KiB of live results, and then the newest', async (t) => {
+  const rig = await startLive(t, { read: ({ value }) => String(value).padEnd(450) });
+  const socket = await connect(t, rig.wsUrl, undefined, { autoPong: false });
+  const pings = [];
+  socket.ws.on('ping', (payload) => pings.push(payload));
+  socket.subscribe('1', 'subscription { it: own }');
+  const received = [await socket.next()];
+  for (const n of range(1, 20)) {
+    await rig.set(n);
+    await sleep(2);
+    received.push(...(await socket.drain()));
+  }
+  t.true(received.length <= 9, `${received.length} results of about 500 bytes`);
+  socket.ws.on('ping', (payload) => socket.ws.pong(payload));
+  socket.ws.pong(pings[0]);
+  t.is(parseInt((await socket.next()).payload.data.it), 20);
+});
+
 test('a busy `latest` feed leaves a live field its turn on the socket', async (t) => {
   const pubsub = createPubSub();
   let clock = 0;
