@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import test from 'ava';
+import { readPage } from '../docs/pages.js';
 import { postgresTest } from '../support/postgres.js';
 import { queryOnce, startPostgres } from '../support/postgres-server.js';
 import { post, stockClient, until } from '../support/server.js';
@@ -47,6 +48,7 @@ async function checkTracker(t, tracker, sql) {
   // An edit that is sent again does not undo what came after it.
   t.true(await one.edit('editIssue', `${issue}, title: "First"`, 'edit-1'));
   await until(() => firstIssues().every(({ title }) => title === 'First'));
+  t.is(tracker.printedSql, readPage('examples/tracker/README.md').blocks[1].code.trim());
   await sql(tracker.printedSql);
   await until(() => firstIssues().every(({ title }) => title === 'Changed in SQL'));
   t.false(await one.edit('editIssue', `${issue}, title: "First"`, 'edit-1'));
