@@ -21,7 +21,6 @@ import { definitionOf, narrow, typeInside } from './survey.js';
 
 /** Each `@defer` is kept track of for every object that it applies to, and may resolve its fields once more. */
 const MAX_DEFERRED_FRAGMENTS = 100;
-const UNKNOWN_DIRECTIVE = /^Unknown directive "@(defer|stream)"\./;
 
 /** The uses of `@defer` and `@stream` in a selection set. */
 interface Uses {
@@ -31,13 +30,6 @@ interface Uses {
   outermost?: DirectiveNode | undefined;
   /** A use that no condition can turn off. */
   certain?: DirectiveNode | undefined;
-}
-
-/** Adds the name of the `incremental` option to the error for an unknown `@defer` or `@stream`. */
-export function namingTheOption(error: GraphQLError): GraphQLError {
-  const unknown = UNKNOWN_DIRECTIVE.exec(error.message);
-  if (!unknown) return error;
-  return new GraphQLError(`${unknown[0]} The server's "incremental" option is off.`, { nodes: error.nodes });
 }
 
 /** The rules of `@defer` and `@stream`, which graphql 16 lacks. The document must have passed all other rules. */

@@ -79,7 +79,10 @@ test('@defer and @stream are refused beside @live, and @live on a mutation', asy
 
 test('with `live` off, @live is unknown, a context has no dependsOn, and nothing listens', async (t) => {
   const rig = await start(t, { live: false, probe: (context) => 'dependsOn' in context });
-  t.regex((await post(rig.url, LIVE)).body.errors[0].message, /Unknown directive "@live"/);
+  t.regex(
+    (await post(rig.url, LIVE)).body.errors[0].message,
+    /Unknown directive "@live"\. The server's "live" option is off/,
+  );
   t.deepEqual((await post(rig.url, '{ probe }')).body, { data: { probe: false } });
   t.is(codeOf(await (await rig.open('subscription { issues { id } }')).next()), 'INTERNAL_SERVER_ERROR');
   t.regex(rig.logs[0].err.message, /needs the server's option "live"/);
