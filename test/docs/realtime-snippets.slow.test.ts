@@ -115,7 +115,7 @@ test('a list gets a new row, and ends for a member who is removed', async (t) =>
   await pubsub.invalidate('Issue:board_id=7');
   t.deepEqual(await nextData(results), { issues: [{ id: '1' }] });
   isMember = false;
-  await pubsub.invalidate('Member:ann');
+  await pubsub.invalidate('Member:user_id=ann');
   t.is(codeOf((await results.next()).value), 'AUTH_NOT_AUTHORIZED');
 });
 
