@@ -28,7 +28,8 @@ export function readParams(value: unknown, limits: InputLimits, tally: Tally = {
     hash;
   if (query === undefined && documentId === undefined)
     throw new WireError('The request has no "query", and no id of a persisted document.');
-  return { query, documentId, operationName, variables, extensions };
+  // Subscriptions keep theirs for long, so V8 would move a literal here to its old generation, for queries too.
+  return Object.assign({}, { query, documentId, operationName, variables, extensions });
 }
 
 export function isRecord(value: unknown): value is Record<string, unknown> {

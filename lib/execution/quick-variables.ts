@@ -27,6 +27,15 @@ interface Declared {
 const coerceInput: (value: unknown, type: GraphQLInputType, onError: typeof giveUp) => unknown =
   coerceInputValue;
 
+/** It is no literal, which V8 would move to its old generation for queries too once many subscriptions had kept one. */
+class PlainVariables {
+  readonly native: object;
+
+  constructor(readonly values: object) {
+    this.native = values;
+  }
+}
+
 /** Coerces valid variables with their types looked up once. Anything else is left to graphql-js, and its messages. */
 export class QuickVariables {
   readonly #declared: readonly Declared[] | undefined;
@@ -59,7 +68,7 @@ export class QuickVariables {
     } catch {
       return undefined;
     }
-    return { values, native: values } as unknown as Variables;
+    return new PlainVariables(values) as unknown as Variables;
   }
 }
 

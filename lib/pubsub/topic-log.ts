@@ -167,8 +167,9 @@ export class TopicLog implements TopicListener, SlicedTask, EventQueue {
     const half = this.weigh() / 2;
     for (const reader of this.#allReaders()) {
       if (!reader.entry?.next || reader.entry.bytesFromHere < half) continue;
+      const { consumer } = reader;
       reader.close(error);
-      reader.consumer?.wake();
+      consumer?.wake();
     }
   }
 
@@ -254,7 +255,7 @@ function wakeBlock(fanOut: FanOut): boolean {
   const block = takeBlock(fanOut.readers);
   preload(block);
   for (const reader of block) {
-    if (reader.entry) reader.consumer?.wake();
+    reader.consumer?.wake();
     if (reader.entry?.next) fanOut.anyReaderLags = true;
   }
   return block.length === CLIENTS_PER_BLOCK;
@@ -340,6 +341,8 @@ export class TopicReader {
     if (this.entry === undefined) return;
     this.entry = undefined;
     this.failure = failure;
+    // The tables that the log's Set has dropped keep this reader until a full garbage collection.
+    this.consumer = undefined;
     this.log.remove(this);
   }
 }

@@ -10,6 +10,7 @@ import { OwnWrites } from '../pipeline/own-writes.js';
 import { Cancellation } from '../support/cancellation.js';
 import type { Expirable } from '../support/deadlines.js';
 import { detached } from '../support/detached.js';
+import type { LinkedList, ListNode } from '../support/linked-list.js';
 import { andThen, attempt, inOrder, isThenable, type MaybePromise } from '../support/maybe-promise.js';
 import type { Framer, Outbox } from '../transport/outbox.js';
 import { Identity, type IdentityOwner } from './identity.js';
@@ -21,7 +22,7 @@ import { SocketWire } from './wire.js';
 
 export interface ConnectionHost {
   /** Those that are open. */
-  readonly connections: Set<Connection>;
+  readonly connections: LinkedList<Connection>;
   readonly draining: boolean;
   /** Does what one message of the client's asks for. */
   receive(tools: SocketTools, connection: Connection, bytes: Uint8Array, isBinary: boolean): void;
@@ -40,6 +41,7 @@ export class Connection implements SocketListener, IdentityOwner, SessionOwner, 
   pendingHooks = 0;
   deadline: Expirable['deadline'];
   readonly #wire: SocketWire;
+  #listNode: ListNode<Connection> | undefined;
   #handshake: PromiseLike<void> | undefined;
   /** Set once it only waits for its running operations to answer. */
   #parting: { code: number; reason: string } | undefined;
@@ -161,7 +163,7 @@ export class Connection implements SocketListener, IdentityOwner, SessionOwner, 
 
   onOpen(socket: SocketChannel): void {
     this.#wire.open(socket);
-    this.host.connections.add(this);
+    this.#listNode = this.host.connections.add(this);
     this.tools.initDeadlines.start(this);
   }
 
@@ -188,7 +190,7 @@ export class Connection implements SocketListener, IdentityOwner, SessionOwner, 
 
   onClose(code: number, reason: string): void {
     const { initDeadlines, interceptors } = this.tools;
-    this.host.connections.delete(this);
+    this.#listNode?.remove();
     initDeadlines.stop(this);
     this.#wire.closed();
     this.identity.close();

@@ -10,6 +10,7 @@ import type {
   SocketEndpoint,
   SocketListener,
 } from '../engine/port.js';
+import { LinkedList } from '../support/linked-list.js';
 import { ignore } from '../support/maybe-promise.js';
 import type { Origins } from '../transport/origins.js';
 import { Connection, type ConnectionHost } from './connection.js';
@@ -50,7 +51,7 @@ export class SocketTransport implements SocketEndpoint, ConnectionHost {
   readonly maxMessageBytes: number;
   readonly compressFrom: number | undefined;
   readonly idleTimeout = 32;
-  readonly connections = new Set<Connection>();
+  readonly connections = new LinkedList<Connection>();
   readonly receive = receive;
   draining = false;
   readonly #legacy: LegacyTools | undefined;

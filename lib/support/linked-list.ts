@@ -23,7 +23,10 @@ export class ListNode<T> {
   }
 }
 
-/** Items in the order they were added. It is a linked list, since a Set that fills and empties with each request rehashes each time. */
+/**
+ * Items in the order they were added, for those that come and go with each request or socket. A Set would rehash all
+ * the time, and each table that it drops keeps its items alive until a full garbage collection.
+ */
 export class LinkedList<T> implements Iterable<T> {
   size = 0;
   readonly #ends = new ListNode<T>(undefined, undefined as T);
