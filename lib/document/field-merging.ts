@@ -8,15 +8,16 @@ import {
   isListType,
   isNonNullType,
   isObjectType,
-  isUnionType,
   Kind,
   type OperationDefinitionNode,
   type SelectionSetNode,
+  TypeNameMetaFieldDef,
   type ValueNode,
 } from 'graphql';
 import type { Fragments } from '../execution/collect-fields.js';
+import { COMPARES_META_FIELDS } from '../execution/graphql-version.js';
 import { incrementalDirectiveOf } from '../schema/incremental.js';
-import { narrow, typeInside } from './survey.js';
+import { definitionOf, narrow, typeInside } from './survey.js';
 
 // The specification's "Field Selection Merging". graphql-js compares every two fields and every two fragments,
 // which a few hundred fragments on one object make too slow. Agreeing is transitive, so here the fields that must
@@ -28,7 +29,7 @@ type Aspect = 'shape' | 'call';
 interface Selected {
   readonly node: FieldNode;
   readonly parent: GraphQLCompositeType;
-  /** Undefined for the meta fields, whose shape graphql-js does not compare either. */
+  /** Undefined for a meta field, unless the installed graphql-js compares their shapes. */
   readonly shape: string | undefined;
   /** The type that the field's selections are on, if it has any. */
   readonly inside: GraphQLCompositeType | undefined;
@@ -109,7 +110,7 @@ export class FieldMerging {
   }
 
   #describe(node: FieldNode, parent: GraphQLCompositeType): Selected {
-    const type = isUnionType(parent) ? undefined : parent.getFields()[node.name.value]?.type;
+    const type = comparedTypeOf(node, parent);
     const id = this.#selected.size;
     const text = node.name.value + printMembers(node.arguments ?? []);
     if (!this.#calls.has(text)) this.#calls.set(text, id);
@@ -130,6 +131,12 @@ function* byObjectType(fields: readonly Selected[]): Generator<readonly Selected
   if (objects.length < 2) return yield fields;
   const anywhere = [...byParent].flatMap(([parent, own]) => (isObjectType(parent) ? [] : own));
   for (const type of objects) yield anywhere.concat(byParent.get(type)!);
+}
+
+function comparedTypeOf(node: FieldNode, parent: GraphQLCompositeType): GraphQLOutputType | undefined {
+  const name = node.name.value;
+  if (name.startsWith('__') && !COMPARES_META_FIELDS) return undefined;
+  return (name === '__typename' ? TypeNameMetaFieldDef : definitionOf(parent, node)).type;
 }
 
 function shapeOf(type: GraphQLOutputType): string {

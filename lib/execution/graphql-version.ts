@@ -19,6 +19,9 @@ import { withoutText } from './source-text.js';
 
 export const IS_V17 = versionInfo.major >= 17;
 
+/** Earlier versions let `__typename` share a response key with a field of any type, against the specification. */
+export const COMPARES_META_FIELDS = IS_V17 && (versionInfo.major > 17 || versionInfo.minor >= 2);
+
 /** An operation's variables after coercion. */
 export interface Variables {
   readonly values: Readonly<Record<string, unknown>>;
