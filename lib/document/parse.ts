@@ -4,9 +4,7 @@ import {
   GraphQLError,
   type GraphQLSchema,
   Kind,
-  OverlappingFieldsCanBeMergedRule,
   parse,
-  specifiedRules,
   validate,
   type ValidationRule,
 } from 'graphql';
@@ -22,6 +20,7 @@ import { namingTheOption } from './optional-directives.js';
 import { isPlainlyValid } from './quick-validation.js';
 import { RequestErrors } from './request-errors.js';
 import { asOneRule } from './run-rules.js';
+import { STANDARD_RULES } from './standard-rules.js';
 
 export interface ValidDocument {
   readonly ast: DocumentNode;
@@ -44,10 +43,7 @@ export class DocumentReader {
     private readonly extraRules: readonly ValidationRule[] = [],
     private readonly incremental = false,
   ) {
-    const ownRules = [
-      noLongEnumValues,
-      asOneRule(specifiedRules.filter((rule) => rule !== OverlappingFieldsCanBeMergedRule)),
-    ];
+    const ownRules = [noLongEnumValues, asOneRule(STANDARD_RULES)];
     this.#rules = [...ownRules, ...extraRules];
     this.#rulesForLongText = [...ownRules.map(forLongText), ...extraRules];
   }

@@ -21,12 +21,12 @@ import {
   OperationTypeNode,
   type SelectionNode,
   type SelectionSetNode,
-  specifiedRules,
   typeFromAST,
   TypeNameMetaFieldDef,
 } from 'graphql';
 import type { Fragments } from '../execution/collect-fields.js';
 import { QuickLiterals, type VariableUse } from './quick-literals.js';
+import { STANDARD_RULES } from './standard-rules.js';
 
 // Most documents are plainly valid, which one walk can tell at a fraction of the cost of graphql-js's visitors.
 // This walk never refuses: whatever is wrong, rare or in doubt is left to graphql-js, its verdict and its messages.
@@ -36,12 +36,12 @@ const KNOWN_RULES = `
   DeferStreamDirectiveLabel DeferStreamDirectiveOnRootField DeferStreamDirectiveOnValidOperations
   ExecutableDefinitions FieldsOnCorrectType FragmentsOnCompositeTypes KnownArgumentNames KnownDirectives
   KnownFragmentNames KnownOperationTypes KnownTypeNames LoneAnonymousOperation MaxIntrospectionDepth
-  NoFragmentCycles NoUndefinedVariables NoUnusedFragments NoUnusedVariables OverlappingFieldsCanBeMerged
+  NoFragmentCycles NoUndefinedVariables NoUnusedFragments NoUnusedVariables
   PossibleFragmentSpreads ProvidedRequiredArguments ScalarLeafs SingleFieldSubscriptions
   StreamDirectiveOnListField UniqueArgumentNames UniqueDirectivesPerLocation UniqueFragmentNames
   UniqueInputFieldNames UniqueOperationNames UniqueVariableNames ValuesOfCorrectType VariablesAreInputTypes
   VariablesInAllowedPosition`.split(/\s+/);
-const KNOWS_ALL_RULES = specifiedRules.every(({ name }) => KNOWN_RULES.includes(name.replace(/Rule$/, '')));
+const KNOWS_ALL_RULES = STANDARD_RULES.every(({ name }) => KNOWN_RULES.includes(name.replace(/Rule$/, '')));
 
 /** Well short of where graphql-js gives up on following fragments and their variables. */
 const MAX_FRAGMENT_WORK = 10_000;

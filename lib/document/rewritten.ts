@@ -6,20 +6,19 @@ import {
   Kind,
   NoUnusedFragmentsRule,
   NoUnusedVariablesRule,
-  OverlappingFieldsCanBeMergedRule,
-  specifiedRules,
   validate,
 } from 'graphql';
 import { withoutText } from '../execution/source-text.js';
 import { isBranch, type Tree } from '../execution/tree-copier.js';
 import type { ValidDocument } from './parse.js';
 import { RequestErrors } from './request-errors.js';
+import { STANDARD_RULES } from './standard-rules.js';
 
 // A plugin gets the cached syntax tree, frozen, and may give `next` a tree of its own making.
 
-/** A plugin that removes or adds fields breaks these rules, and the executor relies on none of them. */
-const WAIVED_RULES = [NoUnusedFragmentsRule, NoUnusedVariablesRule, OverlappingFieldsCanBeMergedRule];
-const RULES = specifiedRules.filter((rule) => !WAIVED_RULES.includes(rule));
+/** A plugin that removes or adds fields breaks these rules and that of merging. The executor relies on none of them. */
+const WAIVED_RULES = [NoUnusedFragmentsRule, NoUnusedVariablesRule];
+const RULES = STANDARD_RULES.filter((rule) => !WAIVED_RULES.includes(rule));
 const BYTES_PER_OBJECT = 200;
 
 export interface RewrittenDocument extends ValidDocument {

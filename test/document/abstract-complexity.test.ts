@@ -1,6 +1,6 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { buildSchema, doTypesOverlap, isAbstractType } from 'graphql';
+import { buildSchema, doTypesOverlap, isAbstractType, parse } from 'graphql';
 import { bodyOf } from '../../loadtest/hostile/requests.js';
 import { createServer } from '../../lib/index.js';
 import { fuzz } from '../support/fuzz.js';
@@ -97,14 +97,20 @@ test('a sized list counts in the dearest branch only', async (t) => {
 test('a search over thirty types, twice nested, is within the default limit', async (t) => {
   const fields = times(10, (i) => `field${i}`);
   const declared = times(10, (i) => `field${i}: Int`);
-  const { ask } = await start(t, {
-    typeDefs: `interface Entity { urn: ID } type Query { search: [Entity] }
-      ${times(30, (i) => `type Type${i} implements Entity { urn: ID, related: [Entity], ${declared} }`)}`,
-  });
+  const typeDefs = `interface Entity { urn: ID } type Query { search: [Entity] }
+    ${times(30, (i) => `type Type${i} implements Entity { urn: ID, related: [Entity], ${declared} }`)}`;
+  const { ask } = await start(t, { typeDefs });
   const level = (name, more) =>
     `fragment ${name} on Entity { urn ${times(30, (i) => `... on Type${i} { ${fields} ${more} }`)} }`;
   const levels = [level('A', 'related { ...B }'), level('B', 'related { ...C }'), level('C', '')];
-  assertAnswered(t, await ask(`{ search { ...A } } ${levels.join(' ')}`));
+  const query = `{ search { ...A } } ${levels.join(' ')}`;
+  assertAnswered(t, await ask(query));
+  // These two are judged by graphql-js's rules, and not by the one walk.
+  const besideIntrospection = `query Other { __schema { description } } query Search ${query}`;
+  assertAnswered(t, await ask({ query: besideIntrospection, operationName: 'Search' }));
+  const plugins = [{ execute: (args, next) => next({ ...args, document: parse(query) }) }];
+  const rewriting = await start(t, { typeDefs, plugins });
+  assertAnswered(t, await rewriting.ask('{ __typename }'));
 });
 
 test('the default allows 50,000, and no more arguments than 200,000 values', async (t) => {
