@@ -11,13 +11,13 @@ import {
   Kind,
   type OperationDefinitionNode,
   type SelectionSetNode,
-  TypeNameMetaFieldDef,
   type ValueNode,
 } from 'graphql';
 import type { Fragments } from '../execution/collect-fields.js';
 import { COMPARES_META_FIELDS } from '../execution/graphql-version.js';
+import { definitionOf } from '../schema/fields.js';
 import { incrementalDirectiveOf } from '../schema/incremental.js';
-import { definitionOf, narrow, typeInside } from './survey.js';
+import { narrow, typeInside } from './survey.js';
 
 // The specification's "Field Selection Merging". graphql-js compares every two fields and every two fragments,
 // which a few hundred fragments on one object make too slow. Agreeing is transitive, so here the fields that must
@@ -110,12 +110,13 @@ export class FieldMerging {
   }
 
   #describe(node: FieldNode, parent: GraphQLCompositeType): Selected {
-    const type = comparedTypeOf(node, parent);
+    const hasShape = COMPARES_META_FIELDS || !node.name.value.startsWith('__');
+    const shape = hasShape ? shapeOf(definitionOf(parent, node).type) : undefined;
     const id = this.#selected.size;
     const text = node.name.value + printMembers(node.arguments ?? []);
     if (!this.#calls.has(text)) this.#calls.set(text, id);
     const inside = node.selectionSet && typeInside(parent, node);
-    const field = { node, parent, inside, shape: type && shapeOf(type), call: this.#calls.get(text)!, id };
+    const field = { node, parent, inside, shape, call: this.#calls.get(text)!, id };
     this.#selected.set(node, field);
     return field;
   }
@@ -131,12 +132,6 @@ function* byObjectType(fields: readonly Selected[]): Generator<readonly Selected
   if (objects.length < 2) return yield fields;
   const anywhere = [...byParent].flatMap(([parent, own]) => (isObjectType(parent) ? [] : own));
   for (const type of objects) yield anywhere.concat(byParent.get(type)!);
-}
-
-function comparedTypeOf(node: FieldNode, parent: GraphQLCompositeType): GraphQLOutputType | undefined {
-  const name = node.name.value;
-  if (name.startsWith('__') && !COMPARES_META_FIELDS) return undefined;
-  return (name === '__typename' ? TypeNameMetaFieldDef : definitionOf(parent, node)).type;
 }
 
 function shapeOf(type: GraphQLOutputType): string {

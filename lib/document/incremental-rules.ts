@@ -15,9 +15,10 @@ import {
   type ValueNode,
 } from 'graphql';
 import type { Fragments } from '../execution/collect-fields.js';
+import { definitionOf } from '../schema/fields.js';
 import { incrementalDirectiveOf } from '../schema/incremental.js';
 import { codedError } from '../support/error-codes.js';
-import { definitionOf, narrow, typeInside } from './survey.js';
+import { narrow, typeInside } from './survey.js';
 
 /** Each `@defer` is kept track of for every object that it applies to, and may resolve its fields once more. */
 const MAX_DEFERRED_FRAGMENTS = 100;

@@ -12,9 +12,9 @@ import {
   type SelectionSetNode,
 } from 'graphql';
 import type { Variables } from '../execution/graphql-version.js';
-import type { Field } from '../schema/fields.js';
+import { definitionOf, type Field } from '../schema/fields.js';
 import { codedError } from '../support/error-codes.js';
-import { definitionOf, isIntrospection, narrow, type OperationInDocument, typeInside } from './survey.js';
+import { isIntrospection, narrow, type OperationInDocument, typeInside } from './survey.js';
 import { CHARACTERS_PER_VALUE } from './weight.js';
 
 // Introspection's lists have no `@cost`, and a few aliases under them repeat the whole schema. Its resolvers are

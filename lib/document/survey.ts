@@ -4,18 +4,15 @@ import {
   getNamedType,
   type GraphQLCompositeType,
   type GraphQLSchema,
-  isUnionType,
   Kind,
   type NamedTypeNode,
   type OperationDefinitionNode,
-  SchemaMetaFieldDef,
   type SelectionSetNode,
-  TypeMetaFieldDef,
 } from 'graphql';
 import type { Authorizer } from '../auth/authorizer.js';
 import type { Rule } from '../auth/rules.js';
 import type { Fragments } from '../execution/collect-fields.js';
-import { type Field, possibleFields } from '../schema/fields.js';
+import { definitionOf, possibleFields } from '../schema/fields.js';
 
 export interface OperationInDocument {
   readonly schema: GraphQLSchema;
@@ -97,10 +94,4 @@ export function narrow(
 /** The type that a valid field's selections are on. */
 export function typeInside(parent: GraphQLCompositeType, node: FieldNode): GraphQLCompositeType {
   return getNamedType(definitionOf(parent, node).type) as GraphQLCompositeType;
-}
-
-/** The definition of any valid field but `__typename`. */
-export function definitionOf(parent: GraphQLCompositeType, { name }: FieldNode): Field {
-  const own = isUnionType(parent) ? undefined : parent.getFields()[name.value];
-  return own ?? (name.value === '__schema' ? SchemaMetaFieldDef : TypeMetaFieldDef);
 }

@@ -12,13 +12,10 @@ import {
   isObjectType,
   type OperationDefinitionNode,
   type ResponsePath,
-  SchemaMetaFieldDef,
   type SelectionSetNode,
-  TypeMetaFieldDef,
-  TypeNameMetaFieldDef,
 } from 'graphql';
 import type { IncrementalFormat } from '../../protocol/incremental.js';
-import type { Field } from '../schema/fields.js';
+import { definitionOf, type Field } from '../schema/fields.js';
 import { incrementalDirectiveOf } from '../schema/incremental.js';
 import { mayReadInfo } from '../schema/resolver-parameters.js';
 import { collectFields, type Fragments } from './collect-fields.js';
@@ -65,7 +62,6 @@ export interface PlanSource {
 const HOT_RUNS = 8;
 const BYTES_PER_FIELD = 600;
 const BYTES_PER_NODE = 12;
-const META_FIELDS = [TypeNameMetaFieldDef, SchemaMetaFieldDef, TypeMetaFieldDef] as Field[];
 
 /**
  * An operation made ready to run, for one outcome of its `@skip` and `@include` conditions. It is built as
@@ -180,11 +176,10 @@ export class FieldPlan {
     readonly nodes: readonly FieldNode[],
     private readonly origin?: Origin,
   ) {
-    const name = nodes[0].name.value;
     this.#plan = plan;
     this.number = plan.plannedFields++;
     this.parentType = type;
-    this.definition = type.getFields()[name] ?? META_FIELDS.find((field) => field.name === name);
+    this.definition = definitionOf(type, nodes[0]);
     this.resolve = plan.source.resolverOf(this.definition);
     const ignoresInfo = this.resolve !== undefined && !mayReadInfo(this.resolve);
     this.resolveWithoutInfo = ignoresInfo ? (this.resolve as ResolverWithoutInfo) : undefined;

@@ -1,4 +1,5 @@
 import {
+  type FieldNode,
   getNullableType,
   type GraphQLCompositeType,
   type GraphQLField,
@@ -10,9 +11,14 @@ import {
   isIntrospectionType,
   isObjectType,
   isUnionType,
+  SchemaMetaFieldDef,
+  TypeMetaFieldDef,
+  TypeNameMetaFieldDef,
 } from 'graphql';
 
 export type Field = GraphQLField<unknown, unknown>;
+
+const META_FIELDS = [TypeNameMetaFieldDef, SchemaMetaFieldDef, TypeMetaFieldDef] as Field[];
 
 interface ObjectField {
   readonly type: GraphQLObjectType;
@@ -32,6 +38,12 @@ export function* objectFields(schema: GraphQLSchema): Generator<ObjectField> {
       yield { type, field, place: `${type.name}.${field.name}`, inherited };
     }
   }
+}
+
+/** The definition of any valid field, the meta fields included. */
+export function definitionOf(parent: GraphQLCompositeType, { name }: FieldNode): Field {
+  const own = isUnionType(parent) ? undefined : parent.getFields()[name.value];
+  return own ?? META_FIELDS.find((field) => field.name === name.value)!;
 }
 
 /** The fields that may run when `name` is selected on `parent`: on an interface, that of each implementation. */
